@@ -1,0 +1,1 @@
+"""The bed engine driven from a file."""

@@ -1,0 +1,67 @@
+"""Every rise of the pressure that might be an upstroke."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import butter
+
+from monitord.samples import History, Samples, StreamFilter
+
+_CUTOFF_HZ = 10.0
+_FILTER_DELAY_S = 0.0225
+_SPAN_S = 0.08
+_SMALLEST_RISE_MMHG = 1.0
+_LONGEST_APPROACH_S = 0.24
+_RINGING_S = 0.16
+
+
+class Rise(NamedTuple):
+    """A local maximum, at sample `index`, of the smoothed pressure's gain over 80 ms."""
+
+    index_: int
+    strength: float
+
+
+class Foot(NamedTuple):
+    onset: int
+    pressure: float
+    fall_before: float
+    """How far the pressure dropped just before: large when the rise is a rebound."""
+
+
+class RiseFinder:
+    """Works on differences of a 10 Hz low-pass, so that neither breathing nor ringing moves a level."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._span = round(_SPAN_S * rate_hz)
+        self._filter = StreamFilter(*butter(2, _CUTOFF_HZ, fs=rate_hz))
+        self.smooth = History(rate_hz)
+        self.rises: deque[Rise] = deque()
+
+    def feed(self, block: Samples) -> None:
+        first = max(0, self.smooth.end - self._span - 2)
+        self.smooth.append(self._filter.apply(block))
+        recent = self.smooth.read(first, self.smooth.end)
+        if len(recent) < self._span + 3:
+            return
+        gain = recent[self._span :] - recent[: -self._span]
+        middle = gain[1:-1]
+        peaks = ((middle > _SMALLEST_RISE_MMHG) & (middle > gain[:-2]) & (middle >= gain[2:])).nonzero()[0]
+        if len(peaks):
+            self.rises.extend(map(Rise, (peaks + (first + self._span + 1)).tolist(), middle[peaks].tolist()))
+
+    def foot_of(self, rise: Rise) -> Foot:
+        """The onset is where the tangent at the steepest point meets the level of the trough before it."""
+        earliest = max(0, rise.index_ - round(_LONGEST_APPROACH_S * self._rate_hz))
+        steepest = rise.index_ - self._span // 2
+        approach = self.smooth.read(earliest, steepest + 1)[::-1]
+        falling = ~(approach[1:] < approach[:-1])
+        depth = int(falling.argmax()) if falling.any() else len(approach) - 1
+        pressure = float(approach[depth])
+        lead = min(depth, (float(approach[0]) - pressure) / rise.strength * self._span)
+        trough = steepest - depth
+        before = self.smooth.read(trough - round(_RINGING_S * self._rate_hz), trough + 1)
+        onset = max(0, round(steepest - lead - _FILTER_DELAY_S * self._rate_hz))
+        return Foot(onset, pressure, float(np.fmax.reduce(before)) - pressure)

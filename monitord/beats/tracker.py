@@ -1,0 +1,90 @@
+"""From samples to measured and validated cardiac cycles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitord.beats.features import LEAD_S, Features, measure
+from monitord.beats.onsets import Onset, OnsetDetector
+from monitord.beats.validation import BeatValidator
+from monitord.events.vitals import BeatFault
+from monitord.samples import History, Samples
+from monitord.terms import LineKind
+
+_LONGEST_CYCLE_S = 2.6
+_SHORTEST_CYCLE_S = 0.15
+_DECISION_S = 0.5
+_FLUSH_SURGE = 3.0
+
+
+@dataclass(frozen=True, slots=True)
+class Cycle:
+    """A heartbeat from sample `start` to `stop`. If `whole`, `stop` is the next onset: the trigger."""
+
+    start: int
+    stop: int
+    whole: bool
+    features: Features
+    fault: BeatFault | None
+
+
+class BeatTracker:
+    """Reports each beat within 0.5 s of its end. One that nothing follows ends after 2.6 s."""
+
+    def __init__(self, measured: History, kind: LineKind) -> None:
+        self._measured = measured
+        self._rate_hz = measured.rate_hz
+        self._detector = OnsetDetector(self._rate_hz)
+        self._validator = BeatValidator(kind, self._rate_hz)
+        self._patience = round((_LONGEST_CYCLE_S + _DECISION_S) * self._rate_hz)
+        self._usual_length = round(0.8 * self._rate_hz)
+        self._open: int | None = None
+
+    def feed(self, block: Samples) -> list[tuple[int, Cycle]]:
+        """Cycles, each with the sample at which it became known. `block` is already in the history."""
+        cycles = []
+        for onset in self._detector.feed(block):
+            cycles += self._time_out(onset.decided) or self._close(onset)
+            self._open = onset.sample
+        return cycles + self._time_out(self._measured.end)
+
+    def finish(self) -> list[tuple[int, Cycle]]:
+        """The beat that the end of a recording cuts short."""
+        return self._abandon(self._measured.end)
+
+    def _time_out(self, now: int) -> list[tuple[int, Cycle]]:
+        if self._open is None or now < self._open + self._patience:
+            return []
+        return self._abandon(self._open + self._patience)
+
+    def _abandon(self, now: int) -> list[tuple[int, Cycle]]:
+        start, self._open = self._open, None
+        cycle = None if start is None else self._measure(start, min(now, start + self._usual_length), False)
+        return [(now, cycle)] if cycle else []
+
+    def _close(self, onset: Onset) -> list[tuple[int, Cycle]]:
+        if self._open is None:
+            return []
+        cut_short = onset.surge > _FLUSH_SURGE and onset.sample - self._open < 0.9 * self._usual_length
+        cycle = self._measure(self._open, onset.sample, not cut_short)
+        return [(onset.decided, cycle)] if cycle else []
+
+    def _measure(self, start: int, stop: int, whole: bool) -> Cycle | None:
+        if stop - start < _SHORTEST_CYCLE_S * self._rate_hz:
+            return None
+        lead = min(start, round(LEAD_S * self._rate_hz))
+        wave = self._measured.read(start - lead, stop)
+        features = measure(wave, lead, self._rate_hz)
+        fault = None if whole else BeatFault.INTERRUPTED
+        if np.isnan(features.pressures.mean + features.pressures.diastolic):
+            present = ~np.isnan(wave)
+            if present[lead:].sum() < _SHORTEST_CYCLE_S * self._rate_hz:
+                return None
+            wave, lead = wave[present], int(present[:lead].sum())
+            features, fault, whole = measure(wave, lead, self._rate_hz), BeatFault.GAP, False
+        if not self._validator.is_heartbeat(wave[lead:], features.pressures):
+            return None
+        fault = fault or self._validator.judge(wave[lead:], features)
+        if fault is None:
+            self._usual_length += (stop - start - self._usual_length) // 4
+        return Cycle(start, stop, whole, features, fault)

@@ -1,0 +1,1 @@
+"""Every decision about a bed, without I/O or a clock."""

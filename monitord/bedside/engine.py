@@ -1,0 +1,264 @@
+"""The bed engine: samples and commands go in, events come out, and time is the sample count.
+
+The events do not depend on how the samples are cut into blocks. Stages that need only the signal
+run over a whole block and note the sample at which each finding became known; everything that
+decides then runs from the timeline, in the order of those samples.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from monitord.bedside.alarms import AlarmBoard
+from monitord.bedside.flush_tests import Examiner
+from monitord.bedside.limits import default_limits
+from monitord.bedside.line_monitor import LineMonitor
+from monitord.bedside.memory import BedMemory, LineMemory
+from monitord.bedside.pulse_watch import Signal
+from monitord.bedside.staff_actions import carry_out, describe
+from monitord.bedside.status import BedStatus, LineStatus
+from monitord.bedside.timeline import Timeline
+from monitord.commands import Acknowledge, AssignPatient, Command, LineCommand
+from monitord.config.beds import LineSettings
+from monitord.errors import InputError, Refusal
+from monitord.events import Event
+from monitord.events.actions import PatientChange, StaffAction
+from monitord.events.alarms import AlarmKind
+from monitord.events.flushes import FlushTest, Trigger, ValvePulse
+from monitord.samples import MAX_BLOCK_S, History, Samples
+from monitord.terms import MAX_RATE_HZ, MIN_RATE_HZ, Patient
+
+_EQUIPMENT_ALARMS = (
+    AlarmKind.NO_SIGNAL,
+    AlarmKind.VALVE_STUCK_OPEN,
+    AlarmKind.VALVE_UNREACHABLE,
+    AlarmKind.PATIENT_CONFLICT,
+    AlarmKind.BED_FAULT,
+    AlarmKind.OVERLOAD,
+)
+"""These outlast a change of patient."""
+_IMPOSSIBLE = 1e9
+
+
+class BedEngine:
+    """With an `examiner` the engine judges flushes itself. Without one it emits each `FlushCapture`
+    and is given the verdict through `conclude`. `valve_barred` says why no valve may be used.
+    """
+
+    def __init__(
+        self,
+        bed: str,
+        lines: Sequence[LineSettings],
+        rate_hz: float,
+        *,
+        respiration: bool = False,
+        examiner: Examiner | None = None,
+        fixed_patient: Patient | None = None,
+        valve_barred: str = "",
+        memory: BedMemory | None = None,
+    ) -> None:
+        if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+            raise InputError(f"the rate is {rate_hz:g} Hz, but must be {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz")
+        memory = memory or BedMemory()
+        self.rate_hz = rate_hz
+        self._timeline = timeline = Timeline(rate_hz)
+        self._alarms = AlarmBoard(
+            bed, lambda: timeline.now_s, timeline.emit, memory.token, memory.alarm_serial, memory.alarms
+        )
+        self._respiration = History(rate_hz) if respiration else None
+        self._lines = {
+            line.name: LineMonitor(
+                line,
+                timeline,
+                self._alarms,
+                self._respiration,
+                examiner,
+                no_valve=valve_barred if line.valve else "the line has no valve",
+            )
+            for line in lines
+        }
+        self._fixed_patient = fixed_patient
+        self.patient: Patient | None = None
+        self._resume(memory)
+        timeline.at_time(1, partial(self._tick, 1))
+
+    @property
+    def now_s(self) -> float:
+        return self._timeline.now_s
+
+    def feed(self, block: Samples) -> list[Event]:
+        """`block` has a row per sample: the lines in order, then any respiration. NaN marks a gap."""
+        if not abs(block).max(initial=0) < _IMPOSSIBLE:
+            block = np.where(abs(block) < _IMPOSSIBLE, block, np.nan)
+        step = int(MAX_BLOCK_S * self.rate_hz)
+        for first in range(0, len(block), step):
+            part = block[first : first + step]
+            if self._respiration:
+                self._respiration.append(part[:, -1])
+            for column, line in enumerate(self._lines.values()):
+                line.take_in(part[:, column])
+            self._timeline.run_until(self._timeline.now + len(part))
+        return self.take_events()
+
+    def finish(self) -> list[Event]:
+        """The end of a recording."""
+        for line in self._lines.values():
+            line.finish()
+        return self.take_events()
+
+    def take_events(self) -> list[Event]:
+        """What the methods that return nothing have caused, refusals included."""
+        return self._timeline.take_events()
+
+    def conclude(self, test: FlushTest) -> None:
+        self._lines[test.line].tests.conclude(test)
+        self._timeline.run_until(self._timeline.now)
+
+    def command(self, command: Command) -> None:
+        """Raises `Refusal` with the reason. A refused request is on the record too."""
+        match command:
+            case Acknowledge():
+                self._alarms.acknowledge(command.alarm_id, command.by)
+            case AssignPatient():
+                self._assign(command)
+            case _:
+                self._act(command)
+
+    def report(self, kind: AlarmKind, present: bool, detail: str = "", line: str = "") -> None:
+        """A technical condition that only the driver can see."""
+        self._alarms.report(line, kind, present, detail)
+
+    def explain_gap(self, detail: str) -> None:
+        for line in self._lines.values():
+            line.watch.missing_detail = detail
+
+    def disarm(self, line: str, reason: str) -> None:
+        self._lines[line].guard.disarm(reason)
+
+    def may_still_open(self, pulse: ValvePulse) -> bool:
+        """False if the valve was disarmed between the order and its moment."""
+        guard = self._lines[pulse.line].guard
+        return guard.pulse is pulse and not guard.disarmed
+
+    def pulse_not_given(self, pulse: ValvePulse) -> None:
+        guard = self._lines[pulse.line].guard
+        if guard.pulse is pulse:
+            guard.pulse = None
+
+    def waveform(self, line: str, start: int, stop: int) -> tuple[Samples, Samples]:
+        """Measured and shown pressure by sample number, for the last block and 30 s before it."""
+        monitor = self._lines[line]
+        return monitor.measured.read(start, stop), monitor.correction.signal.read(start, stop)
+
+    def waveform_end(self, line: str) -> int:
+        """The first sample whose shown pressure is not final yet."""
+        return self._lines[line].correction.signal.end
+
+    def status(self) -> BedStatus:
+        lines = tuple(_line_status(line, self.now_s) for line in self._lines.values())
+        return BedStatus(self.now_s, self.patient, lines, self._alarms.standing)
+
+    def memory(self) -> BedMemory:
+        alarms, lines = self._alarms, {name: _line_memory(line) for name, line in self._lines.items()}
+        return BedMemory(
+            alarms.token, alarms.serial, alarms.standing, self.patient, self._fixed_patient, lines
+        )
+
+    def _tick(self, second: int) -> None:
+        for line in self._lines.values():
+            line.tick(second)
+        self._alarms.remind()
+        self._timeline.at_time(second + 1, partial(self._tick, second + 1))
+
+    def _act(self, command: LineCommand) -> None:
+        if command.line not in self._lines:
+            raise Refusal(f"there is no line {command.line!r}; this bed has {', '.join(self._lines)}")
+        action, detail = describe(command)
+        try:
+            carry_out(command, self._lines[command.line], self._timeline, self._alarms)
+        except Refusal as refusal:
+            self._timeline.emit(
+                StaffAction(command.line, self.now_s, action, command.by, detail, str(refusal))
+            )
+            raise
+        self._timeline.emit(StaffAction(command.line, self.now_s, action, command.by, detail))
+
+    def _assign(self, command: AssignPatient) -> None:
+        old, new = self.patient, command.patient
+        if new == old:
+            return
+        same_person = command.same_person and old is not None and new is not None
+        if not same_person:
+            self._alarms.end_for_new_patient(kept=_EQUIPMENT_ALARMS)
+        for line in self._lines.values():
+            if same_person and new:
+                line.guard.patient = new
+                line.limits.defaults = default_limits(line.settings, new.age_group)
+            else:
+                line.admit(new)
+        # Last, so that whatever the change ends is recorded under the patient who left.
+        self.patient = new
+        self._timeline.emit(PatientChange(self.now_s, old, new, command.by, command.reason))
+
+    def _resume(self, memory: BedMemory) -> None:
+        self.patient = memory.patient
+        for alarm in memory.alarms:
+            if alarm.line and alarm.line not in self._lines:
+                self._alarms.stop(alarm.line, alarm.kind)
+        for line in self._lines.values():
+            line.admit(memory.patient)
+            if line.name in memory.lines:
+                _restore_line(line, memory.lines[line.name])
+        if self._fixed_patient != memory.fixed_patient:
+            self._assign(AssignPatient(self._fixed_patient, "configuration"))
+        for line in self._lines.values():
+            if line.settings.flush.automatic and self.patient == self._fixed_patient and not line.guard.held:
+                with suppress(Refusal):
+                    line.guard.arm()
+                    line.scheduler.want(Trigger.FIRST)
+
+
+def _line_status(line: LineMonitor, now_s: float) -> LineStatus:
+    current = line.trend is not None and line.trend.valid and line.watch.signal is Signal.PULSATILE
+    return LineStatus(
+        name=line.name,
+        kind=line.settings.kind,
+        signal=line.watch.signal,
+        trend=line.trend if current else None,
+        parameters=line.correction.in_force,
+        correction_enabled=line.correction.enabled,
+        correction_reason=line.correction.reason,
+        last_test=line.tests.latest,
+        test_phase=line.scheduler.phase,
+        test_due_s=line.scheduler.due_s,
+        test_refusal=line.scheduler.refusal,
+        disarmed=line.guard.why_not_armable() or line.guard.disarmed,
+        flushed_ml=line.guard.budget.spent_ml(now_s),
+        limits=line.limits.limits,
+    )
+
+
+def _line_memory(line: LineMonitor) -> LineMemory:
+    return LineMemory(
+        configured_calibration=(line.settings.calibration.gain, line.settings.calibration.offset),
+        calibration=line.calibration,
+        pulses=tuple(line.guard.budget.pulses),
+        held_because=line.guard.disarmed if line.guard.held else "",
+        occlusion=line.guard.occlusion,
+        correction_switched_off=line.settings.correction.enabled and not line.correction.enabled,
+        limits=dict(line.limits.set_by_staff),
+    )
+
+
+def _restore_line(line: LineMonitor, memory: LineMemory) -> None:
+    if memory.configured_calibration == line.calibration:
+        line.calibration = memory.calibration
+    line.guard.budget.pulses.extend(memory.pulses)
+    if memory.held_because:
+        line.guard.disarm(memory.held_because)
+    line.guard.occlusion = memory.occlusion
+    if memory.correction_switched_off:
+        line.correction.enabled, line.correction.reason = False, "switched off"
+    line.limits.set_by_staff.update(memory.limits)

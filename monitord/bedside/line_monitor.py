@@ -1,0 +1,224 @@
+"""One line's pipeline: calibration, beats, flush tests, correction, trend and alarms."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+from monitord.beats.features import LEAD_S, measure
+from monitord.beats.tracker import BeatTracker, Cycle
+from monitord.bedside.alarms import AlarmBoard
+from monitord.bedside.correction import CorrectionKeeper
+from monitord.bedside.flush_tests import Examiner, FlushTests
+from monitord.bedside.limits import LimitWatch
+from monitord.bedside.pulse_watch import PulseWatch, Signal
+from monitord.bedside.scheduler import FlushScheduler, has_passed
+from monitord.bedside.timeline import Timeline, Turn
+from monitord.bedside.trend import TrendKeeper
+from monitord.bedside.valve_guard import ValveGuard
+from monitord.config.beds import LineSettings
+from monitord.drift.detector import Drift, DriftDetector
+from monitord.estimation.flush_finder import Flush, FlushFinder
+from monitord.events.flushes import Finding, FlushTest, Trigger
+from monitord.events.vitals import Beat, BeatFault, Trend
+from monitord.samples import History, Samples
+from monitord.terms import EPOCH_S, AgeGroup, LineKind, Patient
+
+_HANDLING = {
+    Signal.HIGH: "the line was flushed or sampled",
+    Signal.OPEN: "the line was opened to air",
+    Signal.PULSELESS: "the pulse was lost",
+    Signal.MISSING: "the signal was lost",
+}
+_HANDLED_AFTER_S = 4.5
+"""Without a pulse for this long, someone may have worked on the line."""
+_RINGING_S = 0.25
+
+
+class LineMonitor:
+    def __init__(
+        self,
+        settings: LineSettings,
+        timeline: Timeline,
+        alarms: AlarmBoard,
+        respiration: History | None,
+        examiner: Examiner | None,
+        no_valve: str,
+    ) -> None:
+        self.settings = settings
+        self.name = settings.name
+        self._timeline = timeline
+        self._alarms = alarms
+        self._respiration = respiration
+        self.calibration = (settings.calibration.gain, settings.calibration.offset)
+        self.measured = History(timeline.rate_hz)
+        self._tracker = BeatTracker(self.measured, settings.kind)
+        self._finder = FlushFinder(self.measured, settings.kind)
+        self.correction = CorrectionKeeper(settings, self.measured, timeline)
+        self.tests = FlushTests(settings, self.measured, timeline, examiner, self._on_verdict)
+        self.watch = PulseWatch(self.name, settings.kind, alarms, 0.0)
+        self.guard = ValveGuard(settings, self.measured, timeline, alarms, self.watch, no_valve)
+        self._last_flush = Flush(-1, -1, -1)
+        self._spoilt_s = -math.inf
+        self._blocked_pulse = math.inf
+        self._start_afresh(None)
+
+    def admit(self, patient: Patient | None) -> None:
+        """Forget everything that was learnt from, or decided for, whoever was here before."""
+        self.correction.withdraw("not tested yet")
+        self.correction.enabled = self.settings.correction.enabled
+        self.tests.forget()
+        self.watch = self.guard.watch = PulseWatch(
+            self.name, self.settings.kind, self._alarms, self._timeline.now_s
+        )
+        self.guard.disarm("not armed", hold=False)
+        self.guard.occlusion = ""
+        self.scheduler.stand_down()
+        self._start_afresh(patient)
+
+    def _start_afresh(self, patient: Patient | None) -> None:
+        self.guard.patient = patient
+        self._admitted = self._timeline.now
+        self.scheduler = FlushScheduler(self.settings, self._timeline, self._alarms, self.guard)
+        self.limits = LimitWatch(
+            self.settings, patient.age_group if patient else AgeGroup.UNKNOWN, self._alarms
+        )
+        self._trends = TrendKeeper(self.settings, self._timeline.rate_hz, self._respiration)
+        self._drift = DriftDetector(self._timeline.rate_hz, self.settings.kind)
+        self.trend: Trend | None = None
+
+    def take_in(self, values: Samples) -> None:
+        """Run the stages that depend on the signal alone, and put their findings on the timeline."""
+        gain, offset = self.calibration
+        block = values * gain + offset
+        self.measured.append(block)
+        self.correction.signal.advance()
+        for flush in self._finder.find():
+            self._timeline.at(flush.decided, partial(self._on_flush, flush), Turn.FLUSH, self.name)
+        for decided, cycle in self._tracker.feed(block):
+            self._timeline.at(decided, partial(self._on_cycle, cycle), Turn.BEAT, self.name)
+
+    def finish(self) -> None:
+        for _, cycle in self._tracker.finish():
+            self._on_cycle(cycle)
+        self.tests.finish()
+
+    def tick(self, second: int) -> None:
+        timeline = self._timeline
+        self.watch.tick(timeline.now_s, self.measured.read(timeline.sample_at(second - 1), timeline.now))
+        if (
+            self.watch.signal is not Signal.PULSATILE
+            and self.watch.pulseless_s(timeline.now_s) > _HANDLED_AFTER_S
+        ):
+            self.handled(_HANDLING[self.watch.signal], timeline.now_s - _HANDLED_AFTER_S + 2)
+            if self.settings.kind is LineKind.ARTERIAL and self.watch.looks_blocked(timeline.now_s):
+                self._suspect_occlusion("the pulse is gone while the pressure holds")
+        self.limits.tick(timeline.now_s, self.watch)
+        if self.correction.expire():
+            self.scheduler.want(Trigger.INTERVAL)
+        self.guard.tick()
+        self.scheduler.tick()
+        if second % EPOCH_S == 0:
+            self._close_epoch(second - EPOCH_S)
+
+    def handled(self, reason: str, time_s: float) -> None:
+        self.guard.handled_s = self._timeline.now_s
+        self._spoil(reason, time_s, Trigger.HANDLING)
+
+    def _spoil(self, reason: str, time_s: float, trigger: Trigger) -> None:
+        """Whatever was known of the line before `time_s` no longer holds."""
+        self._spoilt_s = max(self._spoilt_s, time_s)
+        if self.tests.latest or self.correction.in_force:
+            self.correction.withdraw(reason)
+            self.scheduler.want(trigger)
+
+    def _suspect_occlusion(self, reason: str) -> None:
+        if not self.guard.occlusion:
+            usual = self.watch.usual()
+            self._blocked_pulse = usual.systolic - usual.diastolic if usual else math.inf
+            self.guard.occlusion = f"the line may be blocked: {reason}"
+            self.scheduler.fail(self.guard.occlusion)
+
+    def _on_flush(self, flush: Flush) -> None:
+        release_s, pulse = flush.release / self._timeline.rate_hz, self.guard.pulse
+        automatic = pulse is not None and 0 < release_s - pulse.time_s < pulse.duration_s + 0.7
+        if not automatic:
+            self.guard.handled_s = self._timeline.now_s
+        self._last_flush = flush
+        self._spoilt_s = max(self._spoilt_s, release_s)
+        self.correction.withdraw("a flush test is being checked")
+        self.scheduler.on_flush()
+        self.tests.begin(flush, automatic)
+
+    def _on_verdict(self, test: FlushTest) -> None:
+        if test.time_s < self._spoilt_s:
+            return
+        if has_passed(test):
+            self.guard.occlusion = ""
+        if test.finding is not Finding.NOT_A_TEST:
+            self._drift.rebase(test)
+        self.correction.adopt(test)
+        self.scheduler.on_verdict(test)
+
+    def _on_cycle(self, cycle: Cycle) -> None:
+        rate_hz, flush = self._timeline.rate_hz, self._last_flush
+        ringing_ends = flush.release + _RINGING_S * rate_hz
+        if cycle.start < self._admitted or flush.opened - LEAD_S * rate_hz <= cycle.start <= flush.release:
+            return
+        fault = cycle.fault
+        if cycle.start < ringing_ends and cycle.stop > flush.opened:
+            fault = BeatFault.INTERRUPTED
+        lead = min(cycle.start, round(LEAD_S * rate_hz))
+        shown, wave = cycle.features, self.measured.read(cycle.start, cycle.stop)
+        corrected = False
+        if self.correction.signal.settled_since(cycle.start - lead) and fault is not BeatFault.GAP:
+            corrected_wave = self.correction.signal.read(cycle.start - lead, cycle.stop)
+            features = measure(corrected_wave, lead, rate_hz)
+            if corrected := not math.isnan(features.pressures.mean):
+                shown, wave = features, corrected_wave[lead:]
+        duration_s = (cycle.stop - cycle.start) / rate_hz
+        beat = Beat(
+            line=self.name,
+            time_s=cycle.start / rate_hz,
+            duration_s=duration_s,
+            heart_rate=60 / duration_s if cycle.whole else None,
+            measured=cycle.features.pressures,
+            shown=shown.pressures,
+            measured_dp_dt=cycle.features.dp_dt,
+            shown_dp_dt=shown.dp_dt,
+            corrected=corrected,
+            fault=fault,
+        )
+        if drift := self._drift.add(beat, self.measured.read(cycle.start, cycle.stop)):
+            self._on_drift(drift)
+        self._on_beat(self._trends.add(beat, wave))
+
+    def _on_drift(self, drift: Drift) -> None:
+        self._spoil(f"drift: {drift.reason}", self._timeline.now_s, Trigger.DRIFT)
+        if drift.occlusion and self.settings.kind is LineKind.ARTERIAL:
+            self._suspect_occlusion(drift.reason)
+        else:
+            self.scheduler.want(Trigger.DRIFT)
+
+    def _on_beat(self, beat: Beat) -> None:
+        self._timeline.emit(beat)
+        self.tests.onsets_s.append(beat.time_s)
+        self.watch.add(beat)
+        self.limits.add(beat)
+        if not beat.valid:
+            return
+        if (
+            self.guard.occlusion
+            and beat.measured.systolic - beat.measured.diastolic > 0.7 * self._blocked_pulse
+        ):
+            self.guard.occlusion = ""
+            self.scheduler.want(Trigger.HANDLING)
+        self.scheduler.on_beat()
+
+    def _close_epoch(self, start_s: float) -> None:
+        trend = self._trends.close_epoch(start_s)
+        if trend.valid:
+            self.watch.mark_readable(self._timeline.now_s)
+        if trend.corrected:
+            trend = replace(trend, parameters=self.correction.last_in_force)
+        self.trend = trend
+        self._timeline.emit(trend)

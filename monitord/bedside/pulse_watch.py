@@ -1,0 +1,132 @@
+"""What the line is doing, second by second, and the alarms for being blind."""
+
+import math
+from collections import deque
+from enum import StrEnum
+from statistics import median
+
+import numpy as np
+
+from monitord.beats.validation import SCALES
+from monitord.bedside.alarms import AlarmBoard
+from monitord.events.alarms import AlarmKind, Priority
+from monitord.events.vitals import Beat, BeatFault, Pressures
+from monitord.samples import Samples
+from monitord.terms import LineKind
+
+_PULSE_LOST_S = 3.5
+_NO_SIGNAL_S = 2
+_OPEN_S = 8
+_NO_PULSE_S = 9.0
+_UNREADABLE_S = 25.0
+_BLOCKED_S = 90.0
+_NO_EVIDENCE_OF_PULSE = (BeatFault.GAP, BeatFault.INTERRUPTED, BeatFault.NOISE)
+
+
+class Signal(StrEnum):
+    PULSATILE = "pulsatile"
+    PULSELESS = "pulseless"
+    HIGH = "high"
+    """Above the patient's pressure and without pulses: a flush, or a stopcock closed for sampling."""
+    OPEN = "open"
+    MISSING = "missing"
+
+
+class PulseWatch:
+    def __init__(self, line: str, kind: LineKind, alarms: AlarmBoard, now_s: float) -> None:
+        self._line = line
+        self._scale = SCALES[kind]
+        self._alarms = alarms
+        # A flat pulmonary trace is a wedged or withdrawn catheter far more often than an arrest.
+        self._priority = Priority.MEDIUM if kind is LineKind.PULMONARY else None
+        self.signal = Signal.PULSELESS
+        self.level = math.nan
+        """The mean of the last second."""
+        self.valid_beats: deque[Beat] = deque(maxlen=8)
+        self.missing_detail = ""
+        self._pulses_s: deque[float] = deque(maxlen=3)
+        self._last_pulse_s = self._last_readable_s = now_s
+        self._seconds_alike = 0
+
+    def add(self, beat: Beat) -> None:
+        if beat.valid:
+            self.valid_beats.append(beat)
+        if beat.fault in _NO_EVIDENCE_OF_PULSE:
+            return
+        end_s = beat.time_s + beat.duration_s
+        # One stray wave is no pulse: a flush or a knock must not restart the count towards "No pulse".
+        if self._pulses_s and beat.time_s - self._pulses_s[-1] < 2 * beat.duration_s + 1:
+            self._last_pulse_s = end_s
+        self._pulses_s.append(end_s)
+
+    def mark_readable(self, now_s: float) -> None:
+        self._last_readable_s = now_s
+
+    def usual(self) -> Pressures | None:
+        """The measured pressures of the last valid beats, however long ago."""
+        if not self.valid_beats:
+            return None
+        recent = [beat.measured for beat in self.valid_beats]
+        return Pressures(
+            median(each.systolic for each in recent),
+            median(each.diastolic for each in recent),
+            median(each.mean for each in recent),
+        )
+
+    def pulseless_s(self, now_s: float) -> float:
+        return now_s - self._last_pulse_s
+
+    def tick(self, now_s: float, second: Samples) -> None:
+        self.level = float(second.sum()) / len(second)
+        if math.isnan(self.level) and np.isnan(second).mean() < 0.5:
+            self.level = float(np.nanmean(second))
+        signal = self._classify(now_s)
+        self._seconds_alike = self._seconds_alike + 1 if signal is self.signal else 1
+        if self.signal is Signal.MISSING and signal is not Signal.MISSING and self._is(AlarmKind.NO_SIGNAL):
+            self._last_pulse_s = max(self._last_pulse_s, now_s - _PULSE_LOST_S - 1)
+        self.signal = signal
+        self._raise_alarms(now_s)
+
+    def looks_blocked(self, now_s: float) -> bool:
+        """The pulse is gone but the pressure is not: an arrest would fall, and sampling would be over."""
+        if self.signal is Signal.HIGH:
+            return self.pulseless_s(now_s) >= _BLOCKED_S
+        if self.signal is not Signal.PULSELESS or self._seconds_alike < _NO_PULSE_S:
+            return False
+        usual = self.usual()
+        return usual is not None and usual.diastolic <= self.level <= usual.systolic
+
+    def _classify(self, now_s: float) -> Signal:
+        if math.isnan(self.level):
+            return Signal.MISSING
+        if self._pulses_s and self.pulseless_s(now_s) < _PULSE_LOST_S:
+            return Signal.PULSATILE
+        if self.level < self._scale.open_below:
+            return Signal.OPEN
+        usual = self.usual()
+        ceiling = usual.systolic + self._scale.step if usual else self._scale.plateau_above
+        return Signal.HIGH if self.level > ceiling else Signal.PULSELESS
+
+    def _is(self, kind: AlarmKind) -> bool:
+        return self._alarms.is_present(self._line, kind)
+
+    def _raise_alarms(self, now_s: float) -> None:
+        alarms, line, signal = self._alarms, self._line, self.signal
+        if signal is Signal.MISSING:
+            if self._seconds_alike >= _NO_SIGNAL_S:
+                alarms.start(line, AlarmKind.NO_SIGNAL, self.missing_detail)
+        else:
+            alarms.stop(line, AlarmKind.NO_SIGNAL)
+        if signal is Signal.PULSATILE:
+            alarms.stop(line, AlarmKind.NO_PULSE)
+            alarms.stop(line, AlarmKind.DISCONNECTION)
+        elif signal is Signal.OPEN:
+            if self._seconds_alike >= _OPEN_S or self.pulseless_s(now_s) >= _NO_PULSE_S + 2:
+                alarms.start(line, AlarmKind.DISCONNECTION, priority=self._priority)
+        elif signal is Signal.PULSELESS and self.pulseless_s(now_s) >= _NO_PULSE_S:
+            alarms.start(line, AlarmKind.NO_PULSE, priority=self._priority)
+        if now_s - self._last_readable_s < _UNREADABLE_S:
+            if self.valid_beats:
+                alarms.stop(line, AlarmKind.NO_VALID_BEATS)
+        elif not any(map(self._is, (AlarmKind.NO_SIGNAL, AlarmKind.NO_PULSE, AlarmKind.DISCONNECTION))):
+            alarms.start(line, AlarmKind.NO_VALID_BEATS)

@@ -1,0 +1,96 @@
+"""Carrying out what staff ask of one line."""
+
+from typing import assert_never
+
+from monitord.bedside.alarms import AlarmBoard
+from monitord.bedside.calibration import STEADY_S, calibrate
+from monitord.bedside.line_monitor import LineMonitor
+from monitord.bedside.timeline import Timeline
+from monitord.commands import (
+    Calibrate,
+    LineCommand,
+    RequestTest,
+    SetArmed,
+    SetCorrection,
+    SetLimit,
+    SetParameters,
+)
+from monitord.errors import Refusal
+from monitord.events.actions import CalibrationChange
+from monitord.events.alarms import AlarmKind
+from monitord.events.flushes import Trigger
+from monitord.terms import Limit, LineKind, Vital
+
+_WIDEST = {
+    Vital.SYSTOLIC: Limit(30, 300),
+    Vital.DIASTOLIC: Limit(10, 200),
+    Vital.MEAN: Limit(20, 250),
+    Vital.RATE: Limit(20, 260),
+}
+"""Limits beyond these would be an alarm switched off."""
+_WIDEST_PULMONARY = Limit(-10, 170)
+
+
+def describe(command: LineCommand) -> tuple[str, str]:
+    """The action and its detail, as the audit trail names them."""
+    match command:
+        case RequestTest():
+            return "flush", ""
+        case SetArmed():
+            return "arm" if command.armed else "disarm", ""
+        case Calibrate():
+            return (
+                ("calibrate", f"{command.reference_mmhg:g} mmHg") if command.reference_mmhg else ("zero", "")
+            )
+        case SetCorrection():
+            return "correction", "on" if command.enabled else "off"
+        case SetParameters(parameters=line):
+            return "parameters", f"{line.natural_frequency_hz:g} Hz, damping {line.damping:g}"
+        case SetLimit():
+            return "limits", f"{command.vital} {command.low:g} to {command.high:g}"
+        case _:
+            assert_never(command)
+
+
+def carry_out(command: LineCommand, line: LineMonitor, timeline: Timeline, alarms: AlarmBoard) -> None:
+    match command:
+        case RequestTest():
+            line.scheduler.demand()
+        case SetArmed(armed=True):
+            line.guard.arm()
+            if line.tests.latest is None:
+                line.scheduler.want(Trigger.FIRST)
+        case SetArmed():
+            line.guard.disarm(f"disarmed by {command.by}")
+            alarms.stop(line.name, AlarmKind.VALVE_NO_PRESSURE)
+        case Calibrate():
+            _calibrate(command, line, timeline)
+        case SetCorrection():
+            line.correction.set_enabled(command.enabled, command.by)
+        case SetParameters():
+            line.correction.set_by_hand(command.parameters, command.by)
+        case SetLimit():
+            _set_limit(command, line)
+        case _:
+            assert_never(command)
+
+
+def _calibrate(command: Calibrate, line: LineMonitor, timeline: Timeline) -> None:
+    recent = line.measured.read(timeline.now - timeline.sample_at(STEADY_S), timeline.now)
+    old, line.calibration = line.calibration, calibrate(*line.calibration, recent, command.reference_mmhg)
+    timeline.emit(
+        CalibrationChange(
+            line.name, timeline.now_s, *old, *line.calibration, command.reference_mmhg, command.by
+        )
+    )
+    line.handled("the line was calibrated", timeline.now_s)
+
+
+def _set_limit(command: SetLimit, line: LineMonitor) -> None:
+    pulmonary = line.settings.kind is LineKind.PULMONARY and command.vital is not Vital.RATE
+    widest = _WIDEST_PULMONARY if pulmonary else _WIDEST[command.vital]
+    if not widest.low <= command.low < command.high <= widest.high:
+        raise Refusal(
+            f"{command.vital} limits must lie from {widest.low:g} to {widest.high:g}, low below high"
+        )
+    line.limits.set_by_staff[command.vital] = Limit(command.low, command.high)

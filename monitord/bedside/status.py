@@ -1,0 +1,40 @@
+"""A bed as it is now, for display. A number that is invalid or stale is absent."""
+
+from dataclasses import dataclass
+
+from monitord.bedside.pulse_watch import Signal
+from monitord.bedside.scheduler import Phase
+from monitord.events.alarms import Alarm
+from monitord.events.flushes import FlushTest
+from monitord.events.vitals import Trend
+from monitord.terms import Limit, LineKind, LineParameters, Patient, Vital
+
+
+@dataclass(frozen=True, slots=True)
+class LineStatus:
+    name: str
+    kind: LineKind
+    signal: Signal
+    trend: Trend | None
+    """The last epoch, if it is valid and the pulse is still there."""
+    parameters: LineParameters | None
+    """The correction in force."""
+    correction_enabled: bool
+    correction_reason: str
+    last_test: FlushTest | None
+    test_phase: Phase
+    test_due_s: float
+    test_refusal: str
+    disarmed: str
+    """Why the valve is not armed; empty while it is."""
+    flushed_ml: tuple[float, float]
+    """In the last hour, and in the last day."""
+    limits: dict[Vital, Limit]
+
+
+@dataclass(frozen=True, slots=True)
+class BedStatus:
+    time_s: float
+    patient: Patient | None
+    lines: tuple[LineStatus, ...]
+    alarms: tuple[Alarm, ...]

@@ -1,0 +1,46 @@
+"""The `monitord` command: exit 0 on success, 1 on a refusal or a failed check, 2 on bad input."""
+
+import argparse
+import os
+import pkgutil
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from monitord import __version__
+from monitord.cli import commands
+from monitord.errors import InputError, Refusal
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="monitord", description="Tests, corrects and charts invasive blood pressure lines."
+    )
+    parser.add_argument("--version", action="version", version=f"monitord {__version__}")
+    subcommands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in pkgutil.iter_modules(commands.__path__):
+        import_module(f"{commands.__name__}.{module.name}").register(subcommands)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # The matrices here are tiny, and threads in the linear algebra would only take cores from the beds.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    arguments = build_parser().parse_args(argv)
+    try:
+        return int(arguments.handler(arguments) or 0)
+    except InputError as error:
+        print(f"monitord: {error}", file=sys.stderr)
+        return 2
+    except Refusal as refusal:
+        print(f"monitord: refused: {refusal}", file=sys.stderr)
+        return 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"monitord: {place}{error.strerror or error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130

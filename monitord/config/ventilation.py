@@ -1,0 +1,10 @@
+"""What is known about the ventilator."""
+
+from pydantic import Field
+
+from monitord.config.base import Section
+
+
+class VentilationSettings(Section):
+    rate: float | None = Field(default=None, ge=5, le=35)
+    """Breaths a minute. Found from the signals if absent."""

@@ -1,0 +1,1 @@
+"""Filters that undo the line's distortion."""

@@ -1,0 +1,1 @@
+"""The tasks that drive the bed engines from live devices."""

@@ -1,0 +1,36 @@
+"""The log of what happens at the beds. It names no patient."""
+
+import logging
+
+from monitord.events import Record
+from monitord.events.alarms import AlarmChange, AlarmPhase
+from monitord.events.flushes import CorrectionChange, FlushTest, TestDecision
+from monitord.events.vitals import Trend
+
+log = logging.getLogger("monitord.bed")
+
+
+def log_record(record: Record, trend_level: int = logging.DEBUG) -> None:
+    bed = record.bed
+    match record.event:
+        case Trend(shown=shown) as trend if shown and log.isEnabledFor(trend_level):
+            numbers = f"{shown.systolic:.0f}/{shown.diastolic:.0f} ({shown.mean:.0f})"
+            log.log(
+                trend_level,
+                "%s %s: %s %s",
+                bed,
+                trend.line,
+                numbers,
+                "corrected" if trend.corrected else "measured",
+            )
+        case FlushTest() as test:
+            log.info("%s %s: flush test %s: %s", bed, test.line, test.finding, test.reason)
+        case CorrectionChange(new=new) as change:
+            state = f"on ({new.natural_frequency_hz:.1f} Hz, damping {new.damping:.2f})" if new else "off"
+            log.info("%s %s: correction %s: %s", bed, change.line, state, change.reason)
+        case TestDecision() as decision:
+            outcome = f"the valve stays shut: {decision.refusal}" if decision.refusal else "the valve opens"
+            log.info("%s %s: test wanted (%s); %s", bed, decision.line, decision.trigger, outcome)
+        case AlarmChange(alarm=alarm, phase=phase):
+            level = logging.WARNING if phase is AlarmPhase.START else logging.INFO
+            log.log(level, "%s: alarm %s %s: %s", f"{bed} {alarm.line}".strip(), alarm.id, phase, alarm.text)

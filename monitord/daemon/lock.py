@@ -1,0 +1,30 @@
+"""One daemon to a state folder."""
+
+import fcntl
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from monitord.errors import InputError
+
+
+@contextmanager
+def own_state_folder(folder: Path) -> Iterator[None]:
+    """The kernel drops the lock with the process, so a crash leaves nothing to clean up."""
+    try:
+        folder.mkdir(mode=0o750, parents=True, exist_ok=True)
+        lock = (folder / "daemon.lock").open("a+")
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be used as the state folder: {error.strerror}") from error
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            lock.seek(0)
+            owner = lock.read().strip() or "unknown"
+            raise InputError(f"{folder}: another daemon is already running here (process {owner})") from None
+        lock.truncate(0)
+        lock.write(str(os.getpid()))
+        lock.flush()
+        yield

@@ -1,0 +1,89 @@
+"""A bed's memory on the local disk, so that it does not depend on the database."""
+
+import logging
+import os
+import secrets
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Literal
+
+import anyio
+import anyio.to_thread
+from pydantic import AwareDatetime, BaseModel, ValidationError
+
+from monitord.bedside.memory import BedMemory
+
+log = logging.getLogger(__name__)
+
+
+class _Saved(BaseModel):
+    format: Literal[1] = 1
+    at: AwareDatetime
+    memory: BedMemory
+    """Its times count from `at`."""
+
+
+class MemoryFile:
+    def __init__(self, state_dir: Path, bed: str) -> None:
+        self._path = state_dir / "beds" / f"{bed}.json"
+        self._writing = anyio.Lock()
+        self._changed = anyio.Event()
+        self.was_unreadable = False
+
+    def load(self) -> BedMemory:
+        try:
+            saved = _Saved.model_validate_json(self._path.read_bytes())
+        except FileNotFoundError:
+            return BedMemory(token=secrets.token_hex(8))
+        except (OSError, ValidationError):
+            aside = self._path.with_suffix(f".{datetime.now(UTC):%Y%m%dT%H%M%S}.unreadable")
+            log.error("%s is unreadable and is kept as %s", self._path, aside.name)
+            self._path.replace(aside)
+            self.was_unreadable = True
+            return BedMemory(token=secrets.token_hex(8))
+        memory = saved.memory.aged(max(0.0, (datetime.now(UTC) - saved.at).total_seconds()))
+        # A crash may have lost the last alarm numbers; a new token keeps their keys unique.
+        return replace(memory, token=secrets.token_hex(8))
+
+    def mark_changed(self) -> None:
+        self._changed.set()
+
+    async def save(self, memory: Callable[[], BedMemory]) -> bool:
+        """True once it is on the disk. `memory` gives times that count from now."""
+        async with self._writing:
+            text = _Saved(at=datetime.now(UTC), memory=memory()).model_dump_json()
+            try:
+                await anyio.to_thread.run_sync(self._write, text)
+            except OSError as error:
+                log.error("%s cannot be written: %s", self._path, error.strerror)
+                return False
+        return True
+
+    async def keep_saved(self, memory: Callable[[], BedMemory]) -> None:
+        try:
+            while True:
+                await self._changed.wait()
+                self._changed = anyio.Event()
+                if not await self.save(memory):
+                    self.mark_changed()
+                    await anyio.sleep(5)
+        finally:
+            if self._changed.is_set():
+                with anyio.move_on_after(0.5, shield=True):
+                    await self.save(memory)
+
+    def _write(self, text: str) -> None:
+        self._path.parent.mkdir(mode=0o750, exist_ok=True)
+        draft = self._path.with_suffix(".draft")
+        with draft.open("w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(self._path)
+        folder = os.open(self._path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

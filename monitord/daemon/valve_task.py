@@ -1,0 +1,84 @@
+"""The task that works one valve. It fails shut: in any doubt there is no pulse."""
+
+import time
+from collections.abc import Awaitable, Callable
+
+import anyio
+
+from monitord.bedside.engine import BedEngine
+from monitord.config.beds import LineSettings
+from monitord.daemon.clock import SampleClock
+from monitord.devices.interfaces import Valve
+from monitord.errors import DeviceError
+from monitord.events.alarms import AlarmKind
+from monitord.events.flushes import ValvePulse
+
+_CHECK_EVERY_S = 5.0
+_LATEST_S = 0.4
+"""An order older than this rests on interlocks that may no longer hold."""
+
+
+class ValveTask:
+    def __init__(
+        self,
+        settings: LineSettings,
+        valve: Valve,
+        engine: BedEngine,
+        clock: SampleClock,
+        save_budget: Callable[[], Awaitable[bool]],
+    ) -> None:
+        self._settings = settings
+        self._valve = valve
+        self._engine = engine
+        self._clock = clock
+        self._save_budget = save_budget
+        self._orders, self._ordered = anyio.create_memory_object_stream[ValvePulse](1)
+
+    def order(self, pulse: ValvePulse) -> None:
+        try:
+            self._orders.send_nowait(pulse)
+        except anyio.WouldBlock:
+            self._engine.pulse_not_given(pulse)
+
+    async def run(self) -> None:
+        try:
+            with self._orders, self._ordered:
+                await self._check()
+                while True:
+                    with anyio.move_on_after(_CHECK_EVERY_S) as idle:
+                        pulse = await self._ordered.receive()
+                    if not idle.cancelled_caught:
+                        await self.give(pulse, on_time=True)
+                    else:
+                        await self._check()
+        finally:
+            with anyio.move_on_after(0.5, shield=True):
+                await self._valve.aclose()
+
+    async def give(self, pulse: ValvePulse, *, on_time: bool) -> None:
+        """Without `on_time` the source is a simulation that waits for the engine."""
+        if not await self._save_budget():
+            self._engine.disarm(pulse.line, "the flush budget cannot be written to the disk")
+        late_s = 0.0
+        if on_time:
+            due = self._clock.monotonic_time(pulse.time_s) - self._settings.flush.latency_s
+            await anyio.sleep(min(1.0, max(0.0, due - time.monotonic())))
+            late_s = time.monotonic() - due
+        if late_s > _LATEST_S or not self._engine.may_still_open(pulse):
+            self._engine.pulse_not_given(pulse)
+            return
+        try:
+            await self._valve.pulse(pulse.duration_s, pulse.time_s)
+        except DeviceError as error:
+            # It may have fired, so it is never sent again.
+            self._engine.pulse_not_given(pulse)
+            self._engine.disarm(pulse.line, f"a pulse was not confirmed: {error}")
+            self._engine.report(AlarmKind.VALVE_UNREACHABLE, True, str(error), pulse.line)
+
+    async def _check(self) -> None:
+        fault = ""
+        try:
+            await self._valve.check()
+        except DeviceError as error:
+            fault = str(error)
+        self._engine.report(AlarmKind.VALVE_UNREACHABLE, bool(fault), fault, self._settings.name)

@@ -1,0 +1,35 @@
+"""The parts of one daemon, and the path of a record through them."""
+
+from collections.abc import Callable
+
+from monitord.config import Settings
+from monitord.daemon.bed import BedRunner
+from monitord.daemon.cross_validation import CrossValidator
+from monitord.daemon.hospital import Hospital
+from monitord.daemon.journal import log_record
+from monitord.daemon.storage import Storage
+from monitord.daemon.system_alarms import SystemAlarms
+from monitord.devices.catalogue import make_devices
+from monitord.events import Record
+from monitord.store.writer import Entry
+
+
+class Ward:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.listeners: list[Callable[[Record], None]] = [log_record]
+        """Each sees every record, and must not block."""
+        self.alarms = SystemAlarms(settings.state_dir, self.record)
+        self.storage = Storage(settings, self.alarms)
+        self.hospital = Hospital(settings, self.storage, self.alarms)
+        self.validator = CrossValidator()
+        devices = make_devices(settings)
+        self.beds = {
+            bed.id: BedRunner(bed, devices[bed.id], settings.state_dir, self.validator, self.record)
+            for bed in settings.beds
+        }
+
+    def record(self, record: Record) -> None:
+        self.storage.put(Entry(record, self.hospital.messages_for(record)))
+        for listener in self.listeners:
+            listener(record)

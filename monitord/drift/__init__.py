@@ -1,0 +1,1 @@
+"""Noticing from the pulse alone that a line has changed."""

@@ -1,0 +1,1 @@
+"""Finding flushes and identifying the line from them."""

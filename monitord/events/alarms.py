@@ -1,0 +1,133 @@
+"""The alarms that exist, what each tells the nurse, and their changes of state."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Priority(StrEnum):
+    HIGH = "high"
+    MEDIUM = "medium"
+    LOW = "low"
+
+
+class AlarmKind(StrEnum):
+    FLUSHING_NEEDED = "flushing_needed"
+    TEST_DUE = "test_due"
+    NO_SIGNAL = "no_signal"
+    NO_PULSE = "no_pulse"
+    NO_VALID_BEATS = "no_valid_beats"
+    DISCONNECTION = "disconnection"
+    VALVE_STUCK_OPEN = "valve_stuck_open"
+    VALVE_NO_PRESSURE = "valve_no_pressure"
+    VALVE_UNREACHABLE = "valve_unreachable"
+    BUDGET_SPENT = "budget_spent"
+    PATIENT_CONFLICT = "patient_conflict"
+    BED_FAULT = "bed_fault"
+    OVERLOAD = "overload"
+    DATABASE_DOWN = "database_down"
+    HL7_DOWN = "hl7_down"
+    HL7_REFUSED = "hl7_refused"
+    SYSTOLIC_HIGH = "systolic_high"
+    SYSTOLIC_LOW = "systolic_low"
+    DIASTOLIC_HIGH = "diastolic_high"
+    DIASTOLIC_LOW = "diastolic_low"
+    MEAN_HIGH = "mean_high"
+    MEAN_LOW = "mean_low"
+    RATE_HIGH = "rate_high"
+    RATE_LOW = "rate_low"
+
+
+class AlarmRule(NamedTuple):
+    priority: Priority
+    title: str
+    advice: str
+    physiological: bool = False
+
+
+_HIGH, _MEDIUM, _LOW = Priority
+_PATIENT = "check the patient"
+
+ALARM_RULES = {
+    AlarmKind.FLUSHING_NEEDED: AlarmRule(
+        _MEDIUM, "Flushing needed", "check the line for air or clot, aspirate, flush, then test"
+    ),
+    AlarmKind.TEST_DUE: AlarmRule(_LOW, "Flush test due", "flush for one second and let go sharply"),
+    AlarmKind.NO_SIGNAL: AlarmRule(_MEDIUM, "No signal", "check the cable and the monitor"),
+    AlarmKind.NO_PULSE: AlarmRule(_HIGH, "No pulse", "check the patient, then the stopcocks"),
+    AlarmKind.NO_VALID_BEATS: AlarmRule(_MEDIUM, "Pressure unreadable", "check the patient and the trace"),
+    AlarmKind.DISCONNECTION: AlarmRule(_HIGH, "Line open", "check the patient and look for bleeding"),
+    AlarmKind.VALVE_STUCK_OPEN: AlarmRule(_HIGH, "Flush valve stuck open", "clamp the flush line now"),
+    AlarmKind.VALVE_NO_PRESSURE: AlarmRule(
+        _MEDIUM, "Flush had no effect", "check the bag, its pressure and the valve, then arm again"
+    ),
+    AlarmKind.VALVE_UNREACHABLE: AlarmRule(
+        _MEDIUM, "Flush valve not answering", "check the relay's power and cable"
+    ),
+    AlarmKind.BUDGET_SPENT: AlarmRule(_LOW, "Flush budget spent", "test by hand if a test is needed"),
+    AlarmKind.PATIENT_CONFLICT: AlarmRule(
+        _MEDIUM, "Two patients claim this bed", "nothing is charted; admit the right patient"
+    ),
+    AlarmKind.BED_FAULT: AlarmRule(_MEDIUM, "Monitoring restarted", "use the bedside monitor; call support"),
+    AlarmKind.OVERLOAD: AlarmRule(_MEDIUM, "Monitoring is late", "use the bedside monitor; call support"),
+    AlarmKind.DATABASE_DOWN: AlarmRule(_LOW, "Database down", "monitoring goes on; call support"),
+    AlarmKind.HL7_DOWN: AlarmRule(_LOW, "Hospital record unreachable", "chart by hand; call support"),
+    AlarmKind.HL7_REFUSED: AlarmRule(_LOW, "Hospital record refused a message", "call support"),
+    AlarmKind.SYSTOLIC_HIGH: AlarmRule(_MEDIUM, "Systolic high", _PATIENT, physiological=True),
+    AlarmKind.SYSTOLIC_LOW: AlarmRule(_MEDIUM, "Systolic low", _PATIENT, physiological=True),
+    AlarmKind.DIASTOLIC_HIGH: AlarmRule(_MEDIUM, "Diastolic high", _PATIENT, physiological=True),
+    AlarmKind.DIASTOLIC_LOW: AlarmRule(_MEDIUM, "Diastolic low", _PATIENT, physiological=True),
+    AlarmKind.MEAN_HIGH: AlarmRule(_MEDIUM, "Mean pressure high", _PATIENT, physiological=True),
+    AlarmKind.MEAN_LOW: AlarmRule(_HIGH, "Mean pressure low", _PATIENT, physiological=True),
+    AlarmKind.RATE_HIGH: AlarmRule(_MEDIUM, "Pulse rate high", _PATIENT, physiological=True),
+    AlarmKind.RATE_LOW: AlarmRule(_MEDIUM, "Pulse rate low", _PATIENT, physiological=True),
+}
+
+
+class AlarmState(StrEnum):
+    CLEAR = "clear"
+    ACTIVE = "active"
+    ACKNOWLEDGED = "acknowledged"
+    LATCHED = "latched"
+    """The condition has passed, but nobody has yet seen this high-priority alarm."""
+
+
+class AlarmPhase(StrEnum):
+    START = "start"
+    ACKNOWLEDGED = "acknowledged"
+    REMINDER = "reminder"
+    LATCHED = "latched"
+    RECURRED = "recurred"
+    END = "end"
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    id: str
+    """Short, for staff to type."""
+    key: str
+    """Unique for good, over beds and restarts."""
+    line: str
+    """Empty for an alarm of the whole bed or daemon."""
+    kind: AlarmKind
+    priority: Priority
+    state: AlarmState
+    start_s: float
+    detail: str = ""
+    value: float | None = None
+    limit: float | None = None
+    acknowledged_by: str = ""
+    acknowledged_s: float | None = None
+
+    @property
+    def text(self) -> str:
+        rule = ALARM_RULES[self.kind]
+        return f"{rule.title}: {rule.advice}"
+
+
+@dataclass(frozen=True, slots=True)
+class AlarmChange:
+    time_s: float
+    phase: AlarmPhase
+    alarm: Alarm
+    by: str = ""

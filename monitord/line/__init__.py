@@ -1,0 +1,1 @@
+"""Physics of the fluid-filled catheter and transducer."""

@@ -1,0 +1,88 @@
+"""What streaming stages are built from: arrays of samples, a sliding history and a filter."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.signal import lfilter, lfilter_zi
+
+Samples = NDArray[np.float64]
+"""Pressures in mmHg. NaN marks a sample that is missing or invalid."""
+
+MAX_BLOCK_S = 60.0
+"""The most signal that the engine hands to a stage at once."""
+
+LOOK_BACK_S = 30.0
+"""How far before the newest block a stage may still read."""
+
+
+class History:
+    """The recent past of a signal, addressed by the number of samples since its start."""
+
+    def __init__(self, rate_hz: float, first: int = 0) -> None:
+        self.rate_hz = rate_hz
+        self.end = first
+        self._kept = round(LOOK_BACK_S * rate_hz)
+        self._first = first
+        self._buffer = np.empty(2 * self._kept)
+
+    def append(self, block: Samples) -> None:
+        used = self.end - self._first
+        if used + len(block) > len(self._buffer):
+            tail = self._buffer[max(0, used - self._kept) : used]
+            self._buffer = np.concatenate((tail, np.empty(len(block) + self._kept)))
+            used = len(tail)
+            self._first = self.end - used
+        self._buffer[used : used + len(block)] = block
+        self.end += len(block)
+
+    def read(self, start: int, stop: int) -> Samples:
+        """A view of samples `start` to `stop`, cut short at the signal's beginning and its end."""
+        start = max(start, 0)
+        if start < self._first:
+            raise IndexError(f"sample {start} has left the history, which begins at {self._first}")
+        return self._buffer[start - self._first : max(start, min(stop, self.end)) - self._first]
+
+
+def _hold_through_gaps(block: Samples, previous: float) -> Samples:
+    """Repeat the last number through each NaN, so that a gap cannot poison a filter's state."""
+    source = np.maximum.accumulate(np.where(np.isnan(block), 0, np.arange(1, len(block) + 1)))
+    return np.concatenate(([previous], block))[source]
+
+
+class StreamFilter:
+    """A recursive filter whose output is the same, to the bit, however its input is cut into blocks.
+
+    It starts as if its first number had always been there, and gives NaN for NaN.
+    """
+
+    def __init__(self, numerator: ArrayLike, denominator: ArrayLike) -> None:
+        self._numerator = np.asarray(numerator, dtype=float)
+        # scipy convolves when the denominator has one term, and that rounds by block.
+        self._denominator = (
+            np.append(denominator, 0.0) if np.size(denominator) == 1 else np.asarray(denominator)
+        )
+        self._state: Samples | None = None
+        self._last = 0.0
+
+    def apply(self, block: Samples) -> Samples:
+        if not len(block):
+            return block
+        if self._state is not None and not math.isnan(block.sum()):
+            return self._run(block, self._state)
+        missing = np.isnan(block)
+        output = np.full(len(block), np.nan)
+        first = 0
+        if self._state is None:
+            if missing.all():
+                return output
+            first = int(missing.argmin())
+            self._state = np.asarray(lfilter_zi(self._numerator, self._denominator) * block[first])
+        output[first:] = self._run(_hold_through_gaps(block[first:], self._last), self._state)
+        output[missing] = np.nan
+        return output
+
+    def _run(self, block: Samples, state: Samples) -> Samples:
+        output, self._state = lfilter(self._numerator, self._denominator, block, zi=state)
+        self._last = float(block[-1])
+        return np.asarray(output)

@@ -1,0 +1,85 @@
+"""The small value types that every floor shares."""
+
+from dataclasses import dataclass
+from datetime import date
+from enum import StrEnum
+
+MIN_RATE_HZ = 100.0
+MAX_RATE_HZ = 1000.0
+EPOCH_S = 5
+MAX_PULSE_S = 1.0
+
+Channel = int | str
+"""A column number counted from 0, or a name where the source has names."""
+
+
+class LineKind(StrEnum):
+    ARTERIAL = "arterial"
+    PULMONARY = "pulmonary"
+
+
+class AgeGroup(StrEnum):
+    ADULT = "adult"
+    CHILD = "child"
+    NEONATE = "neonate"
+    UNKNOWN = "unknown"
+
+
+class Vital(StrEnum):
+    """A quantity that has alarm limits."""
+
+    SYSTOLIC = "systolic"
+    DIASTOLIC = "diastolic"
+    MEAN = "mean"
+    RATE = "rate"
+
+
+@dataclass(frozen=True, slots=True)
+class Limit:
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, slots=True)
+class Patient:
+    id: str
+    family: str = ""
+    given: str = ""
+    age_group: AgeGroup = AgeGroup.UNKNOWN
+    authority: str = ""
+    visit: str = ""
+    birth_date: date | None = None
+    sex: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class LineParameters:
+    """A second-order line, with one standard deviation of each parameter (0 where it is given)."""
+
+    natural_frequency_hz: float
+    damping: float
+    frequency_sd_hz: float = 0.0
+    damping_sd: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class MonitorFilter:
+    """The Butterworth low-pass that a bedside monitor applies before it exports the wave."""
+
+    cutoff_hz: float
+    order: int = 2
+
+
+class CorrectionMethod(StrEnum):
+    INVERSE = "inverse"
+
+
+@dataclass(frozen=True, slots=True)
+class Corrector:
+    """A digital filter with unit gain at DC that undoes a line, and the delay that it adds."""
+
+    method: CorrectionMethod
+    numerator: tuple[float, ...]
+    denominator: tuple[float, ...]
+    cutoff_hz: float
+    delay_s: float

@@ -1,0 +1,30 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=50,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    folder = os.environ.get("MONITORD_RECORDINGS")
+    if not folder:
+        pytest.skip("MONITORD_RECORDINGS does not name the folder of public recordings")
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def anyio_backend():
+    return "asyncio"
