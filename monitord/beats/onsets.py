@@ -1,11 +1,14 @@
 """Which rises are heartbeats.
 
-A rise is judged 0.2 s after it, against the last beat and the recent rhythm. Nothing here depends
-on the level of the pressure, and every memory is a short median, so the detector needs no separate
-state for learning or resynchronisation: after a silence its bar sinks until it finds a pulse again.
+A rise is judged 0.2 s after it, against the last beat, the recent rhythm, and the lesser rises that
+followed earlier beats. Nothing here depends on the level of the pressure, and every memory is short,
+so the detector needs no separate state for resynchronisation: after a silence its bar sinks until it
+finds a pulse again.
 """
 
+import math
 from collections import deque
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +18,11 @@ from monitord.samples import Samples
 
 _LOOK_AHEAD_S = 0.2
 _REFRACTORY_S = 0.2
+_EARLIEST_ECTOPIC_S = 0.33
 _DIASTOLIC_WAVE_S = 0.5
 """The dicrotic wave, or a balloon's inflation, comes no later than this after an onset."""
 _MEMORY_BEATS = 9
+_MEMORY_S = 6.0
 _SMALLEST_BEAT_MMHG = 1.5
 
 
@@ -29,11 +34,11 @@ class Onset(NamedTuple):
     """Its strength over the usual strength."""
 
 
-class _Upstroke(NamedTuple):
+class _Candidate(NamedTuple):
     rise: Rise
-    foot: Foot
     since_s: float
-    high_foot: bool
+    """Since the last beat."""
+    last_strength: float
 
 
 def _quantile(values: deque[float], share: float) -> float:
@@ -49,73 +54,118 @@ class OnsetDetector:
         self._intervals_s: deque[float] = deque(maxlen=_MEMORY_BEATS)
         self._usual_strength = 0.0
         self._usual_interval_s = 0.8
-        self._last: _Upstroke | None = None
-        self._high_foot_delays_s: deque[tuple[int, float]] = deque(maxlen=4)
+        self._last = Rise(-round(_MEMORY_S * rate_hz), 0.0)
+        self._last_foot = Foot(-1, 0.0, 0.0)
+        self._rejected: deque[_Candidate] = deque(maxlen=64)
+        self._on_the_downslope: deque[_Candidate] = deque(maxlen=4)
 
     def feed(self, block: Samples) -> list[Onset]:
         self._finder.feed(block)
         rises, onsets = self._finder.rises, []
-        while rises and rises[0].index_ + self._look_ahead < self._finder.smooth.end - 1:
+        while rises and rises[0].sample + self._look_ahead < self._finder.smooth.end - 1:
             rise = rises.popleft()
-            upstroke = self._judge(rise)
-            if upstroke:
+            since_s = (rise.sample - self._last.sample) / self._rate_hz
+            if since_s < _REFRACTORY_S:
+                continue
+            candidate = _Candidate(rise, since_s, self._last.strength or rise.strength)
+            if self._is_strong_enough(candidate) and (foot := self._foot_of_beat(candidate)):
                 surge = rise.strength / (self._usual_strength or rise.strength)
-                onsets.append(Onset(rise.index_ + self._look_ahead + 2, upstroke.foot.onset, surge))
-                self._remember(upstroke)
+                onsets.append(Onset(rise.sample + self._look_ahead + 2, foot.onset, surge))
+                self._remember(candidate, foot)
+            else:
+                self._rejected.append(candidate)
         return onsets
 
-    def _judge(self, rise: Rise) -> _Upstroke | None:
-        last = self._last
-        since_s = (rise.index_ - last.rise.index_) / self._rate_hz if last else np.inf
-        if since_s < _REFRACTORY_S or rise.strength < self._bar(since_s) or self._is_outshone(rise):
-            return None
-        foot = self._finder.foot_of(rise)
-        if last is None:
-            return _Upstroke(rise, foot, since_s, high_foot=False)
-        if foot.fall_before > 50 + 2 * self._usual_strength or foot.onset <= last.foot.onset:
-            return None
-        high_foot = since_s < _DIASTOLIC_WAVE_S and self._foot_height(foot, last) > 0.2
-        if high_foot and self._is_diastolic_wave(rise, since_s):
-            return None
-        return _Upstroke(rise, foot, since_s, high_foot)
+    def _is_strong_enough(self, candidate: _Candidate) -> bool:
+        strength = candidate.rise.strength
+        if strength < _SMALLEST_BEAT_MMHG:
+            return False
+        if strength < self._bar(candidate.since_s):
+            return self._stands_out(candidate) and not self._is_outshone(candidate.rise)
+        return not (self._is_outshone(candidate.rise) or self._is_knock(candidate))
 
     def _bar(self, since_s: float) -> float:
-        """The least strength of a beat: high where a dicrotic wave is due, low where a beat is."""
+        """The least strength of an ordinary beat: high where a dicrotic wave is due, low where a beat is."""
         usual, phase = self._usual_strength, since_s / self._usual_interval_s
-        if self._last and since_s < _DIASTOLIC_WAVE_S and phase < 0.8:
-            bar = 0.5 * min(self._last.rise.strength, 1.5 * usual)
-        elif phase < 0.75:
-            bar = 0.35 * usual
-        else:
-            bar = 0.2 * usual * 0.5 ** max(0.0, since_s - max(2.0, 1.5 * self._usual_interval_s))
-        return max(bar, _SMALLEST_BEAT_MMHG)
+        if since_s < _DIASTOLIC_WAVE_S and phase < 0.8:
+            return 0.5 * min(max(self._last.strength, 0.8 * usual), 1.5 * usual)
+        if 0.9 < phase < 1.1:
+            return 0.3 * usual
+        silence_s = max(0.0, since_s - max(2.0, 1.5 * self._usual_interval_s))
+        return 0.45 * usual * math.pow(0.4, silence_s)
+
+    def _stands_out(self, candidate: _Candidate) -> bool:
+        """A feeble beat is known by rising, and staying up, where nothing else has lately."""
+        rise, since_s, _ = candidate
+        share = rise.strength / self._usual_strength
+        if share < 0.08 or since_s < _EARLIEST_ECTOPIC_S or len(self._intervals_s) < 5:
+            return False
+        # This late and this large, a wave that keeps its place in the cycle is bigeminy.
+        may_repeat = since_s > _DIASTOLIC_WAVE_S and share > 0.3
+        for other in self._recent(self._rejected, rise):
+            same_place = abs(other.since_s - since_s) < 0.12
+            age_s = (rise.sample - other.rise.sample) / self._rate_hz
+            noise = other.since_s > _DIASTOLIC_WAVE_S and 0.15 < age_s < 2
+            if not may_repeat if same_place else noise:
+                growth = max(1.0, candidate.last_strength / other.last_strength)
+                if 2 * growth * other.rise.strength > rise.strength:
+                    return False
+        return self._finder.lasting_gain(rise) > 0.5 * rise.strength
 
     def _is_outshone(self, rise: Rise) -> bool:
         for later in self._finder.rises:
-            if later.index_ > rise.index_ + self._look_ahead:
+            if later.sample > rise.sample + self._look_ahead:
                 break
             if later.strength > 1.3 * rise.strength:
                 return True
         return False
 
-    def _foot_height(self, foot: Foot, last: _Upstroke) -> float:
+    def _is_knock(self, candidate: _Candidate) -> bool:
+        """Early and brief. So is every other beat of a sudden tachycardia, but those keep coming."""
+        rise, since_s, last_strength = candidate
+        if since_s > 0.7 * self._usual_interval_s or self._finder.lasting_gain(rise) > 0.6 * rise.strength:
+            return False
+        halfway = abs(since_s - self._usual_interval_s / 2) < 0.03
+        twin = halfway and since_s < _EARLIEST_ECTOPIC_S and rise.strength > 0.8 * last_strength
+        return not (twin and self._repeats(candidate, self._rejected))
+
+    def _foot_of_beat(self, candidate: _Candidate) -> Foot | None:
+        foot = self._finder.foot_of(candidate.rise)
+        rebound = self._usual_strength and foot.fall_before > 50 + 2 * self._usual_strength
+        if rebound or foot.onset <= self._last_foot.onset:
+            return None
+        if candidate.since_s < _DIASTOLIC_WAVE_S and self._height_on_last_beat(foot) > 0.2:
+            # A premature beat comes when it likes; a balloon or a dicrotic wave keeps its place.
+            habitual = self._repeats(candidate, self._on_the_downslope)
+            self._on_the_downslope.append(candidate)
+            if habitual or candidate.since_s < 0.3:
+                return None
+        return foot
+
+    def _height_on_last_beat(self, foot: Foot) -> float:
         """Where the foot stands between the last beat's foot (0) and its peak (1)."""
-        peak = float(np.fmax.reduce(self._finder.smooth.read(last.foot.onset, foot.onset + 1)))
-        return (foot.pressure - last.foot.pressure) / max(peak - last.foot.pressure, last.rise.strength)
+        base = self._last_foot.pressure
+        peak = float(np.fmax.reduce(self._finder.smooth.read(self._last_foot.onset, foot.onset + 1)))
+        return (foot.pressure - base) / max(peak - base, self._last.strength)
 
-    def _is_diastolic_wave(self, rise: Rise, since_s: float) -> bool:
-        """A premature beat comes when it likes; a balloon or a dicrotic wave keeps its place in the cycle."""
-        repeats = sum(
-            abs(delay_s - since_s) < 0.04 and rise.index_ - index < 6 * self._rate_hz
-            for index, delay_s in self._high_foot_delays_s
+    def _repeats(self, candidate: _Candidate, earlier: deque[_Candidate]) -> bool:
+        alike = sum(
+            abs(other.since_s - candidate.since_s) < 0.04
+            and other.rise.strength > 0.6 * candidate.rise.strength
+            for other in self._recent(earlier, candidate.rise)
         )
-        self._high_foot_delays_s.append((rise.index_, since_s))
-        return since_s < 0.3 or repeats >= 2
+        return alike >= 2
 
-    def _remember(self, upstroke: _Upstroke) -> None:
-        self._last = upstroke
-        self._strengths.append(upstroke.rise.strength)
+    def _recent(self, candidates: deque[_Candidate], now: Rise) -> Iterator[_Candidate]:
+        for candidate in reversed(candidates):
+            if now.sample - candidate.rise.sample > _MEMORY_S * self._rate_hz:
+                return
+            yield candidate
+
+    def _remember(self, candidate: _Candidate, foot: Foot) -> None:
+        self._last, self._last_foot = candidate.rise, foot
+        self._strengths.append(candidate.rise.strength)
         self._usual_strength = _quantile(self._strengths, 0.6)
-        if upstroke.since_s < 2.5:
-            self._intervals_s.append(upstroke.since_s)
+        if candidate.since_s < 2.5:
+            self._intervals_s.append(candidate.since_s)
             self._usual_interval_s = _quantile(self._intervals_s, 0.5)

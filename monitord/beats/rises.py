@@ -17,9 +17,9 @@ _RINGING_S = 0.16
 
 
 class Rise(NamedTuple):
-    """A local maximum, at sample `index`, of the smoothed pressure's gain over 80 ms."""
+    """A local maximum of the smoothed pressure's gain over 80 ms."""
 
-    index_: int
+    sample: int
     strength: float
 
 
@@ -52,10 +52,15 @@ class RiseFinder:
         if len(peaks):
             self.rises.extend(map(Rise, (peaks + (first + self._span + 1)).tolist(), middle[peaks].tolist()))
 
+    def lasting_gain(self, rise: Rise) -> float:
+        """The gain from the 80 ms before the rise to the 80 ms after it. A knock is over by then."""
+        around = self.smooth.read(rise.sample - 2 * self._span, rise.sample + self._span)
+        return float(around[-self._span :].sum() - around[: self._span].sum()) / self._span
+
     def foot_of(self, rise: Rise) -> Foot:
         """The onset is where the tangent at the steepest point meets the level of the trough before it."""
-        earliest = max(0, rise.index_ - round(_LONGEST_APPROACH_S * self._rate_hz))
-        steepest = rise.index_ - self._span // 2
+        earliest = max(0, rise.sample - round(_LONGEST_APPROACH_S * self._rate_hz))
+        steepest = rise.sample - self._span // 2
         approach = self.smooth.read(earliest, steepest + 1)[::-1]
         falling = ~(approach[1:] < approach[:-1])
         depth = int(falling.argmax()) if falling.any() else len(approach) - 1
