@@ -71,7 +71,14 @@ class MonitorFilter:
 
 
 class CorrectionMethod(StrEnum):
+    WIENER = "wiener"
     INVERSE = "inverse"
+    CHEBYSHEV = "chebyshev"
+    LANCZOS = "lanczos"
+    REMEZ = "remez"
+    BOONZAIER = "boonzaier"
+    NOS = "nos"
+    TUNED_LOW_PASS = "tuned-low-pass"
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,3 +90,4 @@ class Corrector:
     denominator: tuple[float, ...]
     cutoff_hz: float
     delay_s: float
+    """By how much a slow wave lags the true pressure after both the line and this filter."""

@@ -1,14 +1,36 @@
 """How a line is corrected."""
 
-from pydantic import Field
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from monitord.config.base import Section
 from monitord.terms import CorrectionMethod
 
+_ORDERS = {
+    CorrectionMethod.INVERSE: range(2, 7),
+    CorrectionMethod.CHEBYSHEV: range(2, 7),
+    CorrectionMethod.LANCZOS: range(2, 5),
+    CorrectionMethod.NOS: range(2, 7),
+}
+
 
 class CorrectionSettings(Section):
     enabled: bool = True
-    method: CorrectionMethod = CorrectionMethod.INVERSE
+    method: CorrectionMethod = CorrectionMethod.WIENER
+    order: int | None = None
+    """Of the low-pass, the Lanczos differentiator or the NOS. Each method has its own default."""
     cutoff_hz: float | None = Field(default=None, ge=5, le=200)
-    """Chosen for each line if absent."""
+    """Chosen for each line if absent, and lowered where the rate or `max_noise_gain` demands it."""
+    max_noise_gain: float = Field(default=4.0, ge=1, le=20)
+    """The most by which a corrector may multiply the RMS of white noise."""
     max_age_s: float = Field(default=4 * 3600, ge=60, le=24 * 3600)
+
+    @model_validator(mode="after")
+    def _order_suits_the_method(self) -> Self:
+        orders = _ORDERS.get(self.method)
+        if self.order is None or self.order in (orders or ()):
+            return self
+        if orders is None:
+            raise ValueError(f"the method {self.method.value!r} takes no order")
+        raise ValueError(f"the order of {self.method.value!r} must be {orders[0]} to {orders[-1]}")

@@ -1,20 +1,97 @@
-"""Choosing the filter for an identified line."""
+"""Choosing the filter for an identified line: its method, and the widest cut-off that is safe."""
 
-import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from types import MappingProxyType
 
-from scipy.signal import bilinear
+import numpy as np
 
 from monitord.config.correction import CorrectionSettings
-from monitord.line.model import characteristic_polynomial
-from monitord.terms import Corrector, LineParameters
+from monitord.correction.boonzaier import boonzaier
+from monitord.correction.chain import Chain, Coefficients
+from monitord.correction.filters import group_delay_s, noise_gain, with_unit_gain
+from monitord.correction.inverse import chebyshev_inverse, standard_inverse
+from monitord.correction.nos import natural_observation
+from monitord.correction.time_domain import lanczos, parks_mcclellan
+from monitord.correction.tuned_low_pass import CUTOFF_RATIO, tuned_low_pass
+from monitord.correction.wiener import wiener
+from monitord.terms import CorrectionMethod, Corrector, LineParameters, MonitorFilter
+
+HIGHEST_SHARE_OF_RATE = 0.4
+"""No resonance, and no cut-off of a finite filter, may lie above this share of the rate."""
+
+_LOWEST_CUTOFF_HZ = 2.0
+_BISECTIONS = 8
 
 
-def design_corrector(line: LineParameters, rate_hz: float, settings: CorrectionSettings) -> Corrector:
-    """The line's inverse behind a low-pass, prewarped at the natural frequency (Habets 4.4.3)."""
-    cutoff_hz = settings.cutoff_hz or min(2.5 * line.natural_frequency_hz, 0.3 * rate_hz)
-    low_pass = characteristic_polynomial(LineParameters(cutoff_hz, 0.75))
-    warped_hz = math.pi * line.natural_frequency_hz / math.tan(math.pi * line.natural_frequency_hz / rate_hz)
-    numerator, denominator = bilinear(characteristic_polynomial(line), low_pass, warped_hz)
+@dataclass(frozen=True, slots=True)
+class _Method:
+    build: Callable[..., Coefficients]
+    widest_hz: float
+    """The cut-off that passes the whole pulse. Beyond it there is only noise to gain."""
+    recursive: bool = False
+
+
+_METHODS = MappingProxyType(
+    {
+        CorrectionMethod.WIENER: _Method(wiener, 42.0),
+        CorrectionMethod.INVERSE: _Method(standard_inverse, 100.0, recursive=True),
+        CorrectionMethod.CHEBYSHEV: _Method(chebyshev_inverse, 35.0, recursive=True),
+        CorrectionMethod.LANCZOS: _Method(lanczos, 42.0),
+        CorrectionMethod.REMEZ: _Method(parks_mcclellan, 42.0),
+        CorrectionMethod.BOONZAIER: _Method(boonzaier, 42.0),
+        CorrectionMethod.NOS: _Method(natural_observation, 150.0, recursive=True),
+        CorrectionMethod.TUNED_LOW_PASS: _Method(tuned_low_pass, 200.0, recursive=True),
+    }
+)
+
+
+def design_corrector(
+    line: LineParameters,
+    rate_hz: float,
+    settings: CorrectionSettings,
+    monitor_filter: MonitorFilter | None = None,
+) -> Corrector:
+    """The configured method at the widest cut-off whose noise gain stays within the bound.
+
+    The natural frequency must not exceed `HIGHEST_SHARE_OF_RATE` of the rate.
+    """
+    chain = Chain(line, rate_hz, monitor_filter)
+
+    def is_quiet(cutoff_hz: float) -> bool:
+        return noise_gain(_coefficients(chain, settings, cutoff_hz), rate_hz) <= settings.max_noise_gain
+
+    quiet_hz, loud_hz = _LOWEST_CUTOFF_HZ, _widest_cutoff_hz(chain, settings)
+    if is_quiet(loud_hz):
+        return corrector_at(chain, settings, loud_hz)
+    for _ in range(_BISECTIONS):
+        middle_hz = (quiet_hz * loud_hz) ** 0.5
+        quiet_hz, loud_hz = (middle_hz, loud_hz) if is_quiet(middle_hz) else (quiet_hz, middle_hz)
+    return corrector_at(chain, settings, quiet_hz)
+
+
+def corrector_at(chain: Chain, settings: CorrectionSettings, cutoff_hz: float) -> Corrector:
+    """The configured method at exactly this cut-off, whatever its noise gain."""
+    numerator, denominator = coefficients = _coefficients(chain, settings, cutoff_hz)
+    delay_s = chain.delay_s + group_delay_s(coefficients, chain.rate_hz)
     return Corrector(
-        settings.method, tuple(numerator.tolist()), tuple(denominator.tolist()), cutoff_hz, low_pass[1]
+        settings.method, tuple(numerator.tolist()), tuple(denominator.tolist()), cutoff_hz, delay_s
     )
+
+
+def coefficients_of(corrector: Corrector) -> Coefficients:
+    return np.array(corrector.numerator), np.array(corrector.denominator)
+
+
+def _coefficients(chain: Chain, settings: CorrectionSettings, cutoff_hz: float) -> Coefficients:
+    order = () if settings.order is None else (settings.order,)
+    return with_unit_gain(_METHODS[settings.method].build(chain, cutoff_hz, *order))
+
+
+def _widest_cutoff_hz(chain: Chain, settings: CorrectionSettings) -> float:
+    method = _METHODS[settings.method]
+    if settings.method is CorrectionMethod.TUNED_LOW_PASS:
+        method = replace(method, widest_hz=CUTOFF_RATIO * chain.line.natural_frequency_hz)
+    wanted_hz = settings.cutoff_hz or method.widest_hz
+    # The bilinear transform maps any analogue cut-off into the band.
+    return wanted_hz if method.recursive else min(wanted_hz, HIGHEST_SHARE_OF_RATE * chain.rate_hz)

@@ -1,0 +1,48 @@
+"""Building blocks and measures of digital filters that the methods share."""
+
+import math
+
+import numpy as np
+from scipy.signal import bilinear_zpk, firwin, lfilter, unit_impulse
+
+from monitord.correction.chain import Coefficients
+from monitord.samples import Samples
+
+REACH_S = 0.064
+"""How far a finite impulse response reaches to either side of its centre, and so its delay."""
+
+_RUNG_OUT_S = 2.0
+
+
+def prewarped_bilinear(
+    numerator: Samples, denominator: Samples, rate_hz: float, at_hz: float
+) -> Coefficients:
+    """The digital twin of an analogue filter with unit gain at DC, exact at `at_hz` (Habets 5.3.1)."""
+    warped_rate_hz = math.pi * at_hz / math.tan(math.pi * at_hz / rate_hz)
+    zeros, poles, _ = bilinear_zpk(np.roots(numerator), np.roots(denominator), 1.0, warped_rate_hz)
+    return with_unit_gain((np.poly(zeros).real, np.poly(poles).real))
+
+
+def with_unit_gain(coefficients: Coefficients) -> Coefficients:
+    numerator, denominator = coefficients
+    return numerator * math.fsum(denominator) / math.fsum(numerator), denominator
+
+
+def finite(taps: Samples) -> Coefficients:
+    return taps, np.ones(1)
+
+
+def smoother(cutoff_hz: float, rate_hz: float) -> Samples:
+    """A windowed low-pass of linear phase, for methods that have no low-pass of their own."""
+    return np.asarray(firwin(2 * round(REACH_S * rate_hz) + 1, cutoff_hz, fs=rate_hz), dtype=float)
+
+
+def noise_gain(coefficients: Coefficients, rate_hz: float) -> float:
+    """The factor by which the filter multiplies the RMS of white noise."""
+    return float(np.linalg.norm(lfilter(*coefficients, unit_impulse(round(_RUNG_OUT_S * rate_hz)))))
+
+
+def group_delay_s(coefficients: Coefficients, rate_hz: float) -> float:
+    """The delay of a slow wave. It is negative where the filter makes up for the line's own."""
+    numerator, denominator = (np.arange(len(each)) @ each / each.sum() for each in coefficients)
+    return float(numerator - denominator) / rate_hz

@@ -1,0 +1,40 @@
+"""The default corrector: the finite filter with the least expected squared error on a pulse."""
+
+import numpy as np
+from scipy.linalg import solve, toeplitz
+
+from monitord.correction.chain import Chain, Coefficients
+from monitord.correction.filters import REACH_S, finite
+from monitord.samples import Samples
+
+_PULSE_CORNER_HZ = 5.0
+_PULSE_SLOPE = 6
+_MAINS_HZ = (50.0, 60.0)
+_MAINS_WEIGHT = 30.0
+_GRID = 4096
+
+
+def wiener(chain: Chain, cutoff_hz: float) -> Coefficients:
+    """Solve the Wiener-Hopf equations for the true pressure `REACH_S` ago.
+
+    The noise is taken to be white, and as strong as the measured pulse is at `cutoff_hz`. Line and
+    filter together then have a flat gain that falls to a half there, and a linear phase: unlike a
+    recursive low-pass, they add no overshoot to an upstroke. Mains hum counts as further noise.
+    """
+    delay = round(REACH_S * chain.rate_hz)
+    lags = np.arange(2 * delay + 1)
+    frequencies_hz = np.fft.rfftfreq(_GRID, 1 / chain.rate_hz)
+    response = chain.response(frequencies_hz)
+    # A cut-off on the resonance must not count the resonance as signal, or the band below it sags.
+    noise = _pulse_power(np.array(cutoff_hz)) * min(1.0, abs(chain.response(cutoff_hz).item()) ** 2)
+    pulse = _pulse_power(frequencies_hz) / noise
+    autocorrelation = np.fft.irfft(pulse * np.abs(response) ** 2 + 1)[lags]
+    for mains_hz in _MAINS_HZ:
+        if mains_hz <= chain.rate_hz / 2:
+            autocorrelation += _MAINS_WEIGHT * np.cos(2 * np.pi * mains_hz * lags / chain.rate_hz)
+    cross_correlation = np.fft.irfft(pulse * response.conj())[lags - delay]
+    return finite(np.asarray(solve(toeplitz(autocorrelation), cross_correlation), dtype=float))
+
+
+def _pulse_power(frequencies_hz: Samples) -> Samples:
+    return 1 / (1 + (frequencies_hz / _PULSE_CORNER_HZ) ** _PULSE_SLOPE)
