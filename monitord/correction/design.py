@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 
-import numpy as np
-
 from monitord.config.correction import CorrectionSettings
 from monitord.correction.boonzaier import boonzaier
 from monitord.correction.chain import Chain, Coefficients
@@ -77,10 +75,6 @@ def corrector_at(chain: Chain, settings: CorrectionSettings, cutoff_hz: float) -
     return Corrector(
         settings.method, tuple(numerator.tolist()), tuple(denominator.tolist()), cutoff_hz, delay_s
     )
-
-
-def coefficients_of(corrector: Corrector) -> Coefficients:
-    return np.array(corrector.numerator), np.array(corrector.denominator)
 
 
 def _coefficients(chain: Chain, settings: CorrectionSettings, cutoff_hz: float) -> Coefficients:

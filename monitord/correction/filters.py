@@ -7,11 +7,20 @@ from scipy.signal import bilinear_zpk, firwin, lfilter, unit_impulse
 
 from monitord.correction.chain import Coefficients
 from monitord.samples import Samples
+from monitord.terms import Corrector
 
 REACH_S = 0.064
 """How far a finite impulse response reaches to either side of its centre, and so its delay."""
 
+MAX_DELAY_S = 0.15
+"""The longest delay of any corrector. Whoever reads the corrected signal must wait this long."""
+
 _RUNG_OUT_S = 2.0
+_FORGOTTEN = 1e-4
+
+
+def coefficients_of(corrector: Corrector) -> Coefficients:
+    return np.array(corrector.numerator), np.array(corrector.denominator)
 
 
 def prewarped_bilinear(
@@ -20,7 +29,7 @@ def prewarped_bilinear(
     """The digital twin of an analogue filter with unit gain at DC, exact at `at_hz` (Habets 5.3.1)."""
     warped_rate_hz = math.pi * at_hz / math.tan(math.pi * at_hz / rate_hz)
     zeros, poles, _ = bilinear_zpk(np.roots(numerator), np.roots(denominator), 1.0, warped_rate_hz)
-    return with_unit_gain((np.poly(zeros).real, np.poly(poles).real))
+    return with_unit_gain((np.poly(zeros).real.astype(float), np.poly(poles).real.astype(float)))
 
 
 def with_unit_gain(coefficients: Coefficients) -> Coefficients:
@@ -39,7 +48,20 @@ def smoother(cutoff_hz: float, rate_hz: float) -> Samples:
 
 def noise_gain(coefficients: Coefficients, rate_hz: float) -> float:
     """The factor by which the filter multiplies the RMS of white noise."""
-    return float(np.linalg.norm(lfilter(*coefficients, unit_impulse(round(_RUNG_OUT_S * rate_hz)))))
+    return float(np.linalg.norm(_impulse_response(coefficients, rate_hz)))
+
+
+def memory(coefficients: Coefficients, rate_hz: float) -> int:
+    """For how many samples an input goes on to affect the output: past them, by under 0.01%."""
+    numerator, denominator = coefficients
+    if len(denominator) == 1:
+        return len(numerator) - 1
+    remaining = np.cumsum(np.abs(_impulse_response(coefficients, rate_hz))[::-1])
+    return int(np.count_nonzero(remaining > _FORGOTTEN))
+
+
+def _impulse_response(coefficients: Coefficients, rate_hz: float) -> Samples:
+    return np.asarray(lfilter(*coefficients, unit_impulse(round(_RUNG_OUT_S * rate_hz))), dtype=float)
 
 
 def group_delay_s(coefficients: Coefficients, rate_hz: float) -> float:

@@ -14,7 +14,7 @@ _RIPPLE_DB = 0.01
 
 def standard_inverse(chain: Chain, cutoff_hz: float, order: int = 2) -> Coefficients:
     """Behind `order` equal first-order sections, Habets' (34). It never overshoots, but it droops."""
-    return _inverse_behind(np.poly([-2 * math.pi * cutoff_hz] * order), chain)
+    return _inverse_behind(np.poly([-2 * math.pi * cutoff_hz] * order).astype(float), chain)
 
 
 def chebyshev_inverse(chain: Chain, cutoff_hz: float, order: int = 4) -> Coefficients:

@@ -50,7 +50,7 @@ class MeasuredPulse:
         bridge = np.linspace(self._wave[-1], self._wave[0], size - len(self._wave))
         level = self._wave.mean()
         spectrum = np.fft.rfft(np.concatenate((self._wave, bridge)) - level)
-        frequencies_hz = np.fft.rfftfreq(size, 1 / self._rate_hz)
+        frequencies_hz = np.fft.rfftfreq(size, 1 / self._rate_hz).astype(float)
         restored = spectrum * _share_of_signal(spectrum, frequencies_hz) / chain.response(frequencies_hz)
         coarse = _smoothed_power(restored, frequencies_hz, _COARSE_HZ)
         restored *= np.sqrt(np.minimum(1, _ALLOWED_RISE * np.minimum.accumulate(coarse) / coarse))

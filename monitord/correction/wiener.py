@@ -23,7 +23,7 @@ def wiener(chain: Chain, cutoff_hz: float) -> Coefficients:
     """
     delay = round(REACH_S * chain.rate_hz)
     lags = np.arange(2 * delay + 1)
-    frequencies_hz = np.fft.rfftfreq(_GRID, 1 / chain.rate_hz)
+    frequencies_hz = np.fft.rfftfreq(_GRID, 1 / chain.rate_hz).astype(float)
     response = chain.response(frequencies_hz)
     # A cut-off on the resonance must not count the resonance as signal, or the band below it sags.
     noise = _pulse_power(np.array(cutoff_hz)) * min(1.0, abs(chain.response(cutoff_hz).item()) ** 2)
