@@ -1,7 +1,7 @@
 """The link to the hospital record."""
 
 import logging
-from datetime import datetime
+from datetime import UTC, datetime
 
 import anyio
 from anyio.streams.buffered import BufferedByteReceiveStream
@@ -13,7 +13,7 @@ from monitord.daemon.storage import Storage
 from monitord.daemon.system_alarms import SystemAlarms
 from monitord.events import Record
 from monitord.events.alarms import AlarmKind
-from monitord.events.messages import OutboundMessage
+from monitord.events.messages import DeliveryState, OutboundMessage, Queue
 from monitord.events.vitals import Trend
 from monitord.hl7.observations import observation
 from monitord.store import outbox
@@ -41,7 +41,9 @@ class Hospital:
     async def run(self, beds: dict[str, BedRunner]) -> None:
         while hl7 := self._settings.hl7:
             try:
-                for message in await self._storage.transact(outbox.waiting):
+                for message in await self._storage.transact(
+                    lambda c: [m.message for m in outbox.waiting(c, None, Queue.OBSERVATIONS, 100)]
+                ):
                     await self._deliver(hl7, message)
             except (OSError, anyio.IncompleteRead, anyio.BrokenResourceError) as error:
                 self._alarms.report(AlarmKind.HL7_DOWN, True, str(error))
@@ -54,5 +56,9 @@ class Hospital:
                 reply = await BufferedByteReceiveStream(stream).receive_until(b"\x1c", 65536)
         if not any(f"MSA|{code}|{message.control_id}".encode() in reply for code in ("AA", "CA")):
             raise OSError("the receiver did not accept a message")
-        await self._storage.transact(lambda connection: outbox.mark_delivered(connection, message.control_id))
+        await self._storage.transact(
+            lambda connection: outbox.settle(
+                connection, {message.control_id: outbox.Outcome(DeliveryState.DELIVERED, datetime.now(UTC))}
+            )
+        )
         self._alarms.report(AlarmKind.HL7_DOWN, False)

@@ -1,0 +1,35 @@
+"""Who lies in which bed, so that the binding follows a bed to another daemon."""
+
+from collections.abc import Collection
+from datetime import datetime
+
+from sqlalchemy import Column, Connection, DateTime, Table, Text, select
+from sqlalchemy.dialects import postgresql, sqlite
+
+from monitord.store.tables import metadata
+
+bed_claims = Table(
+    "bed_claims",
+    metadata,
+    Column("bed", Text, primary_key=True),
+    Column("changed_at", DateTime(timezone=True), nullable=False),
+    Column("claims", Text, nullable=False),
+)
+
+
+def save_claims(connection: Connection, bed: str, changed_at: datetime, claims: str) -> None:
+    """`claims` is a JSON document. An older one never replaces a newer."""
+    insert = sqlite.insert if connection.dialect.name == "sqlite" else postgresql.insert
+    values = {"changed_at": changed_at, "claims": claims}
+    connection.execute(
+        insert(bed_claims)
+        .values(bed=bed, **values)
+        .on_conflict_do_update(
+            index_elements=["bed"], set_=values, where=bed_claims.c.changed_at < changed_at
+        )
+    )
+
+
+def load_claims(connection: Connection, beds: Collection[str]) -> dict[str, str]:
+    query = select(bed_claims.c.bed, bed_claims.c.claims).where(bed_claims.c.bed.in_(beds))
+    return {row.bed: row.claims for row in connection.execute(query)}
