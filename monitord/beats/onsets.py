@@ -131,7 +131,7 @@ class OnsetDetector:
 
     def _foot_of_beat(self, candidate: _Candidate) -> Foot | None:
         foot = self._finder.foot_of(candidate.rise)
-        rebound = self._usual_strength and foot.fall_before > 50 + 2 * self._usual_strength
+        rebound = foot.fall_before > 50 + 2 * (self._usual_strength or 25)
         if rebound or foot.onset <= self._last_foot.onset:
             return None
         if candidate.since_s < _DIASTOLIC_WAVE_S and self._height_on_last_beat(foot) > 0.2:

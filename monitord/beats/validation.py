@@ -64,7 +64,10 @@ class _Model:
         self.systolic += weight * (beat.systolic - self.systolic)
         self.diastolic += weight * (beat.diastolic - self.diastolic)
         self.mean += weight * (beat.mean - self.mean)
-        self.roughness += weight * (roughness - self.roughness)
+        # Slowly upwards, or noise that builds up would become the norm.
+        self.roughness += (weight if roughness < self.roughness else weight / 4) * (
+            roughness - self.roughness
+        )
 
 
 class BeatValidator:
@@ -73,6 +76,7 @@ class BeatValidator:
         self._rate_hz = rate_hz
         self._model: _Model | None = None
         self._challenger: _Model | None = None
+        self._squares_in_a_row = 0
 
     def is_heartbeat(self, cycle: Samples, beat: Pressures) -> bool:
         """False for a flush, the ripple on its plateau, and the noise of a line open to air."""
@@ -83,12 +87,21 @@ class BeatValidator:
         raised = beat.diastolic > (model.systolic + scale.step if model else scale.plateau_above)
         if raised and pulse < 0.25 * beat.diastolic and beat.mean > 0.75 * scale.plateau_above:
             return False
+        square = self._is_square(cycle, beat)
+        self._squares_in_a_row = self._squares_in_a_row + 1 if square else 0
+        # Flushes do not come beat after beat: then it is the patient whose pressure has leapt.
+        return not square or self._squares_in_a_row > _BEATS_TO_LEARN
+
+    def _is_square(self, cycle: Samples, beat: Pressures) -> bool:
+        scale, model = self._scale, self._model
+        if beat.systolic < 0.75 * scale.plateau_above:
+            return False
         if model and beat.systolic < model.systolic + max(
             2 * scale.step, 0.8 * (model.systolic - model.diastolic)
         ):
-            return True
-        top_s = np.count_nonzero(cycle > beat.systolic - 0.25 * pulse) / self._rate_hz
-        return bool(top_s < (0.2 if model else 0.45) or beat.systolic < 0.75 * scale.plateau_above)
+            return False
+        level = (beat.systolic + (model.systolic if model else beat.diastolic)) / 2
+        return bool(np.count_nonzero(cycle > level) > (0.2 if model else 0.45) * self._rate_hz)
 
     def judge(self, cycle: Samples, features: Features) -> BeatFault | None:
         beat, scale = features.pressures, self._scale
@@ -97,6 +110,8 @@ class BeatValidator:
             return BeatFault.OUT_OF_RANGE
         if pulse > scale.step and np.count_nonzero(cycle == beat.systolic) > 0.1 * self._rate_hz:
             return BeatFault.CLIPPED
+        if beat.mean > beat.diastolic + 0.68 * pulse:
+            return BeatFault.SHAPE
         allowance = _NOISE_ALLOWANCE_MMHG_PER_S * len(cycle) / self._rate_hz
         roughness = max(1.0, (features.path_mmhg - allowance) / (2 * pulse))
         if roughness > 4.5:

@@ -4,6 +4,7 @@ They read every heartbeat that was measured whole, valid or not, because a real 
 an artifact at first. With no beats at all, the mean comes from the signal itself.
 """
 
+import math
 from collections import deque
 
 from monitord.bedside.alarms import AlarmBoard
@@ -46,13 +47,14 @@ class LimitWatch:
         self.set_by_staff: dict[Vital, Limit] = {}
         self._beats: deque[Beat] = deque(maxlen=5)
         self._beyond_since_s: dict[AlarmKind, float] = {}
+        self._last_beyond_s: dict[AlarmKind, float] = {}
 
     @property
     def limits(self) -> dict[Vital, Limit]:
         return self.defaults | self.set_by_staff
 
     def add(self, beat: Beat) -> None:
-        if beat.fault not in (BeatFault.GAP, BeatFault.INTERRUPTED):
+        if beat.fault not in (BeatFault.GAP, BeatFault.INTERRUPTED, BeatFault.SHAPE):
             self._beats.append(beat)
 
     def tick(self, now_s: float, watch: PulseWatch) -> None:
@@ -78,11 +80,14 @@ class LimitWatch:
     def _check(self, now_s: float, kind: AlarmKind, excess: float, value: float, limit: float) -> None:
         line, settings = self._settings.name, self._settings.alarms
         if excess > 0:
+            self._last_beyond_s[kind] = now_s
             if now_s - self._beyond_since_s.setdefault(kind, now_s) >= settings.delay_s:
                 self._alarms.start(line, kind, priority=self._priority, value=value, limit=limit)
         elif excess <= -settings.hysteresis:
             self._beyond_since_s.pop(kind, None)
-            self._alarms.stop(line, kind)
+            # The delay holds for the end too, or every breath would start the alarm anew.
+            if now_s - self._last_beyond_s.get(kind, -math.inf) >= settings.delay_s:
+                self._alarms.stop(line, kind)
         elif kind in self._beyond_since_s:
             # Just inside the limit the delay runs back, so that a pressure that hovers still alarms.
             self._beyond_since_s[kind] = min(now_s, self._beyond_since_s[kind] + 2)

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from enum import StrEnum
+from itertools import pairwise
 from statistics import median
 
 import numpy as np
@@ -16,11 +17,15 @@ from monitord.terms import LineKind
 
 _PULSE_LOST_S = 3.5
 _NO_SIGNAL_S = 2
-_OPEN_S = 8
-_NO_PULSE_S = 9.0
+_OPEN_S = 7
+_NO_PULSE_S = 6
+"""Counted from the moment that the pulse is found lost."""
+_BLOCKED_FLAT_S = 9
 _UNREADABLE_S = 25.0
 _BLOCKED_S = 90.0
-_NO_EVIDENCE_OF_PULSE = (BeatFault.GAP, BeatFault.INTERRUPTED, BeatFault.NOISE)
+_NO_EVIDENCE_OF_PULSE = (BeatFault.GAP, BeatFault.INTERRUPTED, BeatFault.SHAPE)
+_RESUMING_S = 4
+"""After the line is given back to the patient, pulses take this long to be recognised."""
 
 
 class Signal(StrEnum):
@@ -45,13 +50,18 @@ class PulseWatch:
         self.valid_beats: deque[Beat] = deque(maxlen=8)
         self.missing_detail = ""
         self._pulses_s: deque[float] = deque(maxlen=3)
-        self._last_pulse_s = self._last_readable_s = now_s
+        self._last_pulse_s = self._last_readable_s = self._handled_s = now_s
         self._seconds_alike = 0
+        self._flat_seconds = 0
+        """Since the last pulse, the seconds that neither a flush nor a stopcock explains."""
+        self._levels: deque[float] = deque(maxlen=3)
 
     def add(self, beat: Beat) -> None:
         if beat.valid:
             self.valid_beats.append(beat)
-        if beat.fault in _NO_EVIDENCE_OF_PULSE:
+        if beat.fault in _NO_EVIDENCE_OF_PULSE or (
+            beat.fault is BeatFault.NOISE and self._has_fallen(beat.measured.mean)
+        ):
             return
         end_s = beat.time_s + beat.duration_s
         # One stray wave is no pulse: a flush or a knock must not restart the count towards "No pulse".
@@ -80,10 +90,15 @@ class PulseWatch:
         self.level = float(second.sum()) / len(second)
         if math.isnan(self.level) and np.isnan(second).mean() < 0.5:
             self.level = float(np.nanmean(second))
+        self._levels.append(self.level)
         signal = self._classify(now_s)
+        if signal is Signal.PULSATILE:
+            self._flat_seconds = 0
+        elif signal is not Signal.PULSELESS:
+            self._handled_s = now_s
+        elif now_s - self._handled_s > _RESUMING_S or self._has_fallen(self.level):
+            self._flat_seconds += 1
         self._seconds_alike = self._seconds_alike + 1 if signal is self.signal else 1
-        if self.signal is Signal.MISSING and signal is not Signal.MISSING and self._is(AlarmKind.NO_SIGNAL):
-            self._last_pulse_s = max(self._last_pulse_s, now_s - _PULSE_LOST_S - 1)
         self.signal = signal
         self._raise_alarms(now_s)
 
@@ -91,10 +106,14 @@ class PulseWatch:
         """The pulse is gone but the pressure is not: an arrest would fall, and sampling would be over."""
         if self.signal is Signal.HIGH:
             return self.pulseless_s(now_s) >= _BLOCKED_S
-        if self.signal is not Signal.PULSELESS or self._seconds_alike < _NO_PULSE_S:
+        if self.signal is not Signal.PULSELESS or self._seconds_alike < _BLOCKED_FLAT_S:
             return False
         usual = self.usual()
         return usual is not None and usual.diastolic <= self.level <= usual.systolic
+
+    def _has_fallen(self, mean: float) -> bool:
+        usual = self.usual()
+        return mean < (0.75 * usual.mean if usual else 3 * self._scale.open_below)
 
     def _classify(self, now_s: float) -> Signal:
         if math.isnan(self.level):
@@ -104,8 +123,13 @@ class PulseWatch:
         if self.level < self._scale.open_below:
             return Signal.OPEN
         usual = self.usual()
-        ceiling = usual.systolic + self._scale.step if usual else self._scale.plateau_above
-        return Signal.HIGH if self.level > ceiling else Signal.PULSELESS
+        if usual is None:
+            return Signal.HIGH if self.level > self._scale.plateau_above else Signal.PULSELESS
+        # Behind a closed stopcock, the slow continuous flush pumps the pressure up.
+        climbing = self.level > usual.mean and all(
+            later > earlier + 2 for earlier, later in pairwise(self._levels)
+        )
+        return Signal.HIGH if climbing or self.level > usual.systolic + self._scale.step else Signal.PULSELESS
 
     def _is(self, kind: AlarmKind) -> bool:
         return self._alarms.is_present(self._line, kind)
@@ -121,9 +145,9 @@ class PulseWatch:
             alarms.stop(line, AlarmKind.NO_PULSE)
             alarms.stop(line, AlarmKind.DISCONNECTION)
         elif signal is Signal.OPEN:
-            if self._seconds_alike >= _OPEN_S or self.pulseless_s(now_s) >= _NO_PULSE_S + 2:
+            if self._seconds_alike + self._flat_seconds >= _OPEN_S:
                 alarms.start(line, AlarmKind.DISCONNECTION, priority=self._priority)
-        elif signal is Signal.PULSELESS and self.pulseless_s(now_s) >= _NO_PULSE_S:
+        elif signal is Signal.PULSELESS and self._flat_seconds >= _NO_PULSE_S:
             alarms.start(line, AlarmKind.NO_PULSE, priority=self._priority)
         if now_s - self._last_readable_s < _UNREADABLE_S:
             if self.valid_beats:

@@ -56,7 +56,7 @@ ALARM_RULES = {
     AlarmKind.NO_SIGNAL: AlarmRule(_MEDIUM, "No signal", "check the cable and the monitor"),
     AlarmKind.NO_PULSE: AlarmRule(_HIGH, "No pulse", "check the patient, then the stopcocks"),
     AlarmKind.NO_VALID_BEATS: AlarmRule(_MEDIUM, "Pressure unreadable", "check the patient and the trace"),
-    AlarmKind.DISCONNECTION: AlarmRule(_HIGH, "Line open", "check the patient and look for bleeding"),
+    AlarmKind.DISCONNECTION: AlarmRule(_HIGH, "No pressure", "check the patient, then look for a disconnection"),
     AlarmKind.VALVE_STUCK_OPEN: AlarmRule(_HIGH, "Flush valve stuck open", "clamp the flush line now"),
     AlarmKind.VALVE_NO_PRESSURE: AlarmRule(
         _MEDIUM, "Flush had no effect", "check the bag, its pressure and the valve, then arm again"

@@ -14,6 +14,7 @@ class BeatFault(StrEnum):
     INTERRUPTED = "interrupted"
     CLIPPED = "clipped"
     NOISE = "noise"
+    SHAPE = "shape"
     OUT_OF_RANGE = "out_of_range"
     SUDDEN_CHANGE = "sudden_change"
     UNLIKE_MODEL = "unlike_model"
