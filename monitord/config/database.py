@@ -1,8 +1,68 @@
-"""Where facts are stored."""
+"""Where facts are stored, and for how long."""
+
+from pathlib import Path
+from typing import Self
+from urllib.parse import urlsplit
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from monitord.config.base import Section
 
+_POSTGRESQL = ("postgresql", "postgres", "postgresql+psycopg")
+_SQLITE = "sqlite:///"
+_CENTURY_DAYS = 36500
+
 
 class DatabaseSettings(Section):
-    url: str | None = None
+    url: str | None = Field(default=None, repr=False)
     """SQLite in the state folder if absent."""
+    spool_mb: float = Field(default=1024, ge=1, le=1e6)
+    trend_days: int | None = Field(default=None, ge=1, le=_CENTURY_DAYS)
+    """Kept for good if absent."""
+    audit_days: int | None = Field(default=None, ge=1, le=_CENTURY_DAYS)
+    """Kept for good if absent."""
+
+    @field_validator("url")
+    @classmethod
+    def _names_a_database(cls, url: str | None, info: ValidationInfo) -> str | None:
+        """No message repeats the URL, which may hold a password."""
+        if url is None:
+            return None
+        if "\0" in url:
+            raise ValueError("a URL cannot hold a NUL character")
+        if url.startswith(_SQLITE):
+            return _sqlite_url(url.removeprefix(_SQLITE), (info.context or {}).get("folder", Path()))
+        scheme, mark, _ = url.partition("://")
+        if not mark or scheme not in _POSTGRESQL:
+            raise ValueError("expected postgresql://USER@HOST/DATABASE or sqlite:///FILE")
+        _check_server(url)
+        return url
+
+    @model_validator(mode="after")
+    def _audit_outlasts_trend(self) -> Self:
+        if self.audit_days and (self.trend_days or _CENTURY_DAYS) > self.audit_days:
+            raise ValueError(
+                "audit_days needs a trend_days no longer than it, so that numbers stay explained"
+            )
+        return self
+
+    @property
+    def sqlite_path(self) -> Path | None:
+        return Path(self.url.removeprefix(_SQLITE)) if self.url and self.url.startswith(_SQLITE) else None
+
+
+def _sqlite_url(name: str, folder: Path) -> str:
+    if name in ("", ":memory:") or "?" in name:
+        raise ValueError("expected sqlite:///FILE, with a file on disk and no options")
+    return f"{_SQLITE}{folder / Path(name).expanduser()}"
+
+
+def _check_server(url: str) -> None:
+    escape = "in a password, write @ / ? # [ ] as %40 %2F %3F %23 %5B %5D"
+    try:
+        parts = urlsplit(url)
+        sound = parts.port != 0 and parts.netloc.count("@") <= 1 and "@" not in parts.path + parts.fragment
+    except ValueError:
+        sound = False
+    if not sound:
+        raise ValueError(f"the host or the port is malformed; {escape}")

@@ -1,0 +1,135 @@
+"""Reading trends and the audit trail."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Row, Select, Table, func, or_, select
+
+from monitord.events import Event
+from monitord.events.flushes import FlushTest
+from monitord.events.vitals import Trend
+from monitord.store.audit_form import AuditKind, stored_event
+from monitord.store.notes import Note
+from monitord.store.tables import audit, trends
+from monitord.store.trend_form import stored_trend
+
+STREAMED = {"yield_per": 500}
+
+
+@dataclass(frozen=True, slots=True)
+class Selection:
+    """None selects all. `since` is included and `until` is not."""
+
+    bed: str | None = None
+    line: str | None = None
+    patient: str | None = None
+    since: datetime | None = None
+    until: datetime | None = None
+
+    def conditions(self, table: Table) -> list[ColumnElement[bool]]:
+        wanted = [table.c[name] == value for name in ("bed", "line") if (value := getattr(self, name))]
+        if self.patient is not None:
+            columns = [table.c[name] for name in ("patient", "former_patient") if name in table.c]
+            wanted.append(or_(*(column == self.patient for column in columns)))
+        if self.since:
+            wanted.append(table.c.at >= self.since)
+        if self.until:
+            wanted.append(table.c.at < self.until)
+        return wanted
+
+
+@dataclass(frozen=True, slots=True)
+class AuditRow:
+    sequence: int
+    run: int
+    at: datetime
+    bed: str
+    line: str
+    patient: str | None
+    simulated: bool
+    kind: str
+    staff: str
+    detail: str
+    event: Event | Note | None
+    """None if this release cannot read `detail`."""
+
+
+@dataclass(frozen=True, slots=True)
+class TrendRow:
+    run: int
+    at: datetime
+    """The start of the epoch."""
+    bed: str
+    patient: str | None
+    simulated: bool
+    trend: Trend
+
+
+def audit_query(selection: Selection, kinds: Collection[str] = (), *, signals: bool = False) -> Select[Any]:
+    names = ("sequence", "run", "at", "bed", "line", "patient", "simulated", "kind", "staff", "detail")
+    query = select(*audit.c[(*names, "signal") if signals else names]).where(*selection.conditions(audit))
+    # Naming every kind lets the index by bed, kind and time serve a range of times.
+    if kinds or (selection.bed and (selection.since or selection.until)):
+        query = query.where(audit.c.kind.in_([str(kind) for kind in kinds or AuditKind]))
+    return query
+
+
+def audit_rows(connection: Connection, query: Select[Any]) -> Iterator[AuditRow]:
+    for row in connection.execute(query, execution_options=STREAMED):
+        columns = row._asdict()
+        event = stored_event(row.kind, row.detail, columns.pop("signal", None))
+        yield AuditRow(**columns, event=event)
+
+
+def history(connection: Connection, selection: Selection, kinds: Collection[str] = ()) -> Iterator[AuditRow]:
+    """Oldest first, in constant memory."""
+    return audit_rows(connection, audit_query(selection, kinds).order_by(audit.c.at, audit.c.sequence))
+
+
+def latest_history(
+    connection: Connection,
+    selection: Selection,
+    kinds: Collection[str] = (),
+    limit: int = 50,
+    *,
+    signals: bool = False,
+) -> list[AuditRow]:
+    """Newest first. Flush tests have their samples and fit only with `signals`."""
+    query = audit_query(selection, kinds, signals=signals)
+    return list(
+        audit_rows(connection, query.order_by(audit.c.at.desc(), audit.c.sequence.desc()).limit(limit))
+    )
+
+
+def flush_tests(connection: Connection, selection: Selection) -> Iterator[tuple[AuditRow, FlushTest]]:
+    """Oldest first, without their samples."""
+    for row in history(connection, selection, [AuditKind.FLUSH]):
+        if isinstance(row.event, FlushTest):
+            yield row, row.event
+
+
+def latest_trends(connection: Connection, selection: Selection, limit: int = 720) -> list[TrendRow]:
+    """The newest `limit` epochs of a bed or a patient, oldest first."""
+    query = select(trends).where(*selection.conditions(trends)).order_by(trends.c.at.desc()).limit(limit)
+    return [
+        TrendRow(row.run, row.at, row.bed, row.patient, row.simulated, stored_trend(row._mapping))
+        for row in reversed(connection.execute(query).all())
+    ]
+
+
+def trend_columns(connection: Connection, selection: Selection) -> Iterator[Row[Any]]:
+    """Rows of the table in constant memory: a patient's by time, and any others by bed and then time."""
+    whole = selection.bed or selection.patient is not None
+    for part in [selection] if whole else [replace(selection, bed=bed) for bed in trend_beds(connection)]:
+        query = select(trends).where(*part.conditions(trends)).order_by(trends.c.at, trends.c.id)
+        yield from connection.execute(query, execution_options=STREAMED)
+
+
+def trend_beds(connection: Connection) -> list[str]:
+    """One step in the index for each bed, where DISTINCT would read all of it."""
+    beds = [""]
+    while bed := connection.scalar(select(func.min(trends.c.bed)).where(trends.c.bed > beds[-1])):
+        beds.append(bed)
+    return beds[1:]
