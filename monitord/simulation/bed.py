@@ -1,34 +1,168 @@
-"""A simple patient behind a second-order line with a flush valve."""
+"""A simulated bed: one heart and one ventilator behind any number of lines.
+
+Signal is rendered in pages of fixed length, each from the state at its start and from random numbers
+that depend on the seed and the page alone. A live change renders the present page again. So the
+samples do not depend on how they are asked for, and small blocks cost no more than large ones.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import bilinear
 
-from monitord.config.simulation import SimulatedSource
-from monitord.line.model import characteristic_polynomial
-from monitord.samples import Samples, StreamFilter
-from monitord.terms import LineParameters
+from monitord.config.simulation import Change, Flush, Gap, OnLine, SimulatedSource
+from monitord.errors import InputError
+from monitord.line.circuit import Circuit
+from monitord.samples import Samples
+from monitord.simulation.heart import Heart, Heartbeat
+from monitord.simulation.line import LineState, Scene, SimulatedLine, line_model
+from monitord.simulation.script import of_kind
+from monitord.simulation.ventilator import Ventilator
+from monitord.simulation.vessel import Recorded
+from monitord.terms import LineKind
 
-_BAG_MMHG = 280.0
+_PAGE_S = 20
+_LEAST_FINE_RATE_HZ = 500
+
+
+class Stretch(NamedTuple):
+    """Consecutive samples. `measured` and `true` have a column for each line."""
+
+    time_s: Samples
+    measured: Samples
+    true: Samples
+    respiration: Samples
+    """From 0 at the end of expiration to 1. A line's true pressure holds `swing_mmhg` times this."""
+    onsets_s: Samples
+    """Of the simulated heart. They say nothing of a line that plays a recording."""
+
+    def cut(self, first: int, stop: int, rate_hz: float) -> "Stretch":
+        start = round(self.time_s[0] * rate_hz)
+        low, high = np.searchsorted(self.onsets_s, [(start + first) / rate_hz, (start + stop) / rate_hz])
+        time_s, measured, true, respiration = (signal[first:stop] for signal in self[:4])
+        return Stretch(time_s, measured, true, respiration, self.onsets_s[low:high])
+
+
+class _State(NamedTuple):
+    beat: Heartbeat
+    lines: tuple[LineState, ...]
+
+
+def line_kinds(settings: SimulatedSource) -> dict[str, LineKind]:
+    """The lines of a source that belongs to no bed."""
+    named = {name: line.kind or LineKind.ARTERIAL for name, line in settings.lines.items()}
+    return named or {"ART": LineKind.ARTERIAL}
 
 
 class SimulatedBed:
-    def __init__(self, settings: SimulatedSource) -> None:
+    def __init__(
+        self,
+        settings: SimulatedSource,
+        kinds: Mapping[str, LineKind] | None = None,
+        recorded: Mapping[str, Recorded] | None = None,
+    ) -> None:
+        """`kinds` names the lines in column order. Those in `recorded` carry a recording's pressure."""
         self._settings = settings
-        line = LineParameters(settings.natural_frequency_hz, settings.damping)
-        self._line = StreamFilter(*bilinear([1.0], characteristic_polynomial(line), settings.rate_hz))
-        self._noise = np.random.default_rng(settings.seed)
-        self._flushes = [(start_s, start_s + 0.8) for start_s in settings.manual_flushes_s]
+        self.kinds = dict(kinds or line_kinds(settings))
+        self.rate_hz = settings.rate_hz
+        self._oversampling = math.ceil(_LEAST_FINE_RATE_HZ / self.rate_hz)
+        self._page_length = round(_PAGE_S * self.rate_hz)
         self._count = 0
+        self._page: tuple[Stretch, _State] | None = None
+        for name in settings.lines:
+            self._known(name)
+        self._lines = {name: self._new_line(name, (recorded or {}).get(name)) for name in self.kinds}
+        self._follow([change for change in settings.script if not isinstance(change, Flush)])
+        for flush in [Flush(at_s=s) for s in settings.manual_flushes_s] + of_kind(settings.script, Flush):
+            self.apply(flush)
+        beat = self._heart.first_beat()
+        states = (LineState(line.vessel.first_ejection(beat)) for line in self._lines.values())
+        self._state = _State(beat, tuple(states))
 
-    def open_valve(self, time_s: float, duration_s: float) -> None:
-        self._flushes.append((time_s, time_s + duration_s))
+    @property
+    def now_s(self) -> float:
+        return self._count / self.rate_hz
 
-    def advance(self, count: int) -> Samples:
-        time_s = (self._count + np.arange(count)) / self._settings.rate_hz
-        self._count += count
-        age_s = time_s % (60 / self._settings.heart_rate)
-        ejection = (age_s / 0.09) ** 2 * np.exp(2 - age_s / 0.045)
-        pressure = 70 + 45 * ejection + 15 * np.sin(np.pi * age_s * self._settings.heart_rate / 60)
-        for start_s, stop_s in self._flushes:
-            pressure[(start_s <= time_s) & (time_s < stop_s)] = _BAG_MMHG
-        return self._line.apply(pressure) + self._noise.normal(0, 0.25, count)
+    def advance(self, count: int) -> Stretch:
+        parts: list[Stretch] = []
+        while count or not parts:
+            page, next_state = self._page = self._page or self._render()
+            first = self._count % self._page_length
+            taken = min(count, self._page_length - first)
+            parts.append(page.cut(first, first + taken, self.rate_hz))
+            self._count += taken
+            count -= taken
+            if first + taken == self._page_length:
+                self._page, self._state = None, next_state
+                for line in self._lines.values():
+                    line.forget_flushes_before(self.now_s)
+        return Stretch(*(np.concatenate(signal) for signal in zip(*parts, strict=True)))
+
+    def apply(self, change: Change) -> None:
+        """Add to the script. A change whose time has passed happens now."""
+        if change.at_s < self.now_s:
+            change = change.model_copy(update={"at_s": self.now_s})
+        if isinstance(change, Flush):
+            self._lines[self._known(change.line)].flushes.append(change)
+        else:
+            self._follow([*self._script, change])
+        self._page = None
+
+    def open_valve(self, time_s: float, duration_s: float, line: str | None = None) -> None:
+        """The valve begins to close at `time_s + duration_s`."""
+        self.apply(Flush(at_s=max(0.0, time_s), duration_s=duration_s, line=line))
+
+    def circuit(self, time_s: float, line: str | None = None) -> Circuit:
+        """The line as it truly is; `response()` gives its natural frequency and damping."""
+        return self.line(line).plumbing.circuit(time_s)
+
+    def line(self, name: str | None = None) -> SimulatedLine:
+        return self._lines[self._known(name)]
+
+    def _known(self, name: str | None) -> str:
+        if name is not None and name not in self.kinds:
+            raise InputError(f"the simulation names a line {name!r}, but has only {', '.join(self.kinds)}")
+        return next(iter(self.kinds)) if name is None else name
+
+    def _new_line(self, name: str, recorded: Recorded | None) -> SimulatedLine:
+        model = line_model(self._settings, name, self.kinds[name])
+        if model.recording and recorded is None:
+            raise InputError(f"simulated line {name}: {model.recording} has not been loaded")
+        try:
+            return SimulatedLine(model, self.kinds[name], recorded, self.rate_hz, self._oversampling)
+        except ValueError as error:
+            raise InputError(f"simulated line {name}: {error}") from error
+
+    def _follow(self, script: Sequence[Change]) -> None:
+        script = sorted(script, key=lambda change: change.at_s)
+        for name, line in self._lines.items():
+            try:
+                line.follow([c for c in script if not isinstance(c, OnLine) or self._known(c.line) == name])
+            except ValueError as error:
+                raise InputError(f"simulated line {name}: {error}") from error
+        self._script = script
+        self._heart = Heart(self._settings, script)
+        self._ventilator = Ventilator(self._settings.ventilator_rate, script)
+
+    def _render(self) -> tuple[Stretch, _State]:
+        number, step = self._count // self._page_length, self._oversampling
+        fine = number * self._page_length * step + np.arange(self._page_length * step + 1)
+        fine_s = fine / step / self.rate_hz
+
+        def random(stream: int) -> np.random.Generator:
+            return np.random.default_rng((self._settings.seed, number, stream))
+
+        beats = self._heart.beats(self._state.beat, fine_s[-1], random(0))
+        scene = Scene(fine_s, self._ventilator.at(fine_s), beats)
+        rendered = [
+            line.render(self._state.lines[column], scene, random(1 + column))
+            for column, line in enumerate(self._lines.values())
+        ]
+        readings, truths, states = zip(*rendered, strict=True)
+        time_s, measured = fine_s[:-1:step], np.column_stack(readings)
+        for gap in of_kind(self._script, Gap):
+            measured[slice(*np.searchsorted(time_s, [gap.at_s, gap.end_s]))] = np.nan
+        onsets_s = np.array([beat.onset_s for beat in beats if beat.strength])
+        page = Stretch(time_s, measured, np.column_stack(truths), scene.chest[:-1:step], onsets_s)
+        return page, _State(beats[-1], states)

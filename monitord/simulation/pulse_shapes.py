@@ -1,0 +1,79 @@
+"""One steady cardiac cycle from its foot, and the run-off that would follow it."""
+
+import math
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from monitord.config.simulation import Pulse
+from monitord.line.reference_pulses import devasahayam_pulse, patel_pulse
+from monitord.samples import Samples
+from monitord.simulation.script import edge
+from monitord.terms import LineKind
+
+_POINTS = 1024
+_END_PRESSURE_SHARE = 0.45
+_NOTCH_SHARE = {LineKind.ARTERIAL: 0.36, LineKind.PULMONARY: 0.45}
+"""Of the pulse pressure that the reservoir holds when the valve shuts."""
+_WAVE_TIMES = (0.0, 0.08, 0.2, 0.33, 0.5, 0.7, 0.88, 1.0, 1.12, 1.25, 1.45)
+"""In ejection times."""
+_WAVE_HEIGHTS = {
+    LineKind.ARTERIAL: (0.0, 0.2, 0.8, 1.0, 0.8, 0.52, 0.2, -0.07, 0.03, 0.07, 0.0),
+    LineKind.PULMONARY: (0.0, 0.12, 0.58, 0.92, 1.0, 0.74, 0.3, -0.1, 0.06, 0.08, 0.0),
+}
+
+
+class Cycle(NamedTuple):
+    """Pressure decays towards `end_pressure`, and each beat adds `rise` at `age_s` to that decay."""
+
+    age_s: Samples
+    rise: Samples
+    foot: float
+    end_pressure: float
+    decay_time_s: float
+
+
+def ejection_s(period_s: float) -> float:
+    return min(0.33 * math.sqrt(period_s), 0.55 * period_s)
+
+
+@lru_cache(maxsize=64)
+def steady_cycle(pulse: Pulse, kind: LineKind, period_s: float, systolic: float, diastolic: float) -> Cycle:
+    """Repeated every `period_s`, the cycle runs from `diastolic` to `systolic`."""
+    age_s = np.linspace(0, period_s, _POINTS + 1)
+    height = systolic - diastolic
+    end_pressure = min(_END_PRESSURE_SHARE * diastolic, diastolic - 0.2 * height)
+    fall = math.log1p(_NOTCH_SHARE[kind] * height / (diastolic - end_pressure))
+    decay_time_s = min(3.0, (period_s - ejection_s(period_s)) / fall)
+    decay = np.exp(-age_s / decay_time_s)
+    if pulse is Pulse.NATURAL:
+        refill = 1 + (1 / decay[-1] - 1) * edge(age_s, 0, ejection_s(period_s))
+        reservoir = end_pressure + (diastolic - end_pressure) * decay * refill
+        wave = _wave(kind)(np.minimum(age_s / ejection_s(period_s), _WAVE_TIMES[-1]))
+        peak = wave > 0.5
+        pressure = reservoir + wave * max(0.0, ((systolic - reservoir[peak]) / wave[peak]).min())
+    else:
+        pressure = diastolic + height * _published_shape(pulse)
+    foot = float(pressure[0])
+    rise = pressure - end_pressure - (foot - end_pressure) * decay
+    return Cycle(age_s, rise, foot, end_pressure, decay_time_s)
+
+
+@cache
+def _wave(kind: LineKind) -> CubicSpline:
+    """The forward and reflected waves and the dicrotic notch, which ride on the reservoir's pressure."""
+    return CubicSpline(_WAVE_TIMES, _WAVE_HEIGHTS[kind], bc_type="clamped")
+
+
+@cache
+def _published_shape(pulse: Pulse) -> Samples:
+    series = patel_pulse() if pulse is Pulse.PATEL else devasahayam_pulse(60, 1, 0)
+    shape = series.at(np.arange(_POINTS) * series.period_s / _POINTS)
+    if pulse is Pulse.PATEL:
+        shape = (shape - shape.min()) / np.ptp(shape)
+    foot = int(np.diff(shape).argmax())
+    while shape[foot - 1] < shape[foot]:
+        foot -= 1
+    return shape[(foot + np.arange(_POINTS + 1)) % _POINTS]

@@ -1,0 +1,139 @@
+"""The true pressure at a line's tip: synthesised beat by beat, or played from a recording."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import map_coordinates, spline_filter1d
+
+from monitord.config.simulation import Change, Cough, LineModel, Pressure, Wedge, require_pulse
+from monitord.samples import Samples
+from monitord.simulation.heart import Heartbeat
+from monitord.simulation.pulse_shapes import Cycle, ejection_s, steady_cycle
+from monitord.simulation.script import Track, edge, of_kind, presence
+from monitord.terms import LineKind
+
+
+class _Usual(NamedTuple):
+    systolic: float
+    diastolic: float
+    swing_mmhg: float
+    in_arrest: float
+
+
+_USUAL = {LineKind.ARTERIAL: _Usual(125, 70, 3, 15), LineKind.PULMONARY: _Usual(30, 13, 6, 12)}
+_ARREST_DECAY_S = 2.5
+_WEDGING_S = 0.6
+_SEAM_S = 0.25
+
+
+class Recorded:
+    """A recording as the true pressure. It repeats, its end fading into its beginning."""
+
+    def __init__(self, samples: Samples, rate_hz: float) -> None:
+        present = np.flatnonzero(np.isfinite(samples))
+        if len(present) < rate_hz:
+            raise ValueError("it has less than a second of pressure")
+        bridged = np.interp(np.arange(len(samples)), present, samples[present])
+        seam = round(_SEAM_S * rate_hz)
+        bridged[-seam:] += edge(np.arange(seam, dtype=float), 0, seam) * (bridged[0] - bridged[-seam:])
+        self._spline = spline_filter1d(bridged, order=5, mode="grid-wrap")
+        self._missing = ~np.isfinite(samples)
+        self._rate_hz = rate_hz
+
+    def at(self, time_s: Samples) -> Samples:
+        position = time_s * self._rate_hz % len(self._spline)
+        return map_coordinates(self._spline, [position], order=5, mode="grid-wrap", prefilter=False)
+
+    def is_missing(self, time_s: Samples) -> np.ndarray[tuple[int, ...], np.dtype[np.bool_]]:
+        return self._missing[np.rint(time_s * self._rate_hz).astype(int) % len(self._missing)]
+
+
+class Ejection(NamedTuple):
+    """What a vessel remembers of the beat under way."""
+
+    start_mmhg: float
+    strength: float
+
+
+class Vessel:
+    def __init__(
+        self, model: LineModel, kind: LineKind, script: Sequence[Change], recorded: Recorded | None
+    ) -> None:
+        self._model = model
+        self._kind = kind
+        self.recorded = recorded
+        usual = _USUAL[kind]
+        self._systolic = Track(usual.systolic if model.systolic is None else model.systolic)
+        self._diastolic = Track(usual.diastolic if model.diastolic is None else model.diastolic)
+        require_pulse(self._systolic.initial, self._diastolic.initial)
+        usual_swing = 0.0 if recorded else usual.swing_mmhg
+        self.swing_mmhg = usual_swing if model.swing_mmhg is None else model.swing_mmhg
+        for change in of_kind(script, Pressure):
+            self._systolic.move(change.systolic, change.at_s, change.over_s)
+            self._diastolic.move(change.diastolic, change.at_s, change.over_s)
+        self._coughs = of_kind(script, Cough)
+        self._wedges = of_kind(script, Wedge)
+
+    def cycle(self, onset_s: float, period_s: float) -> Cycle:
+        systolic, diastolic = self._systolic.at(onset_s), self._diastolic.at(onset_s)
+        return steady_cycle(self._model.pulse, self._kind, period_s, systolic, diastolic)
+
+    def first_ejection(self, beat: Heartbeat) -> Ejection:
+        return Ejection(self.cycle(beat.onset_s, beat.period_s).foot, 1.0)
+
+    def pressure(
+        self, ejection: Ejection, beats: Sequence[Heartbeat], time_s: Samples, chest: Samples
+    ) -> tuple[Samples, Ejection]:
+        """Without the ventilator's swing. `ejection` is of the first beat, and the result's of the last."""
+        if self.recorded:
+            pressure = self.recorded.at(time_s)
+        else:
+            pressure, ejection = self._synthesise(ejection, beats, time_s, chest)
+        if self._wedges:
+            wedged = 0.9 * self._diastolic.over(time_s)
+            pressure += 0.93 * presence(self._wedges, time_s, _WEDGING_S, _WEDGING_S) * (wedged - pressure)
+        for cough in self._coughs:
+            if cough.at_s < time_s[-1] and cough.end_s > time_s[0]:
+                rise_s = 0.3 * cough.duration_s
+                fall = edge(time_s, cough.at_s + rise_s, cough.duration_s - rise_s)
+                pressure += cough.mmhg * (edge(time_s, cough.at_s, rise_s) - fall)
+        return pressure, ejection
+
+    def _synthesise(
+        self, ejection: Ejection, beats: Sequence[Heartbeat], time_s: Samples, chest: Samples
+    ) -> tuple[Samples, Ejection]:
+        pressure = np.empty(len(time_s))
+        firsts = [*np.searchsorted(time_s, [beat.onset_s for beat in beats]).tolist(), len(time_s)]
+        start_mmhg = ejection.start_mmhg
+        for index, beat in enumerate(beats):
+            first, stop = firsts[index : index + 2]
+            if index:
+                squeeze = 1 + self._model.pulse_variation * chest[min(first, len(chest) - 1)]
+                ejection = Ejection(start_mmhg, beat.strength * squeeze)
+            wave = self._beat(beat, ejection, np.append(time_s[first:stop] - beat.onset_s, beat.interval_s))
+            pressure[first:stop], start_mmhg = wave[:-1], float(wave[-1])
+        return pressure, ejection
+
+    def _beat(self, beat: Heartbeat, ejection: Ejection, age_s: Samples) -> Samples:
+        if not beat.strength:
+            settled = _USUAL[self._kind].in_arrest
+            return settled + (ejection.start_mmhg - settled) * np.exp(-age_s / _ARREST_DECAY_S)
+        cycle = self.cycle(beat.onset_s, beat.period_s)
+        decay = np.exp(age_s * (-1 / cycle.decay_time_s))
+        rise = np.interp(age_s, cycle.age_s, cycle.rise)
+        if beat.interval_s > beat.period_s:
+            rise *= np.minimum(1.0, decay * math.exp(beat.period_s / cycle.decay_time_s))
+        left = ejection.start_mmhg - cycle.end_pressure
+        wave: Samples = cycle.end_pressure + left * decay + ejection.strength * rise
+        if beat.assisted and self._kind is LineKind.ARTERIAL:
+            wave += cycle.rise.max() * _counterpulsation(beat, age_s)
+        return wave
+
+
+def _counterpulsation(beat: Heartbeat, age_s: Samples) -> Samples:
+    """The balloon fills at the notch, to a peak above systole, and empties before the next beat."""
+    notch_s = min(ejection_s(beat.period_s), 0.7 * beat.interval_s)
+    phase = (age_s - notch_s) / (beat.interval_s - notch_s)
+    return 0.75 * edge(phase, 0, 0.25) - 0.85 * edge(phase, 0.25, 0.7)
