@@ -9,7 +9,10 @@ from contextlib import asynccontextmanager
 import anyio
 
 from monitord.config import Settings
+from monitord.daemon.control.desk import Desk
+from monitord.daemon.control.server import ControlServer, control_socket
 from monitord.daemon.lock import own_state_folder
+from monitord.daemon.staff.register import StaffRegister
 from monitord.daemon.ward import Ward
 
 log = logging.getLogger(__name__)
@@ -19,11 +22,15 @@ _LAST_WRITE_S = 1.0
 
 @asynccontextmanager
 async def running_ward(settings: Settings) -> AsyncIterator[Ward]:
-    with own_state_folder(settings.state_dir):
+    with own_state_folder(settings.state_dir), control_socket(settings.state_dir) as listening:
         ward = Ward(settings)
         await ward.storage.open()
+        staff = StaffRegister(settings.state_dir, ward.record)
+        server = ControlServer(Desk(ward, staff).answer)
         try:
             async with anyio.create_task_group() as tasks:
+                tasks.start_soon(server.run, listening)
+                tasks.start_soon(staff.record_backlog)
                 tasks.start_soon(ward.storage.run)
                 tasks.start_soon(ward.alarms.run)
                 tasks.start_soon(ward.validator.warm_up)

@@ -1,0 +1,26 @@
+"""`status`."""
+
+from argparse import Namespace
+
+from monitord.cli.arguments import Subcommands, add_command
+
+
+def register(subcommands: Subcommands) -> None:
+    summary = "show the running daemon's beds, lines, alarms and outbox"
+    parser = add_command(subcommands, "status", summary, _status, config=True)
+    parser.add_argument("--json", action="store_true", help="print JSON, for scripts")
+
+
+def _status(arguments: Namespace) -> None:
+    import json
+
+    from monitord.cli.daemon_access import state_dir_of, ward_at
+    from monitord.control.client import STATUS, ask
+
+    state_dir = state_dir_of(arguments.config)
+    if arguments.json:
+        print(json.dumps(json.loads(ask(state_dir, STATUS)), indent=2))
+    else:
+        from monitord.control.status_text import status_text
+
+        print(status_text(ward_at(state_dir)))

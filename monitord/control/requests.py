@@ -1,0 +1,163 @@
+"""What a client may ask. The daemon acts on nothing that does not fit these models."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints, ValidationError
+
+from monitord.plain_text import terminal_text
+from monitord.terms import AgeGroup, Vital
+
+LONGEST_WAVE_S = 24
+_JOINERS = dict.fromkeys((0x200C, 0x200D))
+"""Invisible, but part of the spelling of names in several scripts."""
+
+
+def _printable(text: str) -> str:
+    letters = text.translate(_JOINERS)
+    if terminal_text(letters) != letters:
+        raise ValueError("control characters are not allowed")
+    return text
+
+
+Name = Annotated[str, StringConstraints(max_length=128)]
+Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=128), AfterValidator(_printable)]
+Identifier = Annotated[
+    str, StringConstraints(strip_whitespace=True, min_length=1, max_length=64), AfterValidator(_printable)
+]
+Pin = Annotated[str, StringConstraints(max_length=64), Field(repr=False)]
+
+
+class _Model(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class Acknowledge(_Model):
+    do: Literal["ack"] = "ack"
+    alarm: Name
+
+
+class Enrol(_Model):
+    do: Literal["enrol"] = "enrol"
+    staff: Identifier
+    pin: Pin
+
+
+class Unenrol(_Model):
+    do: Literal["unenrol"] = "unenrol"
+    staff: Identifier
+
+
+class BedAction(_Model):
+    bed: Name
+    occupant: Name
+    """`BedView.occupant` as it was when the person decided. If it has changed, the action is refused."""
+
+
+class Admit(BedAction):
+    do: Literal["admit"] = "admit"
+    id: Identifier
+    family: Text = ""
+    given: Text = ""
+    age_group: AgeGroup = AgeGroup.UNKNOWN
+    authority: Text = ""
+    visit: Text = ""
+    birth_date: date | None = None
+    sex: Literal["", "F", "M", "O", "U"] = ""
+
+
+class Discharge(BedAction):
+    do: Literal["discharge"] = "discharge"
+
+
+class LineAction(BedAction):
+    line: Name
+
+
+class Flush(LineAction):
+    do: Literal["flush"] = "flush"
+
+
+class Arm(LineAction):
+    do: Literal["arm"] = "arm"
+    armed: bool
+
+
+class Calibrate(LineAction):
+    do: Literal["calibrate"] = "calibrate"
+    reference_mmhg: float
+
+
+class Correction(LineAction):
+    do: Literal["correction"] = "correction"
+    enabled: bool
+
+
+class Parameters(LineAction):
+    do: Literal["parameters"] = "parameters"
+    natural_frequency_hz: float
+    damping: float
+
+
+class Limits(LineAction):
+    do: Literal["limits"] = "limits"
+    vital: Vital
+    low: float
+    high: float
+
+
+OnLine = Flush | Arm | Calibrate | Correction | Parameters | Limits
+Action = Acknowledge | Enrol | Unenrol | Admit | Discharge | OnLine
+
+
+class Act(_Model):
+    ask: Literal["act"] = "act"
+    by: Identifier
+    pin: Pin = ""
+    action: Action = Field(discriminator="do")
+
+
+class Status(_Model):
+    ask: Literal["status"] = "status"
+
+
+class Staff(_Model):
+    ask: Literal["staff"] = "staff"
+
+
+class Waves(_Model):
+    """The latest pressure of one bed's lines, measured and shown, or of every bed's, as shown."""
+
+    ask: Literal["waves"] = "waves"
+    bed: Name | None = None
+    seconds: float = Field(gt=0, le=LONGEST_WAVE_S)
+
+
+class Details(_Model):
+    """A line's last flush test, trend and history, for the patient who is in the bed."""
+
+    ask: Literal["details"] = "details"
+    bed: Name
+    line: Name
+
+
+class Messages(_Model):
+    ask: Literal["messages"] = "messages"
+
+
+class ClearLine(_Model):
+    """Do to a simulated line what a nurse would do to a real one."""
+
+    ask: Literal["clear-line"] = "clear-line"
+    bed: Name
+    line: Name
+
+
+Request = Act | Status | Staff | Waves | Details | Messages | ClearLine
+
+
+def explain(error: ValidationError) -> str:
+    """The first fault, without the value, which may be a PIN or a name."""
+    first = error.errors()[0]
+    cause = first["msg"].removeprefix("Value error, ")
+    return f"{first['loc'][-1]}: {cause}"[:200] if first["loc"] else cause[:200]

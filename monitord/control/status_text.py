@@ -1,0 +1,55 @@
+"""The ward as plain text."""
+
+from collections.abc import Sequence
+
+from monitord.control import wording
+from monitord.control.views import AlarmView, BedView, LineView, WardView
+from monitord.plain_text import terminal_text
+
+_HEADINGS = ("BED", "PATIENT", "LINE", "mmHg", "PULSE", "VALVE", "STATE")
+
+
+def status_text(ward: WardView) -> str:
+    rows = [_line_row(bed, line) for bed in ward.beds for line in bed.lines]
+    alarms = [text for alarm in ward.alarms for text in _alarm_lines(alarm, ward)]
+    lines = [*_aligned([_HEADINGS, *rows]), "", *(alarms or ["No alarms"]), "", outbox_text(ward)]
+    return "\n".join(map(terminal_text, lines))
+
+
+def outbox_text(ward: WardView) -> str:
+    outbox = ward.outbox
+    if outbox is None:
+        return "HL7 outbox: no receiver is configured"
+    text = f"HL7 outbox: {outbox.waiting} waiting, {outbox.refused} refused"
+    if outbox.oldest_waiting_at:
+        text += (
+            f"; the oldest has waited {wording.span((ward.at - outbox.oldest_waiting_at).total_seconds())}"
+        )
+    return text
+
+
+def _line_row(bed: BedView, line: LineView) -> tuple[str, ...]:
+    return (
+        bed.id + (" (simulated)" if bed.simulated else ""),
+        wording.patient_label(bed.patient),
+        line.name,
+        wording.pressures(line.shown) + (" ?" if line.shown and line.doubtful else ""),
+        wording.number(line.heart_rate),
+        ("armed" if line.armed else "disarmed") if line.has_valve else "none",
+        line.state + (f" (disarmed: {line.disarmed_because})" if line.has_valve and not line.armed else ""),
+    )
+
+
+def _alarm_lines(alarm: AlarmView, ward: WardView) -> tuple[str, str]:
+    age = wording.span((ward.at - alarm.started_at).total_seconds())
+    facts = (f"alarm {alarm.id}", f"began {age} ago", wording.alarm_standing(alarm), alarm.detail)
+    place, title = wording.alarm_place(alarm), wording.alarm_title(alarm)
+    return (
+        f"{wording.MARKS[alarm.priority]:3} {place}  {title}: {alarm.advice}",
+        f"    {'; '.join(filter(None, facts))}",
+    )
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -1,0 +1,78 @@
+"""Where the control socket is, and what crosses it.
+
+A request is one line of JSON. Its reply is one line too: an `Outcome`, a space, and JSON.
+"""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+
+from monitord.errors import InputError, Refusal
+
+SOCKET_NAME = "control.sock"
+MAX_REQUEST_BYTES = 8192
+MAX_REPLY_BYTES = 32 * 2**20
+_LONGEST_ADDRESS = 100
+
+
+class Unreachable(InputError):
+    """No daemon answered."""
+
+
+class Outcome(StrEnum):
+    DONE = "done"
+    REFUSED = "refused"
+    INVALID = "invalid"
+
+
+@contextmanager
+def socket_address(state_dir: Path) -> Iterator[str]:
+    """An address holds about 100 bytes, so a deep folder is reached through a descriptor instead."""
+    path = state_dir / SOCKET_NAME
+    if len(os.fsencode(path)) <= _LONGEST_ADDRESS:
+        yield str(path)
+        return
+    folder = os.open(state_dir, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        yield f"/proc/self/fd/{folder}/{SOCKET_NAME}"
+    finally:
+        os.close(folder)
+
+
+def success(body: str) -> bytes:
+    return f"{Outcome.DONE} {body}\n".encode()
+
+
+def failure(outcome: Outcome, reason: str) -> bytes:
+    return f"{outcome} {json.dumps(reason)}\n".encode()
+
+
+def body_of(reply: bytes) -> bytes:
+    """The JSON of a success. Any other reply is raised."""
+    outcome, _, body = reply.partition(b" ")
+    match outcome.decode(errors="replace"):
+        case Outcome.DONE:
+            return body
+        case Outcome.REFUSED:
+            raise Refusal(json.loads(body))
+        case Outcome.INVALID:
+            raise InputError(json.loads(body))
+    raise ConnectionError("the reply makes no sense")
+
+
+def unreachable(state_dir: Path, error: Exception) -> Unreachable:
+    match error:
+        case FileNotFoundError() | ConnectionRefusedError():
+            cause = "the daemon is not running"
+        case PermissionError():
+            cause = "permission denied; only the daemon's user and group may connect"
+        case TimeoutError():
+            cause = "the daemon does not answer"
+        case ValueError():
+            cause = "the daemon's reply is not understood; is it another version?"
+        case _:
+            cause = "the connection to the daemon was lost"
+    return Unreachable(f"{state_dir / SOCKET_NAME}: {cause}")

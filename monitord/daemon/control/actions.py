@@ -1,0 +1,96 @@
+"""Carrying out a verified request by staff."""
+
+from datetime import UTC, datetime
+from typing import assert_never
+
+from monitord import commands
+from monitord.control import requests
+from monitord.daemon.bed import BedRunner
+from monitord.daemon.control.snapshot import is_stale, occupant
+from monitord.daemon.ward import Ward
+from monitord.errors import InputError, Refusal
+from monitord.events import Record
+from monitord.events.actions import StaffAction
+from monitord.terms import LineParameters, Patient
+
+PATIENT_CHANGED = "the bed's patient has changed since this was asked; look again"
+
+
+def find_bed(ward: Ward, bed_id: str, line: str | None = None) -> BedRunner:
+    if bed_id not in ward.beds:
+        raise InputError(f"there is no bed {bed_id!r}; the beds are {', '.join(ward.beds)}")
+    bed = ward.beds[bed_id]
+    names = [each.name for each in bed.settings.lines]
+    if line is not None and line not in names:
+        raise InputError(f"bed {bed_id} has no line {line!r}; it has {', '.join(names)}")
+    return bed
+
+
+def acknowledge(ward: Ward, alarm_id: str, by: str) -> str:
+    bed = ward.beds.get(alarm_id.rpartition("-")[0])
+    standing = bed.engine.status().alarms if bed else ward.alarms.standing
+    if not any(alarm.id == alarm_id for alarm in standing):
+        raise InputError(f"no alarm {alarm_id!r} is standing")
+    if bed:
+        bed.command(commands.Acknowledge(alarm_id, by))
+    else:
+        ward.alarms.acknowledge(alarm_id, by)
+    return f"Alarm {alarm_id} is acknowledged by {by}"
+
+
+def act_on_line(ward: Ward, action: requests.OnLine, by: str) -> str:
+    bed = find_bed(ward, action.bed, action.line)
+    if occupant(bed.engine.patient) != action.occupant:
+        raise _refusal(ward, action, by, PATIENT_CHANGED)
+    if isinstance(action, requests.Flush | requests.Calibrate) and is_stale(bed):
+        raise _refusal(ward, action, by, "no data is coming from this bed")
+    command, summary = _command(action, by)
+    bed.command(command)
+    return f"{action.bed} {action.line}: {summary}"
+
+
+def assign(ward: Ward, action: requests.Admit | requests.Discharge, by: str) -> str:
+    bed = find_bed(ward, action.bed)
+    if occupant(bed.engine.patient) != action.occupant:
+        raise _refusal(ward, action, by, PATIENT_CHANGED)
+    if isinstance(action, requests.Discharge):
+        if bed.engine.patient is None:
+            raise _refusal(ward, action, by, "the bed has no patient")
+        bed.command(commands.AssignPatient(None, by, "discharged"))
+        return f"{action.bed}: the patient is discharged"
+    patient = Patient(**action.model_dump(exclude={"do", "bed", "occupant"}))
+    bed.command(commands.AssignPatient(patient, by, "admitted"))
+    return f"{action.bed}: patient {patient.id} is admitted"
+
+
+def _refusal(
+    ward: Ward, action: requests.OnLine | requests.Admit | requests.Discharge, by: str, reason: str
+) -> Refusal:
+    """Puts it on the audit trail, as the engine does with its own."""
+    bed = ward.beds[action.bed]
+    line = action.line if isinstance(action, requests.LineAction) else ""
+    event = StaffAction(line, bed.engine.now_s, action.do, by, refusal=reason)
+    ward.record(
+        Record(action.bed, datetime.now(UTC), bed.engine.patient, event, bed.devices.source.simulated)
+    )
+    return Refusal(reason)
+
+
+def _command(action: requests.OnLine, by: str) -> tuple[commands.LineCommand, str]:
+    line = action.line
+    match action:
+        case requests.Flush():
+            return commands.RequestTest(line, by), "a flush test starts within a few beats"
+        case requests.Arm(armed=armed):
+            return commands.SetArmed(line, armed, by), f"the valve is {'armed' if armed else 'disarmed'}"
+        case requests.Calibrate(reference_mmhg=mmhg):
+            return commands.Calibrate(line, mmhg, by), f"calibrated at {mmhg:g} mmHg" if mmhg else "zeroed"
+        case requests.Correction(enabled=on):
+            return commands.SetCorrection(line, on, by), f"correction is switched {'on' if on else 'off'}"
+        case requests.Parameters(natural_frequency_hz=hz, damping=damping):
+            summary = f"corrected for {hz:g} Hz, damping {damping:g}"
+            return commands.SetParameters(line, LineParameters(hz, damping), by), summary
+        case requests.Limits(vital=vital, low=low, high=high):
+            return commands.SetLimit(line, vital, low, high, by), f"{vital} limits are {low:g} to {high:g}"
+        case _:
+            assert_never(action)

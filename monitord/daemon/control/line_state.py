@@ -1,0 +1,56 @@
+"""A line's state in a few plain words."""
+
+from monitord.bedside.pulse_watch import Signal
+from monitord.bedside.scheduler import Phase, has_passed
+from monitord.bedside.status import LineStatus
+from monitord.control.wording import span
+from monitord.events.flushes import Adequacy, Finding, FlushTest
+
+NO_DATA = "No data from this bed"
+_WITHOUT_PULSE = {
+    Signal.MISSING: "No signal",
+    Signal.OPEN: "No pressure: line open?",
+    Signal.HIGH: "Line flushed or closed off",
+    Signal.PULSELESS: "No pulse seen",
+}
+
+
+def line_state(line: LineStatus, now_s: float, needs_flushing: bool) -> str:
+    if line.test_phase in (Phase.PLACED, Phase.TESTING) and line.signal in (Signal.PULSATILE, Signal.HIGH):
+        return "Testing the line"
+    if line.signal in _WITHOUT_PULSE:
+        return _WITHOUT_PULSE[line.signal]
+    if line.trend is None:
+        return "No clean beats to read"
+    if needs_flushing:
+        return "Poor line, numbers in doubt"
+    if line.parameters:
+        return _corrected(line, now_s) if line.trend.corrected else "Correction starting"
+    if not line.correction_enabled:
+        return "Correction switched off"
+    if line.last_test is None:
+        return "Uncorrected, not tested"
+    if not has_passed(line.last_test):
+        return "Uncorrected, test unclear"
+    if not _still_speaks(line, line.last_test) or not _needs_no_correction(line.last_test):
+        return "Uncorrected, needs a test"
+    return f"Good line, tested {_ago(now_s - line.last_test.time_s)}"
+
+
+def _corrected(line: LineStatus, now_s: float) -> str:
+    if line.last_test and line.last_test.parameters == line.parameters:
+        return f"Corrected, tested {_ago(now_s - line.last_test.time_s)}"
+    return "Corrected, set by hand"
+
+
+def _still_speaks(line: LineStatus, test: FlushTest) -> bool:
+    """Drift or handling since the test puts its own reason in the place of the test's."""
+    return line.correction_reason.endswith(test.reason)
+
+
+def _needs_no_correction(test: FlushTest) -> bool:
+    return test.finding is Finding.FAST or test.adequacy is Adequacy.ADEQUATE
+
+
+def _ago(seconds: float) -> str:
+    return "just now" if seconds < 60 else f"{span(seconds)} ago"

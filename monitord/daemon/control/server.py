@@ -1,0 +1,104 @@
+"""Listening on the control socket. Each client has a task, and no bed ever waits for one."""
+
+import logging
+import socket
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Annotated
+
+import anyio
+from anyio.abc import SocketListener, SocketStream
+from anyio.streams.buffered import BufferedByteReceiveStream
+from pydantic import Field, TypeAdapter, ValidationError
+
+from monitord.control.requests import Request, explain
+from monitord.control.wire import MAX_REQUEST_BYTES, SOCKET_NAME, Outcome, failure, socket_address, success
+from monitord.errors import InputError, Refusal
+
+log = logging.getLogger(__name__)
+
+MOST_CLIENTS = 128
+_IDLE_S = 30.0
+_SEND_S = 10.0
+_BETWEEN_REQUESTS_S = 0.005
+_GONE = (TimeoutError, anyio.IncompleteRead, anyio.BrokenResourceError, anyio.ClosedResourceError)
+_TOO_LONG = failure(Outcome.INVALID, f"a request may have {MAX_REQUEST_BYTES} bytes at most")
+
+
+@contextmanager
+def control_socket(state_dir: Path) -> Iterator[socket.socket]:
+    """The caller owns the state folder, so a socket found there is a dead daemon's."""
+    path = state_dir / SOCKET_NAME
+    with socket.socket(socket.AF_UNIX) as listening:
+        try:
+            path.unlink(missing_ok=True)
+            with socket_address(state_dir) as address:
+                listening.bind(address)
+            # Nobody can connect before `listen`, so the socket is never open to others.
+            path.chmod(0o660)
+            listening.listen(MOST_CLIENTS)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be the control socket: {error.strerror or error}") from error
+        try:
+            yield listening
+        finally:
+            path.unlink(missing_ok=True)
+
+
+class ControlServer:
+    def __init__(self, answer: Callable[[Request], Awaitable[str]]) -> None:
+        self._answer = answer
+        self._requests: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="ask")])
+        self._places = anyio.Semaphore(MOST_CLIENTS)
+
+    async def run(self, listening: socket.socket) -> None:
+        async with (
+            await SocketListener.from_socket(listening) as listener,
+            anyio.create_task_group() as tasks,
+        ):
+            while True:
+                await self._places.acquire()
+                try:
+                    tasks.start_soon(self._serve, await listener.accept())
+                except (OSError, anyio.BrokenResourceError) as error:
+                    self._places.release()
+                    log.error("the control socket cannot take a client: %s", error.__cause__ or error)
+                    await anyio.sleep(1)
+
+    async def _serve(self, client: SocketStream) -> None:
+        try:
+            async with client:
+                with suppress(*_GONE):
+                    await self._converse(client)
+        finally:
+            self._places.release()
+
+    async def _converse(self, client: SocketStream) -> None:
+        lines = BufferedByteReceiveStream(client)
+        reply = b""
+        while reply is not _TOO_LONG:
+            try:
+                with anyio.fail_after(_IDLE_S):
+                    line = await lines.receive_until(b"\n", MAX_REQUEST_BYTES)
+                reply = _TOO_LONG if len(line) > MAX_REQUEST_BYTES else await self._reply_to(line)
+            except anyio.DelimiterNotFound:
+                reply = _TOO_LONG
+            with anyio.fail_after(_SEND_S):
+                await client.send(reply)
+            await anyio.sleep(_BETWEEN_REQUESTS_S)
+
+    async def _reply_to(self, line: bytes) -> bytes:
+        try:
+            request = self._requests.validate_json(line, strict=True)
+        except ValidationError as error:
+            return failure(Outcome.INVALID, f"malformed request: {explain(error)}")
+        try:
+            return success(await self._answer(request))
+        except InputError as error:
+            return failure(Outcome.INVALID, str(error))
+        except Refusal as refusal:
+            return failure(Outcome.REFUSED, str(refusal))
+        except Exception as error:
+            log.exception("a %s request failed", request.ask)
+            return failure(Outcome.REFUSED, f"the daemon failed ({type(error).__name__}); see its log")

@@ -1,0 +1,137 @@
+"""The ward as it is now. This is the last place that can keep a stale number from a screen."""
+
+import hashlib
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from monitord.bedside.pulse_watch import Signal
+from monitord.bedside.status import BedStatus, LineStatus
+from monitord.control.views import AlarmView, BedView, LineView, OutboxView, Reading, WardView
+from monitord.daemon.bed import BedRunner
+from monitord.daemon.control.line_state import NO_DATA, line_state
+from monitord.daemon.ward import Ward
+from monitord.events import SYSTEM
+from monitord.events.alarms import ALARM_RULES, Alarm, AlarmKind
+from monitord.events.vitals import Pressures
+from monitord.terms import Patient
+
+STALE_S = 2.5
+_FAR_BEHIND_S = 10.0
+
+
+def is_stale(bed: BedRunner) -> bool:
+    now = time.monotonic()
+    behind_s = now - bed.clock.monotonic_time(bed.engine.now_s) if bed.devices.source.speed == 1 else 0.0
+    return now - bed.last_fed > STALE_S or behind_s > _FAR_BEHIND_S
+
+
+def occupant(patient: Patient | None) -> str:
+    return hashlib.sha256(repr((patient.authority, patient.id)).encode()).hexdigest()[:16] if patient else ""
+
+
+def reading(values: Pressures | None) -> Reading | None:
+    if values is None:
+        return None
+    return Reading(
+        systolic=round(values.systolic, 1), diastolic=round(values.diastolic, 1), mean=round(values.mean, 1)
+    )
+
+
+def ward_view(ward: Ward, pin_required: bool) -> WardView:
+    now = datetime.now(UTC)
+    started = now - timedelta(seconds=ward.alarms.now_s())
+    alarms = [
+        _alarm_view(SYSTEM, alarm, lambda time_s: started + timedelta(seconds=time_s))
+        for alarm in ward.alarms.standing
+    ]
+    beds = []
+    for bed in ward.beds.values():
+        status = bed.engine.status()
+        beds.append(_bed_view(bed, status))
+        alarms += [_alarm_view(bed.settings.id, alarm, bed.clock.wall_time) for alarm in status.alarms]
+    alarms.sort(key=lambda alarm: alarm.urgency)
+    return WardView(
+        at=now, beds=tuple(beds), alarms=tuple(alarms), outbox=_outbox(ward), pin_required=pin_required
+    )
+
+
+def _outbox(ward: Ward) -> OutboxView | None:
+    return None
+
+
+def _bed_view(bed: BedRunner, status: BedStatus) -> BedView:
+    stale = is_stale(bed)
+    return BedView(
+        id=bed.settings.id,
+        location=bed.settings.location,
+        simulated=bed.devices.source.simulated,
+        stale=stale,
+        patient=status.patient,
+        occupant=occupant(status.patient),
+        lines=tuple(_line_view(bed, status, line, stale) for line in status.lines),
+    )
+
+
+def _line_view(bed: BedRunner, status: BedStatus, line: LineStatus, stale: bool) -> LineView:
+    doubtful = any((each.line, each.kind) == (line.name, AlarmKind.FLUSHING_NEEDED) for each in status.alarms)
+    return LineView(
+        name=line.name,
+        kind=line.kind,
+        signal=Signal.MISSING if stale else line.signal,
+        state=NO_DATA if stale else line_state(line, status.time_s, doubtful),
+        doubtful=doubtful,
+        correction_enabled=line.correction_enabled,
+        correction_reason=line.correction_reason,
+        parameters=line.parameters,
+        tested_at=bed.clock.wall_time(line.last_test.time_s) if line.last_test else None,
+        has_valve=line.name in bed.devices.valves,
+        armed=not line.disarmed,
+        disarmed_because=line.disarmed,
+        flushed_last_hour_ml=round(line.flushed_ml[0], 2),
+        flushed_last_day_ml=round(line.flushed_ml[1], 2),
+        limits=line.limits,
+        **({} if stale else _numbers(line)),
+    )
+
+
+def _numbers(line: LineStatus) -> dict[str, Any]:
+    trend = line.trend
+    if trend is None:
+        return {}
+    numbers = {"measured": reading(trend.measured), "heart_rate": _rounded(trend.heart_rate)}
+    if trend.corrected and line.parameters is None:
+        # The correction behind this epoch has been withdrawn since.
+        return numbers | {"shown": numbers["measured"]}
+    return numbers | {
+        "shown": reading(trend.shown),
+        "corrected": trend.corrected,
+        "end_expiratory": reading(trend.end_expiratory),
+        "ventilator_rate": _rounded(trend.ventilator_rate),
+        "ventilation": trend.ventilation,
+    }
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, 1)
+
+
+def _alarm_view(bed: str, alarm: Alarm, wall_time: Callable[[float], datetime]) -> AlarmView:
+    rule = ALARM_RULES[alarm.kind]
+    return AlarmView(
+        id=alarm.id,
+        bed=bed,
+        line=alarm.line,
+        kind=alarm.kind,
+        priority=alarm.priority,
+        state=alarm.state,
+        title=rule.title,
+        advice=rule.advice,
+        detail=alarm.detail,
+        value=_rounded(alarm.value),
+        limit=alarm.limit,
+        started_at=wall_time(alarm.start_s),
+        acknowledged_by=alarm.acknowledged_by,
+        acknowledged_at=None if alarm.acknowledged_s is None else wall_time(alarm.acknowledged_s),
+    )

@@ -1,0 +1,1 @@
+"""A simulated ward behind the real daemon."""

@@ -1,0 +1,1 @@
+"""Who may act, and how they prove it."""

@@ -1,0 +1,122 @@
+"""Checking PINs and changing the roll. Hashing and writing run in threads, one request at a time."""
+
+import logging
+import math
+from collections.abc import Callable
+from datetime import UTC, datetime
+from pathlib import Path
+
+import anyio
+import anyio.to_thread
+
+from monitord.control.requests import Act, Enrol, Unenrol
+from monitord.daemon.staff.pins import hash_pin, matches, wait_s
+from monitord.daemon.staff.roll import Guesses, Member, Roll, load_roll, save_roll
+from monitord.errors import InputError, Refusal
+from monitord.events import SYSTEM, Record
+from monitord.events.actions import StaffAction
+
+log = logging.getLogger(__name__)
+
+
+class StaffRegister:
+    """Without `record`, as when no daemon runs, entries for the audit trail wait in the staff file."""
+
+    def __init__(self, state_dir: Path, record: Callable[[Record], None] | None) -> None:
+        self._state_dir = state_dir
+        self._record = record
+        self._turn = anyio.Lock()
+        self._roll, self._fault = Roll(), ""
+        try:
+            self._roll = load_roll(state_dir)
+        except InputError as error:
+            # The beds are monitored all the same, but a damaged file must not switch PINs off.
+            log.error("%s; every staff action is refused", error)
+            self._fault = str(error)
+
+    @property
+    def pin_required(self) -> bool:
+        return bool(self._roll.members or self._fault)
+
+    @property
+    def enrolled(self) -> tuple[str, ...]:
+        if self._fault:
+            raise Refusal(self._fault)
+        return tuple(sorted(self._roll.members))
+
+    async def record_backlog(self) -> None:
+        async with self._turn:
+            backlog, self._roll.unrecorded = self._roll.unrecorded, []
+            for at, action in backlog:
+                self._note(action, at)
+            if backlog:
+                await self._save_if_possible()
+
+    async def verify(self, request: Act) -> None:
+        """Raises `Refusal` unless the request may go ahead."""
+        async with self._turn:
+            await self._verify(request)
+
+    async def amend(self, request: Act, change: Enrol | Unenrol) -> str:
+        async with self._turn:
+            await self._verify(request)
+            members = dict(self._roll.members)
+            if isinstance(change, Enrol):
+                outcome = "has a new PIN" if change.staff in members else "is enrolled"
+                members[change.staff] = Member(pin=await anyio.to_thread.run_sync(hash_pin, change.pin))
+            elif members.pop(change.staff, None):
+                outcome = "is removed" if members else "is removed; nobody is enrolled, so no PIN is needed"
+            else:
+                raise InputError(f"{change.staff} is not enrolled")
+            roll = self._roll.model_copy(update={"members": members})
+            try:
+                await anyio.to_thread.run_sync(save_roll, self._state_dir, roll)
+            except OSError as error:
+                raise Refusal(f"the staff file cannot be written: {error.strerror}") from error
+            self._roll, summary = roll, f"{change.staff} {outcome}"
+            self._note(StaffAction("", 0.0, change.do, request.by, summary), datetime.now(UTC))
+            if self._roll.unrecorded:
+                await self._save_if_possible()
+            return summary
+
+    async def _verify(self, request: Act) -> None:
+        if not self.enrolled:
+            return
+        if not request.pin:
+            raise Refusal("a PIN is needed")
+        member = self._roll.members.get(request.by)
+        guesses = member.guesses if member else self._roll.strangers
+        if remaining_s := _remaining_wait_s(guesses):
+            raise Refusal(f"too many failed attempts; try again in {remaining_s} s")
+        if member is not None and await anyio.to_thread.run_sync(matches, request.pin, member.pin):
+            if guesses.failures:
+                member.guesses = Guesses()
+                await self._save_if_possible()
+            return
+        now = datetime.now(UTC)
+        guesses.failures, guesses.last_at = guesses.failures + 1, now
+        reason = "wrong PIN" if member else f"{request.by} is not enrolled"
+        self._note(StaffAction("", 0.0, "sign-in", request.by, request.action.do, reason), now)
+        await self._save_if_possible()
+        raise Refusal(reason)
+
+    def _note(self, action: StaffAction, at: datetime) -> None:
+        if self._record:
+            self._record(Record(SYSTEM, at, None, action))
+        else:
+            self._roll.unrecorded.append((at, action))
+
+    async def _save_if_possible(self) -> None:
+        """A full disk must not keep staff from acting; the counts still hold in memory."""
+        try:
+            await anyio.to_thread.run_sync(save_roll, self._state_dir, self._roll)
+        except OSError as error:
+            log.error("the staff file cannot be written: %s", error.strerror)
+
+
+def _remaining_wait_s(guesses: Guesses) -> int:
+    if guesses.last_at is None:
+        return 0
+    # Taken without its sign, so that a clock set back cannot prolong the wait without end.
+    waited_s = abs((datetime.now(UTC) - guesses.last_at).total_seconds())
+    return max(0, math.ceil(wait_s(guesses.failures) - waited_s))

@@ -1,0 +1,134 @@
+import json
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from monitord.cli.daemon_access import submit
+from monitord.control import requests
+from monitord.daemon.control import snapshot
+from monitord.errors import Refusal
+from monitord.events.actions import StaffAction
+from monitord.events.alarms import AlarmKind, AlarmState
+from monitord.events.flushes import ValvePulse
+from monitord.terms import Limit
+from tests.support.processes import wait_for
+from tests.support.wards import simulated_bed
+
+
+def test_status_shows_beds_numbers_and_alarms(live, cli):
+    alarm = live.raise_alarm("a", AlarmKind.VALVE_UNREACHABLE)
+    line = wait_for(lambda: (line := live.bed("a").lines[0]).shown and line, "numbers")
+    assert line.shown.diastolic < line.shown.mean < line.shown.systolic
+    code, text = cli(live.config, "status")
+    assert code == 0
+    assert "Demo, a (P-a)" in text
+    assert "Flush valve not answering: check the relay" in text
+    ward = json.loads(cli(live.config, "status", "--json")[1])
+    assert [bed["id"] for bed in ward["beds"]] == ["a", "b", "baby", "empty"]
+    assert alarm in [each["id"] for each in ward["alarms"]]
+    live.end_alarm("a", AlarmKind.VALVE_UNREACHABLE)
+
+
+def test_status_and_help_load_nothing_heavy(live):
+    script = (
+        "import sys; from monitord.cli.main import main; main(sys.argv[1:]);"
+        "print({'numpy', 'scipy', 'sqlalchemy', 'textual', 'anyio'} & set(sys.modules))"
+    )
+    command = [sys.executable, "-c", script, "status", "--config", live.config]
+    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.endswith("set()\n")
+
+
+def test_a_bed_that_is_not_fed_shows_no_numbers_and_takes_no_flush(live, cli, monkeypatch):
+    wait_for(lambda: live.bed("a").lines[0].shown, "numbers")
+    clock = snapshot.time.monotonic
+    monkeypatch.setattr(snapshot, "time", SimpleNamespace(monotonic=lambda: clock() + snapshot.STALE_S))
+    bed = live.bed("a")
+    assert bed.stale
+    assert (bed.lines[0].shown, bed.lines[0].measured, bed.lines[0].heart_rate) == (None, None, None)
+    assert "---/--- (---)" in cli(live.config, "status")[1]
+    assert "no data is coming" in cli(live.config, "flush", "a", "ART", "--by", "n1")[1]
+
+
+def test_without_a_daemon_status_says_so_or_names_the_fault_in_the_file(tmp_path, cli):
+    config = tmp_path / "ward.toml"
+    config.write_text(simulated_bed("a"))
+    code, text = cli(config, "status")
+    assert (code, "the daemon is not running" in text) == (2, True)
+    config.write_text('state_dri = "x"\n' + simulated_bed("a"))
+    assert "state_dir" in cli(config, "status")[1]
+
+
+def test_ack_records_who(live, cli):
+    alarm = live.raise_alarm("b", AlarmKind.VALVE_UNREACHABLE)
+    assert cli(live.config, "ack", alarm, "--by", "n1")[0] == 0
+    view = next(each for each in live.view().alarms if each.id == alarm)
+    assert (view.state, view.acknowledged_by) == (AlarmState.ACKNOWLEDGED, "n1")
+    assert cli(live.config, "ack", alarm, "--by", "n2")[0] == 1
+    live.end_alarm("b", AlarmKind.VALVE_UNREACHABLE)
+
+
+def test_an_alarm_of_the_whole_daemon_can_be_acknowledged(live, cli):
+    live.portal.call(live.ward.alarms.report, AlarmKind.HL7_REFUSED, True)
+    alarm = next(each.id for each in live.view().alarms if each.bed == "system")
+    assert cli(live.config, "ack", alarm, "--by", "n1")[0] == 0
+    assert live.ward.alarms.standing[0].acknowledged_by == "n1"
+    live.portal.call(live.ward.alarms.report, AlarmKind.HL7_REFUSED, False)
+
+
+def test_the_valve_moves_only_once_it_is_armed(live, cli):
+    assert cli(live.config, "flush", "b", "ART", "--by", "n1") == (1, "monitord: refused: not armed\n")
+    assert not live.events(ValvePulse, "b")
+    assert cli(live.config, "arm", "b", "ART", "--by", "n1")[0] == 0
+    wait_for(lambda: live.events(ValvePulse, "b"), "the first test")
+    assert cli(live.config, "disarm", "b", "ART", "--by", "n2")[0] == 0
+    assert live.bed("b").lines[0].disarmed_because == "disarmed by n2"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "words"),
+    [
+        ("arm baby ART", 1, "adults only"),
+        ("arm empty ART", 1, "no patient"),
+        ("arm a ART --if-patient P-b", 1, "is not in bed a"),
+        ("zero a ART", 1, "refused"),
+        ("calibrate a ART 200", 1, "refused"),
+        ("parameters a ART 1 0.3", 1, "natural frequency must be"),
+        ("limits a ART mean 90 60", 1, "low below high"),
+        ("limits a ART mean nan 60", 2, "finite"),
+        ("discharge empty", 1, "no patient"),
+        ("admit empty X --birth-date yesterday", 2, "birth_date"),
+        ("flush z ART", 2, "the beds are a, b"),
+        ("flush a PAP", 2, "it has ART"),
+        ("ack a-999", 2, "no alarm 'a-999'"),
+    ],
+)
+def test_every_refusal_gives_its_reason(live, cli, arguments, code, words):
+    answer = cli(live.config, *arguments.split(), "--by", "n1")
+    assert (answer[0], words in answer[1]) == (code, True), answer
+
+
+def test_settings_take_effect(live, cli):
+    for arguments in ("limits a ART mean 50 125", "parameters a ART 14 0.3"):
+        assert cli(live.config, *arguments.split(), "--by", "n1")[0] == 0
+    line = live.bed("a").lines[0]
+    assert (line.limits["mean"], line.parameters.natural_frequency_hz) == (Limit(50, 125), 14)
+    wait_for(lambda: live.bed("a").lines[0].state == "Corrected, set by hand", "corrected numbers")
+    assert cli(live.config, "correction", "a", "ART", "off", "--by", "n1")[0] == 0
+    line = live.bed("a").lines[0]
+    assert (line.corrected, line.shown) == (False, line.measured)
+
+
+def test_an_action_confirmed_for_one_patient_is_refused_for_the_next(live, cli):
+    assert cli(live.config, "admit", "empty", "X1", "--age-group", "adult", "--by", "n1")[0] == 0
+    confirmed = requests.Arm(bed="empty", line="ART", occupant=live.bed("empty").occupant, armed=True)
+    assert cli(live.config, "discharge", "empty", "--by", "n2")[0] == 0
+    assert cli(live.config, "admit", "empty", "X2", "--age-group", "adult", "--by", "n2")[0] == 0
+    for action in confirmed, requests.Discharge(bed="empty", occupant=confirmed.occupant):
+        with pytest.raises(Refusal, match="patient has changed"):
+            submit(live.state_dir, requests.Act(by="n1", action=action))
+    bed = live.bed("empty")
+    assert (bed.patient.id, bed.lines[0].armed) == ("X2", False)
+    assert "patient has changed" in live.events(StaffAction, "empty")[-1].refusal
+    assert cli(live.config, "discharge", "empty", "--by", "n2")[0] == 0

@@ -1,0 +1,96 @@
+import stat
+from datetime import timedelta
+
+import anyio
+import pytest
+
+from monitord.control.requests import Acknowledge, Act, Enrol
+from monitord.daemon.staff.pins import wait_s
+from monitord.daemon.staff.register import StaffRegister
+from monitord.daemon.staff.roll import load_roll, save_roll
+from monitord.errors import Refusal
+from monitord.events.actions import StaffAction
+from tests.support.wards import simulated_bed
+
+pytestmark = pytest.mark.anyio
+
+
+def attempt(pin, by="n1"):
+    return Act(by=by, pin=pin, action=Acknowledge(alarm="a-1"))
+
+
+async def register_with_n1(folder, records):
+    register, change = StaffRegister(folder, records.append), Enrol(staff="n1", pin="horse-7")
+    await register.amend(Act(by="n1", action=change), change)
+    return register
+
+
+def test_once_anyone_is_enrolled_every_action_needs_a_pin(live, cli, caplog):
+    disarm = ("disarm", "baby", "ART", "--by")
+    assert cli(live.config, "staff", "add", "n1", typed="12\n")[0] == 2
+    assert cli(live.config, "staff", "add", "n1", typed="horse-7\n") == (0, "n1 is enrolled\n")
+    assert "a PIN is needed" in cli(live.config, *disarm, "n1")[1]
+    assert "wrong PIN" in cli(live.config, *disarm, "n1", typed="0000\n")[1]
+    assert "not enrolled" in cli(live.config, *disarm, "n2", typed="horse-7\n")[1]
+    assert cli(live.config, *disarm, "n1", typed="horse-7\r\n")[0] == 0
+    assert cli(live.config, "staff", "add", "n2", typed="5678\n")[0] == 2
+    assert cli(live.config, "staff", "add", "n2", "--by", "n1", typed="horse-7\n5678\n")[0] == 0
+    assert cli(live.config, "staff", "list") == (0, "n1\nn2\n")
+    assert cli(live.config, "staff", "remove", "n1", "--by", "n2", typed="5678\n")[0] == 0
+    assert cli(live.config, *disarm, "n1", typed="horse-7\n")[0] == 1
+    assert cli(live.config, "staff", "remove", "n2", typed="5678\n")[0] == 0
+    assert cli(live.config, *disarm, "anyone")[0] == 0
+
+    trail = [(each.action, each.by, each.refusal) for each in live.events(StaffAction, "system")]
+    assert trail[:2] == [("enrol", "n1", ""), ("sign-in", "n1", "wrong PIN")]
+    assert ("unenrol", "n2", "") in trail
+    assert "horse" not in f"{live.records}{caplog.text}"
+
+
+async def test_the_staff_file_is_private_and_holds_no_pin(tmp_path):
+    await register_with_n1(tmp_path, [])
+    assert stat.S_IMODE((tmp_path / "staff.json").stat().st_mode) == 0o600
+    assert "horse" not in (tmp_path / "staff.json").read_text()
+
+
+async def test_guessing_is_slowed_in_parallel_and_over_a_restart(tmp_path, monkeypatch):
+    monkeypatch.setattr("monitord.daemon.staff.pins._FIRST_WAIT_S", 300)
+    records = []
+    register = await register_with_n1(tmp_path, records)
+
+    async def guess(pin):
+        with pytest.raises(Refusal):
+            await register.verify(attempt(pin))
+
+    async with anyio.create_task_group() as guesses:
+        for pin in range(1000, 1020):
+            guesses.start_soon(guess, str(pin))
+    assert [each.event.refusal for each in records[1:]] == ["wrong PIN"] * 3
+    with pytest.raises(Refusal, match="try again in"):
+        await StaffRegister(tmp_path, records.append).verify(attempt("horse-7"))
+
+    roll = load_roll(tmp_path)
+    roll.members["n1"].guesses.last_at -= timedelta(seconds=301)
+    save_roll(tmp_path, roll)
+    await StaffRegister(tmp_path, records.append).verify(attempt("horse-7"))
+    assert load_roll(tmp_path).members["n1"].guesses.failures == 0
+
+
+def test_the_wait_doubles_up_to_a_ceiling():
+    assert [wait_s(failures) for failures in (2, 3, 4, 5, 9, 10**6)] == [0, 5, 10, 20, 300, 300]
+
+
+async def test_a_damaged_staff_file_does_not_switch_pins_off(tmp_path):
+    (tmp_path / "staff.json").write_text("{")
+    with pytest.raises(Refusal, match=r"staff\.json.*damaged"):
+        await StaffRegister(tmp_path, None).verify(attempt("horse-7"))
+
+
+def test_enrolment_without_a_daemon_reaches_the_next_daemons_audit_trail(tmp_path, cli):
+    config, records = tmp_path / "ward.toml", []
+    config.write_text(simulated_bed("a"))
+    assert cli(config, "staff", "add", "n1", typed="horse-7\n")[0] == 0
+    assert cli(config, "staff", "remove", "n1", typed="0000\n")[0] == 1
+    for _ in range(2):
+        anyio.run(StaffRegister(tmp_path / "state", records.append).record_backlog)
+    assert [each.event.action for each in records] == ["enrol", "sign-in"]
