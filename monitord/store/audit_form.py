@@ -5,6 +5,7 @@ that it does not know and gives its default to one that is absent, so an event m
 defaults. No kind, field or enum value may ever be renamed or removed.
 """
 
+import base64
 import json
 import math
 from dataclasses import fields, is_dataclass, replace
@@ -56,10 +57,10 @@ _KIND_OF = {event_class: str(kind) for kind, event_class in CLASS_OF.items()}
 
 
 def as_json_value(value: Any) -> Any:
-    if isinstance(value, Enum):
-        return value.value
-    if isinstance(value, np.generic):
-        return as_json_value(value.item())
+    if isinstance(value, Enum | np.generic):
+        return as_json_value(value.value if isinstance(value, Enum) else value.item())
+    if isinstance(value, bytes):
+        return base64.urlsafe_b64encode(value).decode()
     if isinstance(value, str):
         return storable(value)
     if isinstance(value, float) and not math.isfinite(value):

@@ -1,8 +1,7 @@
 """Connecting to SQLite or PostgreSQL, and telling an outage from a bad row."""
 
-import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +9,7 @@ from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_
 
 from monitord.config import Settings
 from monitord.errors import InputError
-
-PRIVATE_FILE = 0o660
-PRIVATE_FOLDER = 0o750
+from monitord.store.private_files import PRIVATE_FOLDER, create_private
 
 _WAIT_S = 5
 _LIBPQ_DEFAULTS = {
@@ -137,9 +134,8 @@ def _create_private_file(path: Path) -> None:
     """SQLite would let anyone read it. Its log files take their mode from this one."""
     try:
         path.parent.mkdir(mode=PRIVATE_FOLDER, parents=True, exist_ok=True)
-        # Closing a file that SQLite has open would drop its locks, so one that exists is left alone.
-        if not path.exists():
-            os.close(os.open(path, os.O_CREAT | os.O_EXCL, PRIVATE_FILE))
+        with suppress(FileExistsError):
+            create_private(path)
     except OSError as error:
         raise DatabaseUnavailable(error.strerror) from None
 

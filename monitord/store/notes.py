@@ -34,6 +34,17 @@ class Loss:
     content: str = ""
     """A row that the database refused, as JSON."""
 
+    def plus(self, other: "Loss") -> "Loss":
+        return Loss(
+            self.reason,
+            tuple(sorted({*self.beds, *other.beds})),
+            min(self.first, other.first),
+            max(self.last, other.last),
+            self.trend_rows + other.trend_rows,
+            self.audit_rows + other.audit_rows,
+            self.messages + other.messages,
+        )
+
 
 @dataclass(frozen=True, slots=True)
 class Retirement:

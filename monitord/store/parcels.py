@@ -1,24 +1,24 @@
 """A row on its way to the database, with the messages that report it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import ConfigDict, with_config
 
-from monitord.events import Event, Record
+from monitord.events import Record
 from monitord.events.messages import OutboundMessage
 from monitord.events.vitals import Trend
-from monitord.store.audit_form import adapter_for, audit_values
+from monitord.store.audit_form import adapter_for, as_json, audit_values
 from monitord.store.columns import storable
-from monitord.store.notes import Note
+from monitord.store.notes import Loss, Note
 from monitord.store.trend_form import trend_values
 
 _OVERHEAD_BYTES = 600
 
 
-@with_config(ConfigDict(ser_json_bytes="base64", val_json_bytes="base64"))
+@with_config(ConfigDict(val_json_bytes="base64"))
 @dataclass(frozen=True, slots=True)
 class Parcel:
     """The parcels of one `origin` are stored in the order of `number`, which is how each is stored once."""
@@ -44,7 +44,7 @@ class Parcel:
         return _OVERHEAD_BYTES + len(self.values.get("detail", "")) + binary * 4 // 3
 
     def to_json(self) -> bytes:
-        return adapter_for(Parcel).dump_json(self)
+        return as_json(self).encode()
 
     @staticmethod
     def from_json(text: bytes) -> "Parcel":
@@ -59,7 +59,7 @@ def record_parcel(
     messages: tuple[OutboundMessage, ...] = (),
     context: Mapping[str, Any] | None = None,
 ) -> Parcel:
-    event: Event = record.event
+    event = record.event
     who = {"patient": record.patient and storable(record.patient.id), "simulated": record.simulated}
     if isinstance(event, Trend):
         return Parcel(
@@ -69,6 +69,18 @@ def record_parcel(
     return Parcel(origin, number, "audit", record.bed, record.at, values | who, signal, messages)
 
 
-def note_parcel(origin: str, number: int, bed: str, at: datetime, note: Note) -> Parcel:
+def loss_of(parcels: Sequence[Parcel], reason: str) -> Loss:
+    return Loss(
+        reason,
+        tuple(sorted({parcel.bed for parcel in parcels})),
+        min(parcel.at for parcel in parcels),
+        max(parcel.at for parcel in parcels),
+        trend_rows=sum(parcel.table == "trends" for parcel in parcels),
+        audit_rows=sum(parcel.table == "audit" for parcel in parcels),
+        messages=sum(len(parcel.messages) for parcel in parcels),
+    )
+
+
+def note_parcel(bed: str, at: datetime, note: Note, origin: str = "", number: int = 1) -> Parcel:
     values, _ = audit_values(note, {})
     return Parcel(origin, number, "audit", bed, at, values | {"patient": None, "simulated": False})

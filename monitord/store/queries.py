@@ -29,7 +29,8 @@ class Selection:
     until: datetime | None = None
 
     def conditions(self, table: Table) -> list[ColumnElement[bool]]:
-        wanted = [table.c[name] == value for name in ("bed", "line") if (value := getattr(self, name))]
+        places = {"bed": self.bed, "line": self.line}
+        wanted = [table.c[name] == value for name, value in places.items() if value is not None]
         if self.patient is not None:
             columns = [table.c[name] for name in ("patient", "former_patient") if name in table.c]
             wanted.append(or_(*(column == self.patient for column in columns)))
@@ -121,7 +122,7 @@ def latest_trends(connection: Connection, selection: Selection, limit: int = 720
 
 def trend_columns(connection: Connection, selection: Selection) -> Iterator[Row[Any]]:
     """Rows of the table in constant memory: a patient's by time, and any others by bed and then time."""
-    whole = selection.bed or selection.patient is not None
+    whole = selection.bed is not None or selection.patient is not None
     for part in [selection] if whole else [replace(selection, bed=bed) for bed in trend_beds(connection)]:
         query = select(trends).where(*part.conditions(trends)).order_by(trends.c.at, trends.c.id)
         yield from connection.execute(query, execution_options=STREAMED)

@@ -9,12 +9,14 @@ from typing import Any
 from sqlalchemy import Connection, exc, insert, select, update
 from sqlalchemy.dialects import postgresql, sqlite
 
-from monitord.events import Record
+from monitord.events import SYSTEM, Record
 from monitord.events.messages import OutboundMessage
 from monitord.store import chain, outbox
+from monitord.store.audit_form import as_json_value
 from monitord.store.database import cause_of, is_row_fault
+from monitord.store.leases import Lease
 from monitord.store.notes import Loss
-from monitord.store.parcels import Parcel, note_parcel
+from monitord.store.parcels import Parcel, loss_of, note_parcel
 from monitord.store.tables import TREND_NUMBERS, runs, trends
 
 _EMPTY_TREND = dict.fromkeys((*TREND_NUMBERS, "extra"))
@@ -26,14 +28,19 @@ class Entry:
     messages: tuple[OutboundMessage, ...] = ()
 
 
-def write_parcels(connection: Connection, parcels: Sequence[Parcel]) -> list[Loss]:
+def write_parcels(
+    connection: Connection, parcels: Sequence[Parcel], rivals: Sequence[Lease] = ()
+) -> list[Loss]:
     """Skips what an earlier attempt stored. Returns what the database refused, which is on the record."""
     refused = []
     for origin, group in groupby(parcels, lambda parcel: parcel.origin):
         run, stored_through = lock_run(connection, origin)
         fresh = {parcel.number: parcel for parcel in group if parcel.number > stored_through}
         if fresh:
-            refused += _write_around_faults(connection, run, list(fresh.values()))
+            allowed = list(fresh.values())
+            for lease in rivals:
+                allowed = _yield_to(lease, allowed)
+            refused += _write_around_faults(connection, run, allowed)
             connection.execute(update(runs).where(runs.c.id == run).values(stored_through=max(fresh)))
     return refused
 
@@ -62,6 +69,22 @@ def write_rows(connection: Connection, run: int, parcels: Sequence[Parcel]) -> N
     )
 
 
+def _yield_to(lease: Lease, parcels: list[Parcel]) -> list[Parcel]:
+    """A bed that another daemon holds gets no trend and no message from this one. Audit rows stay."""
+    kept, withheld = [], []
+    for parcel in parcels:
+        if parcel.bed != lease.bed or parcel.at < lease.since:
+            kept.append(parcel)
+            continue
+        withheld.append(parcel)
+        if parcel.table == "audit":
+            kept.append(replace(parcel, messages=()))
+    if any(parcel.table == "trends" or parcel.messages for parcel in withheld):
+        loss = replace(loss_of(withheld, f"the bed belongs to {lease.daemon}"), audit_rows=0)
+        kept.append(note_parcel(lease.bed, loss.last, loss))
+    return kept
+
+
 def _write_around_faults(connection: Connection, run: int, parcels: Sequence[Parcel]) -> list[Loss]:
     cause = _attempt(connection, run, parcels)
     if cause is None:
@@ -70,19 +93,12 @@ def _write_around_faults(connection: Connection, run: int, parcels: Sequence[Par
         parts = (parcels[:half], parcels[half:])
         return [loss for part in parts for loss in _write_around_faults(connection, run, part)]
     [parcel] = parcels
-    row_lost = not parcel.messages or _attempt(connection, run, [replace(parcel, messages=())]) is not None
-    loss = Loss(
-        f"the database refused it: {cause}".encode("ascii", "replace").decode(),
-        (parcel.bed,),
-        parcel.at,
-        parcel.at,
-        trend_rows=int(row_lost and parcel.table == "trends"),
-        audit_rows=int(row_lost and parcel.table == "audit"),
-        messages=len(parcel.messages),
-        # As ASCII, which a database of any encoding takes.
-        content=json.dumps(json.loads(parcel.to_json())),
-    )
-    write_rows(connection, run, [note_parcel(parcel.origin, parcel.number, parcel.bed, parcel.at, loss)])
+    # All in ASCII, which a database of any encoding takes.
+    loss = loss_of(parcels, f"the database refused it: {cause}".encode("ascii", "replace").decode())
+    loss = replace(loss, content=json.dumps(as_json_value(parcel)))
+    if parcel.messages and _attempt(connection, run, [replace(parcel, messages=())]) is None:
+        loss = replace(loss, trend_rows=0, audit_rows=0)
+    write_rows(connection, run, [note_parcel(SYSTEM, parcel.at, loss)])
     return [loss]
 
 
@@ -95,4 +111,6 @@ def _attempt(connection: Connection, run: int, parcels: Sequence[Parcel]) -> str
         if not is_row_fault(error):
             raise
         return cause_of(error)
+    except (ValueError, TypeError, KeyError, OverflowError) as error:
+        return type(error).__name__
     return None
