@@ -17,6 +17,7 @@ class CorrectionKeeper:
     def __init__(self, settings: LineSettings, measured: History, timeline: Timeline) -> None:
         self._line = settings.name
         self._settings = settings.correction
+        self._monitor_filter = settings.monitor_filter
         self._timeline = timeline
         self.signal = CorrectedSignal(measured)
         self.enabled = settings.correction.enabled
@@ -46,7 +47,7 @@ class CorrectionKeeper:
             raise Refusal("correction is switched off on this line")
         self._earned = (
             parameters,
-            design_corrector(parameters, self._timeline.rate_hz, self._settings),
+            design_corrector(parameters, self._timeline.rate_hz, self._settings, self._monitor_filter),
             None,
         )
         self._earned_s = self._timeline.now_s
@@ -61,13 +62,9 @@ class CorrectionKeeper:
         self._earned = None
         self._apply(reason)
 
-    def expire(self) -> bool:
-        expired = (
-            self._earned is not None and self._timeline.now_s - self._earned_s >= self._settings.max_age_s
-        )
-        if expired:
+    def expire(self) -> None:
+        if self._earned and self._timeline.now_s - self._earned_s >= self._settings.max_age_s:
             self.withdraw("the last test is too old")
-        return expired
 
     def _apply(self, reason: str, by: str = "") -> None:
         new, corrector, release_s = self._earned if self._earned and self.enabled else (None, None, None)

@@ -231,6 +231,7 @@ def _line_status(line: LineMonitor, now_s: float) -> LineStatus:
         correction_enabled=line.correction.enabled,
         correction_reason=line.correction.reason,
         last_test=line.tests.latest,
+        test_stands=line.test_stands,
         test_phase=line.scheduler.phase,
         test_due_s=line.scheduler.due_s,
         test_refusal=line.scheduler.refusal,

@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from monitord.beats.features import LEAD_S, measure
 from monitord.beats.tracker import BeatTracker, Cycle
 from monitord.bedside.alarms import AlarmBoard
+from monitord.bedside.beat_report import is_part_of, report_beat
 from monitord.bedside.correction import CorrectionKeeper
 from monitord.bedside.flush_tests import Examiner, FlushTests
 from monitord.bedside.limits import LimitWatch
@@ -19,7 +19,7 @@ from monitord.config.beds import LineSettings
 from monitord.drift.detector import Drift, DriftDetector
 from monitord.estimation.flush_finder import Flush, FlushFinder
 from monitord.events.flushes import Finding, FlushTest, Trigger
-from monitord.events.vitals import Beat, BeatFault, Trend
+from monitord.events.vitals import Beat, Trend
 from monitord.samples import History, Samples
 from monitord.terms import EPOCH_S, AgeGroup, LineKind, Patient
 
@@ -29,9 +29,6 @@ _HANDLING = {
     Signal.PULSELESS: "the pulse was lost",
     Signal.MISSING: "the signal was lost",
 }
-_HANDLED_AFTER_S = 4.5
-"""Without a pulse for this long, someone may have worked on the line."""
-_RINGING_S = 0.25
 
 
 class LineMonitor:
@@ -57,7 +54,7 @@ class LineMonitor:
         self.tests = FlushTests(settings, self.measured, timeline, examiner, self._on_verdict)
         self.watch = PulseWatch(self.name, settings.kind, alarms, 0.0)
         self.guard = ValveGuard(settings, self.measured, timeline, alarms, self.watch, no_valve)
-        self._last_flush = Flush(-1, -1, -1)
+        self._last_flush: Flush | None = None
         self._spoilt_s = -math.inf
         self._blocked_pulse = math.inf
         self._start_afresh(None)
@@ -74,6 +71,14 @@ class LineMonitor:
         self.guard.occlusion = ""
         self.scheduler.stand_down()
         self._start_afresh(patient)
+
+    @property
+    def test_stands(self) -> bool:
+        """Whether the last test still describes the line."""
+        test = self.tests.latest
+        if test is None or test.time_s < self._spoilt_s:
+            return False
+        return self._timeline.now_s - test.time_s < self.settings.correction.max_age_s
 
     def _start_afresh(self, patient: Patient | None) -> None:
         self.guard.patient = patient
@@ -105,16 +110,12 @@ class LineMonitor:
     def tick(self, second: int) -> None:
         timeline = self._timeline
         self.watch.tick(timeline.now_s, self.measured.read(timeline.sample_at(second - 1), timeline.now))
-        if (
-            self.watch.signal is not Signal.PULSATILE
-            and self.watch.pulseless_s(timeline.now_s) > _HANDLED_AFTER_S
-        ):
-            self.handled(_HANDLING[self.watch.signal], timeline.now_s - _HANDLED_AFTER_S + 2)
-            if self.settings.kind is LineKind.ARTERIAL and self.watch.looks_blocked(timeline.now_s):
-                self._suspect_occlusion("the pulse is gone while the pressure holds")
+        if (handled_s := self.watch.handled_since_s(timeline.now_s)) is not None:
+            self.handled(_HANDLING[self.watch.signal], handled_s)
+        if self.settings.kind is LineKind.ARTERIAL and self.watch.looks_blocked(timeline.now_s):
+            self._suspect_occlusion("the pulse is gone while the pressure holds")
         self.limits.tick(timeline.now_s, self.watch)
-        if self.correction.expire():
-            self.scheduler.want(Trigger.INTERVAL)
+        self.correction.expire()
         self.guard.tick()
         self.scheduler.tick()
         if second % EPOCH_S == 0:
@@ -144,6 +145,7 @@ class LineMonitor:
         if not automatic:
             self.guard.handled_s = self._timeline.now_s
         self._last_flush = flush
+        self.watch.add_flush(release_s)
         self._spoilt_s = max(self._spoilt_s, release_s)
         self.correction.withdraw("a flush test is being checked")
         self.scheduler.on_flush()
@@ -160,34 +162,10 @@ class LineMonitor:
         self.scheduler.on_verdict(test)
 
     def _on_cycle(self, cycle: Cycle) -> None:
-        rate_hz, flush = self._timeline.rate_hz, self._last_flush
-        ringing_ends = flush.release + _RINGING_S * rate_hz
-        if cycle.start < self._admitted or flush.opened - LEAD_S * rate_hz <= cycle.start <= flush.release:
+        flush = self._last_flush
+        if cycle.start < self._admitted or (flush and is_part_of(flush, cycle, self._timeline.rate_hz)):
             return
-        fault = cycle.fault
-        if cycle.start < ringing_ends and cycle.stop > flush.opened:
-            fault = BeatFault.INTERRUPTED
-        lead = min(cycle.start, round(LEAD_S * rate_hz))
-        shown, wave = cycle.features, self.measured.read(cycle.start, cycle.stop)
-        corrected = False
-        if self.correction.signal.settled_since(cycle.start - lead) and fault is not BeatFault.GAP:
-            corrected_wave = self.correction.signal.read(cycle.start - lead, cycle.stop)
-            features = measure(corrected_wave, lead, rate_hz)
-            if corrected := not math.isnan(features.pressures.mean):
-                shown, wave = features, corrected_wave[lead:]
-        duration_s = (cycle.stop - cycle.start) / rate_hz
-        beat = Beat(
-            line=self.name,
-            time_s=cycle.start / rate_hz,
-            duration_s=duration_s,
-            heart_rate=60 / duration_s if cycle.whole else None,
-            measured=cycle.features.pressures,
-            shown=shown.pressures,
-            measured_dp_dt=cycle.features.dp_dt,
-            shown_dp_dt=shown.dp_dt,
-            corrected=corrected,
-            fault=fault,
-        )
+        beat, wave = report_beat(self.name, cycle, self.measured, self.correction.signal, flush)
         if drift := self._drift.add(beat, self.measured.read(cycle.start, cycle.stop)):
             self._on_drift(drift)
         self._on_beat(self._trends.add(beat, wave))

@@ -49,7 +49,9 @@ class PulseWatch:
         """The mean of the last second."""
         self.valid_beats: deque[Beat] = deque(maxlen=8)
         self.missing_detail = ""
-        self._pulses_s: deque[float] = deque(maxlen=3)
+        self._had_pulse = False
+        self._last_beat_s = -math.inf
+        self._undisturbed_s = now_s
         self._last_pulse_s = self._last_readable_s = self._handled_s = now_s
         self._seconds_alike = 0
         self._flat_seconds = 0
@@ -59,15 +61,28 @@ class PulseWatch:
     def add(self, beat: Beat) -> None:
         if beat.valid:
             self.valid_beats.append(beat)
-        if beat.fault in _NO_EVIDENCE_OF_PULSE or (
-            beat.fault is BeatFault.NOISE and self._has_fallen(beat.measured.mean)
-        ):
+        end_s, previous_end_s = beat.time_s + beat.duration_s, self._last_beat_s
+        self._last_beat_s = self._undisturbed_s = end_s
+        if beat.fault in _NO_EVIDENCE_OF_PULSE:
             return
-        end_s = beat.time_s + beat.duration_s
+        if beat.fault is BeatFault.NOISE and self._has_fallen(beat.measured.mean):
+            return
         # One stray wave is no pulse: a flush or a knock must not restart the count towards "No pulse".
-        if self._pulses_s and beat.time_s - self._pulses_s[-1] < 2 * beat.duration_s + 1:
-            self._last_pulse_s = end_s
-        self._pulses_s.append(end_s)
+        if beat.time_s - previous_end_s < 2 * beat.duration_s + 1:
+            self._last_pulse_s, self._had_pulse = end_s, True
+
+    def add_flush(self, release_s: float) -> None:
+        self._undisturbed_s = self._handled_s = release_s
+
+    def handled_since_s(self, now_s: float) -> float | None:
+        """If someone may be working on the line, a time at which that had begun."""
+        if self.signal is Signal.PULSATILE:
+            return None
+        if self.signal is Signal.OPEN:
+            return now_s
+        period_s = self.valid_beats[-1].duration_s if self.valid_beats else 1.0
+        beatless = now_s - self._undisturbed_s > max(_PULSE_LOST_S, 2 * period_s + 1)
+        return self._undisturbed_s + 0.1 if beatless else None
 
     def mark_readable(self, now_s: float) -> None:
         self._last_readable_s = now_s
@@ -118,7 +133,7 @@ class PulseWatch:
     def _classify(self, now_s: float) -> Signal:
         if math.isnan(self.level):
             return Signal.MISSING
-        if self._pulses_s and self.pulseless_s(now_s) < _PULSE_LOST_S:
+        if self._had_pulse and self.pulseless_s(now_s) < _PULSE_LOST_S:
             return Signal.PULSATILE
         if self.level < self._scale.open_below:
             return Signal.OPEN

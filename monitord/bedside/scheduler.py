@@ -203,7 +203,7 @@ class FlushScheduler:
 
     def _rest(self, interval_s: float) -> None:
         self._attempts, self._interval_s = 0, interval_s
-        self.due_s = self._timeline.now_s + interval_s
+        self.due_s = self._timeline.now_s + min(interval_s, self._settings.correction.max_age_s)
         self._move(_Input.SETTLE)
 
     def _repeat(self, reason: str) -> None:

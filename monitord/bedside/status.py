@@ -22,6 +22,8 @@ class LineStatus:
     correction_enabled: bool
     correction_reason: str
     last_test: FlushTest | None
+    test_stands: bool
+    """Whether `last_test` still describes the line."""
     test_phase: Phase
     test_due_s: float
     test_refusal: str

@@ -3,9 +3,11 @@
 import logging
 
 from monitord.events import Record
+from monitord.events.actions import StaffAction
 from monitord.events.alarms import AlarmChange, AlarmPhase
 from monitord.events.flushes import CorrectionChange, FlushTest, TestDecision
 from monitord.events.vitals import Trend
+from monitord.plain_text import terminal_text
 
 log = logging.getLogger("monitord.bed")
 
@@ -31,6 +33,9 @@ def log_record(record: Record, trend_level: int = logging.DEBUG) -> None:
         case TestDecision() as decision:
             outcome = f"the valve stays shut: {decision.refusal}" if decision.refusal else "the valve opens"
             log.info("%s %s: test wanted (%s); %s", bed, decision.line, decision.trigger, outcome)
+        case StaffAction() as action:
+            outcome = f"refused: {action.refusal}" if action.refusal else "done"
+            log.info("%s: %s", f"{bed} {action.line}".strip(), terminal_text(f"{action.action} {outcome}"))
         case AlarmChange(alarm=alarm, phase=phase):
             level = logging.WARNING if phase is AlarmPhase.START else logging.INFO
             log.log(level, "%s: alarm %s %s: %s", f"{bed} {alarm.line}".strip(), alarm.id, phase, alarm.text)

@@ -5,6 +5,7 @@ import sys
 from argparse import Namespace
 
 from monitord.cli.arguments import Subcommands, add_command, positive_number, settings_from
+from monitord.errors import InputError
 
 
 def register(subcommands: Subcommands) -> None:
@@ -35,6 +36,15 @@ def _check(arguments: Namespace) -> None:
     settings = settings_from(arguments)
 
     from monitord.devices.catalogue import make_devices
+    from monitord.line.components import expected_parameters
+    from monitord.store.database import Database
 
     make_devices(settings)
+    Database.of(settings)
+    for bed in settings.beds:
+        for line in bed.lines:
+            try:
+                expected_parameters(line.components)
+            except InputError as error:
+                raise InputError(f"{arguments.config}: bed {bed.id}, line {line.name}: {error}") from error
     print(f"{arguments.config}: valid; beds: {', '.join(bed.id for bed in settings.beds)}")
