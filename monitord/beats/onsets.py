@@ -56,6 +56,7 @@ class OnsetDetector:
         self._usual_interval_s = 0.8
         self._last = Rise(-round(_MEMORY_S * rate_hz), 0.0)
         self._last_foot = Foot(-1, 0.0, 0.0)
+        self._feet_alternate = False
         self._rejected: deque[_Candidate] = deque(maxlen=64)
         self._on_the_downslope: deque[_Candidate] = deque(maxlen=4)
 
@@ -121,22 +122,26 @@ class OnsetDetector:
         return False
 
     def _is_knock(self, candidate: _Candidate) -> bool:
-        """Early and brief. So is every other beat of a sudden tachycardia, but those keep coming."""
+        """Early and brief, unlike the last beat. In an extreme tachycardia every beat is brief."""
         rise, since_s, last_strength = candidate
-        if since_s > 0.7 * self._usual_interval_s or self._finder.lasting_gain(rise) > 0.6 * rise.strength:
+        if since_s > 0.7 * self._usual_interval_s:
             return False
-        halfway = abs(since_s - self._usual_interval_s / 2) < 0.03
-        twin = halfway and since_s < _EARLIEST_ECTOPIC_S and rise.strength > 0.8 * last_strength
-        return not (twin and self._repeats(candidate, self._rejected))
+        lasting = self._finder.lasting_gain(rise) / rise.strength
+        if lasting > 0.6:
+            return False
+        twin = 0.75 < rise.strength / last_strength < 1.33
+        return not (twin and lasting > self._finder.lasting_gain(self._last) / last_strength - 0.15)
 
     def _foot_of_beat(self, candidate: _Candidate) -> Foot | None:
         foot = self._finder.foot_of(candidate.rise)
         rebound = foot.fall_before > 50 + 2 * (self._usual_strength or 25)
         if rebound or foot.onset <= self._last_foot.onset:
             return None
-        if candidate.since_s < _DIASTOLIC_WAVE_S and self._height_on_last_beat(foot) > 0.2:
+        # A breath lifts the feet of beats that come on time; a balloon's feet go up and down by turns.
+        on_time = candidate.since_s > 0.85 * self._usual_interval_s and not self._feet_alternate
+        if candidate.since_s < _DIASTOLIC_WAVE_S and not on_time and self._height_on_last_beat(foot) > 0.2:
             # A premature beat comes when it likes; a balloon or a dicrotic wave keeps its place.
-            habitual = self._repeats(candidate, self._on_the_downslope)
+            habitual = self._keeps_its_place(candidate)
             self._on_the_downslope.append(candidate)
             if habitual or candidate.since_s < 0.3:
                 return None
@@ -148,11 +153,11 @@ class OnsetDetector:
         peak = float(np.fmax.reduce(self._finder.smooth.read(self._last_foot.onset, foot.onset + 1)))
         return (foot.pressure - base) / max(peak - base, self._last.strength)
 
-    def _repeats(self, candidate: _Candidate, earlier: deque[_Candidate]) -> bool:
+    def _keeps_its_place(self, candidate: _Candidate) -> bool:
         alike = sum(
             abs(other.since_s - candidate.since_s) < 0.04
             and other.rise.strength > 0.6 * candidate.rise.strength
-            for other in self._recent(earlier, candidate.rise)
+            for other in self._recent(self._on_the_downslope, candidate.rise)
         )
         return alike >= 2
 
@@ -163,6 +168,7 @@ class OnsetDetector:
             yield candidate
 
     def _remember(self, candidate: _Candidate, foot: Foot) -> None:
+        self._feet_alternate = self._last_foot.pressure - foot.pressure > 0.2 * candidate.rise.strength
         self._last, self._last_foot = candidate.rise, foot
         self._strengths.append(candidate.rise.strength)
         self._usual_strength = _quantile(self._strengths, 0.6)

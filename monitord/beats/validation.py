@@ -101,7 +101,8 @@ class BeatValidator:
         ):
             return False
         level = (beat.systolic + (model.systolic if model else beat.diastolic)) / 2
-        return bool(np.count_nonzero(cycle > level) > (0.2 if model else 0.45) * self._rate_hz)
+        longest = 0.2 * self._rate_hz if model else max(0.4 * self._rate_hz, 0.5 * len(cycle))
+        return bool(np.count_nonzero(cycle > level) > longest)
 
     def judge(self, cycle: Samples, features: Features) -> BeatFault | None:
         beat, scale = features.pressures, self._scale
@@ -110,7 +111,9 @@ class BeatValidator:
             return BeatFault.OUT_OF_RANGE
         if pulse > scale.step and np.count_nonzero(cycle == beat.systolic) > 0.1 * self._rate_hz:
             return BeatFault.CLIPPED
-        if beat.mean > beat.diastolic + 0.68 * pulse:
+        base = max(beat.diastolic, (beat.diastolic + float(cycle[-1])) / 2)
+        # A pulse is a peak over the line between its feet, and has come down again by its end.
+        if beat.mean - base > 0.68 * (beat.systolic - base) or base > beat.diastolic + 0.46 * pulse:
             return BeatFault.SHAPE
         allowance = _NOISE_ALLOWANCE_MMHG_PER_S * len(cycle) / self._rate_hz
         roughness = max(1.0, (features.path_mmhg - allowance) / (2 * pulse))
