@@ -1,15 +1,25 @@
 """The driver for each kind of source and valve. Nothing here opens a device."""
 
+import os
 from dataclasses import dataclass
+from functools import cache
+
+import anyio
 
 from monitord.config import Settings
 from monitord.config.beds import BedSettings
-from monitord.config.devices import ReplaySource
-from monitord.config.simulation import SimulatedValve
+from monitord.config.devices import DataqSource, GeSource, ModbusRelay, ReplaySource, SerialTextSource
+from monitord.config.wiring import check_wiring
+from monitord.devices.dataq import Dataq
+from monitord.devices.ge import GeMonitor
 from monitord.devices.interfaces import Source, Valve
+from monitord.devices.modbus import Bus
+from monitord.devices.relay import RelayValve
 from monitord.devices.replay import Replay
+from monitord.devices.serial_text import SerialText
 from monitord.devices.simulated import Simulator
 from monitord.errors import InputError
+from monitord.recordings.opening import open_recording
 
 
 @dataclass(frozen=True)
@@ -20,15 +30,43 @@ class BedDevices:
 
 
 def make_devices(settings: Settings) -> dict[str, BedDevices]:
-    return {bed.id: _bed_devices(bed) for bed in settings.beds}
+    try:
+        check_wiring(settings.beds)
+    except ValueError as error:
+        raise InputError(str(error)) from error
+    ward = _Shared()
+    return {bed.id: ward.devices(bed) for bed in settings.beds}
 
 
-def _bed_devices(bed: BedSettings) -> BedDevices:
-    source = Replay(bed.source, bed) if isinstance(bed.source, ReplaySource) else Simulator(bed.source, bed)
-    valves: dict[str, Valve] = {}
-    for line in bed.lines:
-        if isinstance(line.valve, SimulatedValve) and isinstance(source, Simulator):
-            valves[line.name] = source.valve(line.name)
-        elif line.valve:
-            raise InputError(f"bed {bed.id}, line {line.name}: this valve cannot be used with this source")
-    return BedDevices(source, valves)
+class _Shared:
+    """Beds share relay ports, opened recordings, and the one thread that reads those."""
+
+    def __init__(self) -> None:
+        self._buses: dict[str, Bus] = {}
+        self._recording = cache(open_recording)
+        self._readers = anyio.CapacityLimiter(1)
+
+    def devices(self, bed: BedSettings) -> BedDevices:
+        source = self._source(bed)
+        valves: dict[str, Valve] = {}
+        for line in bed.lines:
+            if isinstance(line.valve, ModbusRelay):
+                bus = Bus(line.valve.port, line.valve.baud)
+                bus = self._buses.setdefault(os.path.realpath(bus.port), bus)
+                valves[line.name] = RelayValve(line.valve, bus)
+            elif line.valve and isinstance(source, Simulator):
+                valves[line.name] = source.valve(line.name)
+        return BedDevices(source, valves)
+
+    def _source(self, bed: BedSettings) -> Source:
+        match source := bed.source:
+            case SerialTextSource():
+                return SerialText(source, bed)
+            case DataqSource():
+                return Dataq(source, bed)
+            case GeSource():
+                return GeMonitor(source, bed)
+            case ReplaySource():
+                return Replay(source, bed, self._recording(source.path, source.rate_hz), self._readers)
+            case _:
+                return Simulator(source, bed)

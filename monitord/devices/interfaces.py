@@ -1,11 +1,14 @@
 """What the daemon needs of a source and of a valve. Both raise `DeviceError` when they fail."""
 
-from collections.abc import Awaitable, Callable
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
+from monitord.errors import DeviceError
 from monitord.samples import Samples
 
-Deliver = Callable[[Samples], Awaitable[None]]
+
+class Deliver(Protocol):
+    async def __call__(self, samples: Samples, fault: str = "", disarm: str = "") -> None:
+        """`fault` explains any NaN among the samples; `disarm` says why no valve may open any more."""
 
 
 class Source(Protocol):
@@ -18,6 +21,19 @@ class Source(Protocol):
 
     async def stream(self, deliver: Deliver) -> None:
         """Connect, and deliver blocks of the bed's channels, a row per sample, until something fails."""
+
+
+@runtime_checkable
+class Instrument(Source, Protocol):
+    """A source with a clock of its own, which is watched for silence, loss and a wrong rate."""
+
+    port: str
+    record_s: float
+    """How much signal it gathers before it sends any; 0 if it streams."""
+
+
+class PulseNotSent(DeviceError):
+    """Nothing was written to the valve, so it certainly stayed shut."""
 
 
 class Valve(Protocol):

@@ -1,0 +1,74 @@
+"""Whether the configured devices can be wired as described. Nothing here opens one."""
+
+import os
+from collections.abc import Hashable, Sequence
+
+from monitord.config.beds import BedSettings
+from monitord.config.devices import (
+    DataqSource,
+    GeSource,
+    InstrumentSettings,
+    ModbusRelay,
+    SerialTextSource,
+    network_address,
+)
+from monitord.config.simulation import SimulatedSource, SimulatedValve
+
+MOST_TEXT_COLUMNS = 32
+GE_PRESSURE_LABELS = (
+    *("ART", "CVP", "PA", "RAP", "RVP", "LAP", "ICP", "ABP", "P1", "P2", "P3", "P4", "P5", "P6"),
+    *("SP", "FEM", "UAC", "UVC", "ICP2", "P7", "P8", "FEMV"),
+)
+"""In the order of their codes, from 1."""
+GE_RESPIRATION_WAVES = ("CO2", "AWP", "FLOW", "RESP")
+_CHANNEL_COUNTS = {SerialTextSource: MOST_TEXT_COLUMNS, DataqSource: 8, GeSource: 6}
+
+
+def check_wiring(beds: Sequence[BedSettings]) -> None:
+    """Raises `ValueError`."""
+    users: dict[Hashable, str] = {}
+    bauds: dict[str, int] = {}
+    for bed in beds:
+        if isinstance(bed.source, InstrumentSettings):
+            _check_channels(bed, bed.source)
+            if not network_address(port := bed.source.port):
+                _claim(users, os.path.realpath(port), f"the source of bed {bed.id}", port)
+    for bed in beds:
+        for line in bed.lines:
+            valve, user = line.valve, f"the valve of bed {bed.id}, line {line.name}"
+            if valve and isinstance(valve, SimulatedValve) != isinstance(bed.source, SimulatedSource):
+                raise ValueError(f"{user}: a {valve.kind} valve cannot go with a {bed.source.kind} source")
+            if isinstance(valve, ModbusRelay):
+                _check_relay(valve, user, users, bauds)
+
+
+def _check_relay(valve: ModbusRelay, user: str, users: dict[Hashable, str], bauds: dict[str, int]) -> None:
+    device = os.path.realpath(valve.port)
+    if device in users:
+        raise ValueError(f"{users[device]} and {user} both use {valve.port}")
+    relay = f"relay {valve.relay} of unit {valve.unit} on {valve.port}"
+    _claim(users, (device, valve.unit, valve.relay), user, relay)
+    if bauds.setdefault(device, valve.baud) != valve.baud:
+        raise ValueError(f"{user}: baud is {valve.baud}, but another valve on its port has {bauds[device]}")
+
+
+def _claim(users: dict[Hashable, str], thing: Hashable, user: str, name: str) -> None:
+    if thing in users:
+        raise ValueError(f"{users[thing]} and {user} both use {name}")
+    users[thing] = user
+
+
+def _check_channels(bed: BedSettings, source: InstrumentSettings) -> None:
+    count, named = _CHANNEL_COUNTS[type(source)], isinstance(source, GeSource)
+    labels = GE_PRESSURE_LABELS if named else ()
+    wanted = [(f"line {line.name}: channel", line.source_channel, count, labels) for line in bed.lines]
+    if bed.respiration_channel is not None:
+        choice = (0, GE_RESPIRATION_WAVES) if named else (count, ())
+        wanted.append(("respiration_channel", bed.respiration_channel, *choice))
+    for place, channel, numbers, names in wanted:
+        if not (channel < numbers if isinstance(channel, int) else channel.upper() in names):
+            choices = [f"0 to {numbers - 1}"] if numbers else []
+            raise ValueError(
+                f"bed {bed.id}, {place}: a {source.kind} source has no channel {channel!r}; "
+                f"set it to one of {', '.join([*choices, *names])}"
+            )

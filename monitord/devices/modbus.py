@@ -1,0 +1,174 @@
+"""Modbus RTU for relay boards: the only frames that are ever sent, and the port that boards share.
+
+There is no encoder for "on", "toggle" or "flash off", each of which can leave a relay closed.
+"""
+
+import struct
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+
+import anyio
+
+from monitord.devices.interfaces import PulseNotSent
+from monitord.devices.link import Link, Wire
+from monitord.errors import DeviceError
+from monitord.terms import MAX_PULSE_S
+
+_READ_COILS, _READ_REGISTERS, _WRITE_COIL = 0x01, 0x03, 0x05
+_REFUSAL = 0x80
+_PULSE_ADDRESS, _MODES_ADDRESS = 0x0200, 0x1000
+_PULSE_UNIT_S = 0.1
+_MOST_RELAYS = 32
+_LONGEST_NOISE = 1024
+_LONGEST_WAIT_S = 0.3
+"""For a pulse's turn on the wire. Any later, and it would miss its place in the beat."""
+
+
+class Refused(DeviceError):
+    """The board answered that it will not."""
+
+
+class Unanswered(DeviceError):
+    """The port works, but no sound answer came."""
+
+
+def _sealed(body: bytes) -> bytes:
+    crc = 0xFFFF
+    for byte in body:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ 0xA001 if crc & 1 else crc >> 1
+    return body + crc.to_bytes(2, "little")
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    frame: bytes
+    answer_start: bytes
+    data_size: int = 0
+
+    def answer_in(self, heard: bytes) -> bytes | None:
+        """The answer's data, passing over noise and late answers to other requests. Raises `Refused`."""
+        unit, function = self.frame[:2]
+        if refusal := _find(heard, bytes([unit, function | _REFUSAL]), 1):
+            raise Refused(f"unit {unit} refused the request with code {refusal[0]}")
+        return _find(heard, self.answer_start, self.data_size)
+
+
+def _find(heard: bytes, start: bytes, data_size: int) -> bytes | None:
+    at = -1
+    while (at := heard.find(start, at + 1)) >= 0:
+        body = heard[at : at + len(start) + data_size]
+        if heard.startswith(_sealed(body), at):
+            return body[len(start) :]
+    return None
+
+
+def _write(unit: int, address: int, value: int) -> Request:
+    body = struct.pack(">BBHH", unit, _WRITE_COIL, address, value)
+    return Request(_sealed(body), body)
+
+
+def _read(unit: int, function: int, address: int, count: int, size: int) -> Request:
+    frame = _sealed(struct.pack(">BBHH", unit, function, address, count))
+    return Request(frame, bytes([unit, function, size]), size)
+
+
+def pulse(unit: int, relay: int, duration_s: float) -> Request:
+    """On, and off again by the board's own timer, after `MAX_PULSE_S` at most."""
+    if not (0 <= relay < _MOST_RELAYS and duration_s >= _PULSE_UNIT_S):
+        raise PulseNotSent(f"relay {relay} cannot be pulsed for {duration_s:g} s")
+    return _write(unit, _PULSE_ADDRESS + relay, round(min(duration_s, MAX_PULSE_S) / _PULSE_UNIT_S))
+
+
+def off(unit: int, relay: int) -> Request:
+    return _write(unit, relay, 0)
+
+
+def read_states(unit: int, relay: int) -> Request:
+    """A bit for each relay from the first, in whole banks of eight up to this one's."""
+    banks = relay // 8 + 1
+    return _read(unit, _READ_COILS, 0, 8 * banks, banks)
+
+
+def read_modes(unit: int, relay: int) -> Request:
+    """Likewise, a word for each: 0 unless an input of the board can switch the relay."""
+    count = 8 * (relay // 8 + 1)
+    return _read(unit, _READ_REGISTERS, _MODES_ADDRESS, count, 2 * count)
+
+
+class Bus:
+    """One request at a time on one port. A pulse waits behind one routine request at most."""
+
+    def __init__(self, port: str, baud: int) -> None:
+        self.port = port
+        self._baud = baud
+        self._link: Link | None = None
+        self._users: set[object] = set()
+        self._wire = anyio.Lock()
+        self._routine = anyio.Lock()
+        self._quiet_at = 0.0
+
+    @asynccontextmanager
+    async def routine_turn(self, user: object) -> AsyncIterator[None]:
+        async with self._routine, self._wire:
+            self._users.add(user)
+            self._link = self._link or await Link.open(self.port, Wire(self._baud))
+            yield
+
+    @asynccontextmanager
+    async def urgent_turn(self) -> AsyncIterator[None]:
+        asked, granted = anyio.current_time(), False
+        with anyio.move_on_after(_LONGEST_WAIT_S):
+            await self._wire.acquire()
+            granted = True
+        try:
+            if not granted or not self._link or anyio.current_time() - asked > _LONGEST_WAIT_S:
+                raise PulseNotSent(f"{self.port}: the port was busy or closed")
+            yield
+        finally:
+            if granted:
+                self._wire.release()
+
+    async def exchange(self, request: Request, timeout_s: float) -> bytes:
+        """Send the request, once, during a turn."""
+        if not (link := self._link):
+            raise DeviceError(f"{self.port}: the port is closed")
+        try:
+            await anyio.sleep_until(self._quiet_at)
+            link.waiting()
+            await link.send(request.frame, timeout_s=0)
+            return await self._answer(link, request, timeout_s)
+        except Refused:
+            raise
+        except DeviceError as error:
+            # A frame that is still queued must not reach the board at some later time.
+            link.drop_unsent()
+            if not isinstance(error, Unanswered):
+                await self._close()
+            raise
+        finally:
+            # Frames are told apart by a silence of 3.5 characters.
+            self._quiet_at = anyio.current_time() + max(0.002, 40 / self._baud)
+
+    async def leave(self, user: object) -> None:
+        self._users.discard(user)
+        if not self._users and not self._wire.locked():
+            await self._close()
+
+    async def _answer(self, link: Link, request: Request, timeout_s: float) -> bytes:
+        characters = len(request.frame) + len(request.answer_start) + request.data_size
+        heard, deadline = b"", anyio.current_time() + timeout_s + 10 * characters / self._baud
+        while len(heard) < _LONGEST_NOISE and (
+            data := await link.receive_within(deadline - anyio.current_time())
+        ):
+            heard += data
+            if (answer := request.answer_in(heard)) is not None:
+                return answer
+        raise Unanswered(f"{self.port}: unit {request.frame[0]} does not answer")
+
+    async def _close(self) -> None:
+        link, self._link = self._link, None
+        if link:
+            await link.aclose()
