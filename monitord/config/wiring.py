@@ -13,6 +13,7 @@ from monitord.config.devices import (
     network_address,
 )
 from monitord.config.simulation import SimulatedSource, SimulatedValve
+from monitord.terms import Channel
 
 MOST_TEXT_COLUMNS = 32
 GE_PRESSURE_LABELS = (
@@ -60,15 +61,17 @@ def _claim(users: dict[Hashable, str], thing: Hashable, user: str, name: str) ->
 
 def _check_channels(bed: BedSettings, source: InstrumentSettings) -> None:
     count, named = _CHANNEL_COUNTS[type(source)], isinstance(source, GeSource)
-    labels = GE_PRESSURE_LABELS if named else ()
-    wanted = [(f"line {line.name}: channel", line.source_channel, count, labels) for line in bed.lines]
-    if bed.respiration_channel is not None:
-        choice = (0, GE_RESPIRATION_WAVES) if named else (count, ())
-        wanted.append(("respiration_channel", bed.respiration_channel, *choice))
-    for place, channel, numbers, names in wanted:
+
+    def check(place: str, channel: Channel, numbers: int, names: Sequence[str]) -> None:
         if not (channel < numbers if isinstance(channel, int) else channel.upper() in names):
             choices = [f"0 to {numbers - 1}"] if numbers else []
             raise ValueError(
                 f"bed {bed.id}, {place}: a {source.kind} source has no channel {channel!r}; "
-                f"set it to one of {', '.join([*choices, *names])}"
+                f"set it to {', '.join([*choices, *names])}"
             )
+
+    for line in bed.lines:
+        check(f"line {line.name}, channel", line.source_channel, count, GE_PRESSURE_LABELS if named else ())
+    if bed.respiration_channel is not None:
+        numbers, names = (0, GE_RESPIRATION_WAVES) if named else (count, ())
+        check("respiration_channel", bed.respiration_channel, numbers, names)

@@ -4,6 +4,7 @@ import errno
 import os
 import socket
 import termios
+import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ _READ_BYTES = 65_536
 _MOST_READS = 64
 _CONNECT_S = 4.0
 _WRITE_S = 1.0
+_DRAIN_S = 0.1
 _Result = TypeVar("_Result")
 
 
@@ -97,11 +99,17 @@ class Link:
                 self._device.reset_output_buffer()
 
     async def aclose(self) -> None:
+        with anyio.move_on_after(2 * _DRAIN_S, shield=True):
+            await _in_thread(self._close)
+
+    def _close(self) -> None:
         # Closing waits for unsent bytes, which flow control can hold for good.
-        with anyio.move_on_after(0.3, shield=True), suppress(OSError, termios.error):
-            await _in_thread(self._device.close)
-            return
-        self.drop_unsent()
+        with suppress(OSError, termios.error):
+            if isinstance(self._device, serial.Serial) and self._device.out_waiting:
+                time.sleep(_DRAIN_S)
+                self.drop_unsent()
+        with suppress(OSError):
+            self._device.close()
 
     def _write(self, data: bytes) -> int:
         try:
