@@ -1,18 +1,67 @@
 """Choosing the reader for a file."""
 
+import gzip
+import zlib
+from dataclasses import replace
 from pathlib import Path
 
-from monitord.errors import InputError
-from monitord.recordings.recording import Recording
-from monitord.recordings.text import TextRecording
-from monitord.recordings.wfdb_record import WfdbRecord
+from monitord.recordings.edf import EDF_MARKS, EdfRecording
+from monitord.recordings.habets import HabetsRecording, is_habets
+from monitord.recordings.recording import Hints, Recording, RecordingError
+from monitord.recordings.text.reader import TextRecording
+from monitord.recordings.text.source import TextSource
+from monitord.recordings.vital import VITAL_MARK, VitalRecording
+
+_WFDB_PARTS = (".hea", ".dat", ".mat")
+_GZIP = b"\x1f\x8b"
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_NO_HINTS = Hints()
 
 
-def open_recording(path: Path, rate_hz: float | None = None) -> Recording:
-    """A WFDB record is given by its header or its bare name."""
-    header = path if path.suffix == ".hea" else path.with_name(f"{path.name}.hea")
-    if header.is_file():
-        return WfdbRecord(header)
-    if not path.is_file():
-        raise InputError(f"{path}: no such file or WFDB record")
-    return TextRecording(path, rate_hz)
+def open_recording(path: Path, rate_hz: float | None = None, hints: Hints = _NO_HINTS) -> Recording:
+    """A WFDB record is given by its header or its bare name. Other files are told by their content."""
+    hints = replace(hints, rate_hz=rate_hz or hints.rate_hz)
+    try:
+        if header := wfdb_header(path):
+            # Importing wfdb takes half a second, which other formats need not pay.
+            from monitord.recordings.wfdb_record import WfdbRecord
+
+            return WfdbRecord(header, hints)
+        if not path.is_file():
+            cause = "this is not a regular file" if path.exists() else "no such file or WFDB record"
+            raise RecordingError(path, cause)
+        return _open_by_content(path, hints)
+    except OSError as error:
+        raise RecordingError(path, error.strerror or str(error)) from error
+
+
+def wfdb_header(path: Path) -> Path | None:
+    if path.suffix in _WFDB_PARTS and path.with_suffix(".hea").is_file():
+        return path.with_suffix(".hea")
+    header = Path(f"{path}.hea")
+    return header if header.is_file() else None
+
+
+def _open_by_content(path: Path, hints: Hints) -> Recording:
+    with path.open("rb") as file:
+        start = file.read(256)
+    if not start:
+        raise RecordingError(path, "the file is empty")
+    if start.startswith(_GZIP):
+        if _unpacked_start(path) != VITAL_MARK:
+            raise RecordingError(path, "the file is compressed and is no .vital recording; unpack it first")
+        return VitalRecording(path, hints)
+    if start.startswith(_WORKBOOKS):
+        raise RecordingError(path, "this is a workbook or an archive; save the sheet as CSV")
+    if path.suffix.lower() in (".edf", ".bdf") or (start.startswith(EDF_MARKS) and b"\n" not in start):
+        return EdfRecording(path, hints)
+    source = TextSource(path, hints.encoding)
+    return HabetsRecording(source, hints) if is_habets(source.head) else TextRecording(source, hints)
+
+
+def _unpacked_start(path: Path) -> bytes:
+    try:
+        with gzip.open(path) as file:
+            return file.read(len(VITAL_MARK))
+    except (EOFError, zlib.error) as error:
+        raise RecordingError(path, f"the compressed file is damaged: {error}") from error

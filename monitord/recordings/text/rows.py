@@ -1,0 +1,138 @@
+"""Cutting the body of a table into columns of numbers."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitord.recordings.recording import RecordingError
+from monitord.recordings.text.layout import BLANKS, COMMENT_MARKS, Layout, is_value, split_row
+from monitord.recordings.text.numbers import BadCell, is_missing
+from monitord.recordings.text.source import TextSource
+from monitord.samples import Samples
+
+ColumnReader = Callable[[Sequence[str]], Samples]
+_END = "\0"
+_LEAST_EMPTY_RUN = 3
+_MAX_FOOTER_LINES = 20
+
+
+@dataclass(frozen=True, slots=True)
+class Rows:
+    lines: NDArray[np.int64]
+    values: Samples
+
+
+class RowReader:
+    """One pass over a table. Regular chunks are cut at once, and others line by line."""
+
+    def __init__(self, source: TextSource, layout: Layout, timed: bool, notes: dict[str, str]) -> None:
+        self._source, self._layout, self._timed, self._notes = source, layout, timed, notes
+        self._width = len(layout.tracks)
+        self._heading = {line for line in layout.heading if line.strip(f" {layout.separator}")}
+        self._footer: list[RecordingError] = []
+
+    def read(self, readers: dict[int, ColumnReader]) -> Iterator[Rows]:
+        for line, text in self._source.chunks(self._layout.skipped_lines):
+            rows = None if self._footer else self._read_regular(line, text, readers)
+            rows = rows or self._read_irregular(line, text, readers)
+            if len(rows.lines):
+                yield rows
+        if self._footer:
+            self._notes["footer"] = f"the text at the end is left out ({self._footer[0].cause})"
+
+    def _read_regular(self, line: int, text: str, readers: dict[int, ColumnReader]) -> Rows | None:
+        separator, count = self._layout.separator, text.count("\n")
+        if not text.endswith("\n") or any(mark[0] in text for mark in COMMENT_MARKS[:2]):
+            return None
+        if '"' in text:
+            if text.count(f'"{separator}"') != text.count(separator):
+                return None
+            text = text.replace(f'"{separator}"', "\1").replace('"\n"', "\n")[1:-2] + "\n"
+            separator = "\1"
+        marked = text.replace("\n", f"{separator}{_END}{separator}")
+        cells = marked.split() if separator == BLANKS else marked.split(separator)[:-1]
+        stride = self._width + 1
+        if len(cells) != count * stride or cells[self._width :: stride].count(_END) != count:
+            return None
+        if self._width == 1 and "" in cells:
+            return None
+        try:
+            values = np.column_stack([read(cells[column::stride]) for column, read in readers.items()])
+        except BadCell:
+            return None
+        if self._timed and np.isnan(values).all(axis=1).any():
+            kept = np.array([bool(row.strip(f" \t{separator}")) for row in text.split("\n")[:-1]])
+            return Rows(np.arange(line, line + count)[kept], values[kept])
+        return Rows(np.arange(line, line + count), values)
+
+    def _read_irregular(self, line: int, text: str, readers: dict[int, ColumnReader]) -> Rows:
+        numbered = list(self._sample_rows(line, text, list(readers)))
+        columns = []
+        for column, read in readers.items():
+            try:
+                columns.append(read([row[column] for _, row in numbered]))
+            except BadCell as bad:
+                line, row = numbered[bad.row]
+                raise self._unreadable(line, column, row[column]) from None
+        return Rows(np.array([line for line, _ in numbered], dtype=np.int64), np.column_stack(columns))
+
+    def _sample_rows(self, first: int, text: str, columns: list[int]) -> Iterator[tuple[int, list[str]]]:
+        lines = enumerate(text.removesuffix("\n").split("\n"), first)
+        unended = None if text.endswith("\n") else first + text.count("\n")
+        for empty, run in groupby(lines, lambda numbered: not numbered[1].strip()):
+            if empty:
+                yield from self._empty_rows([line for line, _ in run])
+                continue
+            for line, written in run:
+                row = split_row(written, self._layout.separator)
+                if line == unended and len(row) < self._width:
+                    self._notes["cut"] = f"line {line}, the last, is cut short and left out"
+                elif self._is_sample(line, written, row, columns):
+                    yield line, row if len(row) == self._width else self._fitted(line, row)
+
+    def _empty_rows(self, lines: list[int]) -> list[tuple[int, list[str]]]:
+        """With one column and no times, an empty cell and an empty line look the same."""
+        if self._width > 1 or self._footer:
+            return []
+        if len(lines) >= _LEAST_EMPTY_RUN:
+            self._notes.setdefault("empty run", f"empty lines from line {lines[0]} count as missing samples")
+            return [(line, [""]) for line in lines]
+        self._notes.setdefault("empty", f"empty lines, such as line {lines[0]}, do not count as samples")
+        return []
+
+    def _is_sample(self, line: int, written: str, row: list[str], columns: list[int]) -> bool:
+        lead = row[min(columns[0], len(row) - 1)]
+        if not lead.replace(".", "", 1).isdigit() or not written[0].isdigit():
+            if written in self._heading or (written.lstrip().startswith(COMMENT_MARKS) and not is_missing(row[0])):
+                return False
+            if not any(cell.strip() for cell in row):
+                return not self._timed and not self._footer
+            if not is_value(lead) and not is_missing(lead) and "inf" not in lead.casefold():
+                self._footer.append(self._unreadable(line, columns[0], lead))
+                if len(self._footer) > _MAX_FOOTER_LINES or any(map(is_value, row[:1])):
+                    raise self._footer[0]
+                return False
+        if self._footer:
+            raise self._footer[0]
+        return True
+
+    def _fitted(self, line: int, row: list[str]) -> list[str]:
+        """Spreadsheets drop or add empty cells at the end of a row. Any other misfit would shift columns."""
+        if any(cell.strip() for cell in row[self._width :]) or self._layout.separator == BLANKS:
+            raise RecordingError(
+                self._source.path,
+                f"line {line} has {len(row)} cells where {self._width} are due; "
+                "mend it, or give the right --separator",
+            )
+        if any(track.name != str(at) for at, track in enumerate(self._layout.tracks) if at >= len(row)):
+            self._notes.setdefault("short", f"short rows, such as line {line}, lack their last cells")
+        return row + [""] * (self._width - len(row))
+
+    def _unreadable(self, line: int, column: int, cell: str) -> RecordingError:
+        name = self._layout.tracks[column].name
+        return RecordingError(
+            self._source.path, f"line {line}, column {name!r}: {cell.strip()[:40]!r} is not a number or a time"
+        )
