@@ -1,43 +1,144 @@
 """Driving the bed engine from a recording."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from monitord.analysis.request import Request, choose_lines
+from monitord.analysis.staging import staged
+from monitord.analysis.summary import Outcome, write_summary
 from monitord.analysis.tables import Tables
+from monitord.analysis.tally import AlarmSpans, Excerpt, LineTally
 from monitord.bedside.engine import BedEngine
 from monitord.bedside.examination import examine
 from monitord.config.beds import LineSettings
-from monitord.errors import InputError
+from monitord.events import Event
+from monitord.events.alarms import AlarmChange, AlarmKind, AlarmPhase
+from monitord.events.flushes import FlushTest
+from monitord.events.vitals import Beat, Trend
 from monitord.recordings.opening import open_recording
-from monitord.terms import LineKind
+from monitord.recordings.recording import Recording, Signals
+from monitord.recordings.writing import WRITERS
+from monitord.samples import MAX_BLOCK_S, Samples
+from monitord.terms import EPOCH_S, LineKind
 
-_NAMES = {LineKind.ARTERIAL: ("art", "abp", "bp"), LineKind.PULMONARY: ("pap", "pa")}
+Progress = Callable[[float], None]
+"""Told the share that is done."""
+_LOWEST_LIKELY_MEAN = 20.0
 
 
-def analyze(
-    path: Path, out: Path, arterial: Sequence[str], pulmonary: Sequence[str], rate_hz: float | None
-) -> None:
-    recording = open_recording(path, rate_hz)
-    kinds = dict.fromkeys(arterial, LineKind.ARTERIAL) | dict.fromkeys(pulmonary, LineKind.PULMONARY)
-    kinds = kinds or {
-        name: kind for name in recording.names for kind in LineKind if name.casefold() in _NAMES[kind]
-    }
-    if not kinds:
-        raise InputError(
-            f"{path}: no pressure channel is recognised; name one with --arterial or --pulmonary"
+def analyze(path: Path, out: Path, request: Request, progress: Progress | None = None) -> dict[str, Any]:
+    """Returns what `summary.json` holds."""
+    recording = open_recording(path, hints=request.hints)
+    lines, signals = choose_lines(recording, request)
+    with staged(out, recording.path) as folder:
+        with ExitStack() as files:
+            run = _Run(lines, signals.rate_hz, request, folder, Tables(folder, files))
+            for block in _engine_blocks(signals):
+                run.feed(block)
+                if progress:
+                    progress(min(1.0, run.samples / max(1, signals.length)))
+            run.finish()
+        tallies = tuple(run.tallies.values())
+        outcome = Outcome(
+            recording.path.name.encode(errors="replace").decode(),
+            signals.rate_hz,
+            run.samples / signals.rate_hz,
+            request.monitor_filter_hz,
+            tallies,
+            tuple(run.alarms.spans),
+            (*recording.notes.values(), *_doubts(recording, tallies)),
         )
-    signals = recording.select(list(kinds))
-    lines = [
-        LineSettings(name=name, kind=kind) for name, kind in zip(signals.names, kinds.values(), strict=True)
-    ]
-    engine = BedEngine("file", lines, signals.rate_hz, examiner=examine)
-    out.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as files:
-        tables = Tables(out, files)
-        for block in signals.blocks():
-            for event in engine.feed(block):
-                tables.add(event)
-        for event in engine.finish():
-            tables.add(event)
-        tables.finish()
+        if request.report:
+            from monitord.analysis.report import write_report
+
+            write_report(outcome, folder / "report.html")
+        return write_summary(outcome, folder)
+
+
+def _engine_blocks(signals: Signals) -> Iterator[Samples]:
+    """As long as the engine takes at once: fewer would cost time, more would outrun its history."""
+    step = int(MAX_BLOCK_S * signals.rate_hz)
+    held = np.empty((0, len(signals.names)))
+    for block in signals.blocks():
+        held = np.concatenate((held, block))
+        while len(held) >= step:
+            yield held[:step]
+            held = held[step:]
+    if len(held):
+        yield held
+
+
+def _doubts(recording: Recording, lines: Iterable[LineTally]) -> Iterator[str]:
+    labelled = {name for track in recording.tracks if track.unit for name in (track.name, track.label)}
+    for line in lines:
+        average = line.shown.average
+        unlikely = not average or (line.kind is LineKind.ARTERIAL and average.mean < _LOWEST_LIKELY_MEAN)
+        if unlikely and line.name not in labelled and not recording.hints.units:
+            yield f"{line.name!r} has no unit and is unlike a pulse in mmHg; --units gives another"
+
+
+class _Run:
+    def __init__(
+        self, lines: Sequence[LineSettings], rate_hz: float, request: Request, folder: Path, tables: Tables
+    ) -> None:
+        respiration = request.respiration is not None
+        self._engine = BedEngine("file", lines, rate_hz, respiration=respiration, examiner=examine)
+        self._tables = tables
+        self.tallies = {line.name: LineTally(line) for line in lines}
+        self.alarms = AlarmSpans()
+        self.samples = self._written = 0
+        names = [f"{line.name}_{part}" for line in lines for part in ("measured", "corrected")]
+        self._writers = [
+            WRITERS[kind](folder / "waveform", names, rate_hz) for kind in request.waveform_formats
+        ]
+
+    def feed(self, block: Samples) -> None:
+        self.samples += len(block)
+        self._take(self._engine.feed(block))
+        self._write_waveform(min(map(self._engine.waveform_end, self.tallies)))
+
+    def finish(self) -> None:
+        self._take(self._engine.finish())
+        self._write_waveform(self.samples)
+        for writer in self._writers:
+            writer.finish()
+        for span in self.alarms.spans:
+            self._tables.add_alarm(span)
+
+    def _take(self, events: list[Event]) -> None:
+        for event in events:
+            if isinstance(event, Beat):
+                self._tables.add_beat(event)
+                self.tallies[event.line].add_beat(event)
+            elif isinstance(event, Trend):
+                self._tables.add_trend(event)
+                self._tally_trend(event)
+            elif isinstance(event, FlushTest):
+                self._tables.add_flush(event)
+                self.tallies[event.line].add_flush(event)
+            elif isinstance(event, AlarmChange):
+                self.alarms.add(event)
+                if event.alarm.kind is AlarmKind.FLUSHING_NEEDED and event.phase is AlarmPhase.START:
+                    self.tallies[event.alarm.line].flushing_needed_s = event.time_s
+
+    def _tally_trend(self, trend: Trend) -> None:
+        line, rate_hz = self.tallies[trend.line], self._engine.rate_hz
+        line.add_trend(trend)
+        if line.wants_excerpt(trend):
+            start = round(trend.time_s * rate_hz)
+            stop = min(start + round(EPOCH_S * rate_hz), self._engine.waveform_end(line.name))
+            measured, shown = self._engine.waveform(line.name, start, stop)
+            line.excerpt = Excerpt(trend.time_s, measured.copy(), shown.copy(), trend.corrected)
+
+    def _write_waveform(self, stop: int) -> None:
+        if self._writers and stop > self._written:
+            waves = [
+                wave for line in self.tallies for wave in self._engine.waveform(line, self._written, stop)
+            ]
+            for writer in self._writers:
+                writer.write(np.column_stack(waves))
+            self._written = stop

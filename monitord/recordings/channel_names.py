@@ -4,11 +4,9 @@ import re
 
 from monitord.terms import LineKind
 
-_ARTERIAL = frozenset(
-    "art abp bp ibp ap ao aop uap bap fap fem rad aline arterial artery aortic radial femoral brachial".split()
-)
-_PULMONARY = frozenset(("pap", "pa", "pulm", "pulmonary"))
-_NEUTRAL = frozenset("a p blood pressure press line wave waveform invasive measured raw left right".split())
+_ARTERIAL = re.compile(r"art(ery|erial)?|[ai]?bp|[ubf]?ap|ao(p|rtic)?|aline|fem(oral)?|rad(ial)?|brachial")
+_PULMONARY = re.compile(r"pap?|pulm(onary)?")
+_NEUTRAL = re.compile(r"a|p|blood|press(ure)?|line|wave(form)?|invasive|measured|raw|left|right")
 
 
 def kind_by_name(name: str) -> LineKind | None:
@@ -17,7 +15,7 @@ def kind_by_name(name: str) -> LineKind | None:
     words = set(re.findall(r"[^\W\d_]+", spaced.casefold()))
     if words == {"blood", "pressure"}:
         return LineKind.ARTERIAL
-    words -= _NEUTRAL
-    if not words or not words <= _ARTERIAL | _PULMONARY:
+    words = {word for word in words if not _NEUTRAL.fullmatch(word)}
+    if not words or not all(_ARTERIAL.fullmatch(word) or _PULMONARY.fullmatch(word) for word in words):
         return None
-    return LineKind.PULMONARY if words & _PULMONARY else LineKind.ARTERIAL
+    return LineKind.PULMONARY if any(map(_PULMONARY.fullmatch, words)) else LineKind.ARTERIAL

@@ -48,7 +48,9 @@ class HabetsRecording(Recording):
                 yield read_numbers(words)[:, None]
             except BadCell as bad:
                 word = words[bad.row]
-                line += next(at for at, row in enumerate(text.split("\n")) if word in row.replace("%", " ").split())
+                line += next(
+                    at for at, row in enumerate(text.split("\n")) if word in row.replace("%", " ").split()
+                )
                 raise RecordingError(self.path, f"line {line}: {word[:40]!r} is not a number") from None
             count += len(words)
         if count != self._length:

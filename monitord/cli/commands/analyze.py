@@ -1,21 +1,112 @@
 """`analyze`."""
 
-from argparse import Namespace
+import codecs
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
 from monitord.cli.arguments import Subcommands, add_command, positive_number
 
+_UNITS = {unit.casefold(): unit for unit in ("mmHg", "kPa", "cmH2O")}
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+
 
 def register(subcommands: Subcommands) -> None:
     parser = add_command(subcommands, "analyze", "run the bedside engine on a recording", _analyze)
-    parser.add_argument("recording", type=Path)
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR")
-    parser.add_argument("--arterial", action="append", default=[], metavar="NAME")
-    parser.add_argument("--pulmonary", action="append", default=[], metavar="NAME")
-    parser.add_argument("--rate", type=positive_number, metavar="HZ")
+    parser.add_argument(
+        "recording",
+        type=Path,
+        metavar="RECORDING",
+        help="a WFDB, EDF, .vital or text file, or a folder of them",
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    parser.add_argument("--waveform", action="store_true", help="write waveform.csv, measured and corrected")
+    parser.add_argument(
+        "--waveform-format",
+        action="append",
+        default=[],
+        choices=("wfdb", "edf"),
+        help="write the waveform in this format; may be repeated",
+    )
+    parser.add_argument("--no-report", action="store_true", help="do not write report.html")
+    parser.add_argument("--jobs", type=_jobs, metavar="N", help="recordings at a time (default: one a core)")
+    _add_channel_flags(parser)
+    _add_file_flags(parser)
+
+
+def _add_channel_flags(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "channels", "By name, or by number from 0. If no pressure is picked, they are recognised by name."
+    )
+    for kind in ("arterial", "pulmonary"):
+        group.add_argument(
+            f"--{kind}", action="append", default=[], metavar="NAME", help=f"{kind} pressure; may be repeated"
+        )
+    group.add_argument("--respiration", metavar="NAME", help="a wave that gives the ventilator's rate")
+    group.add_argument(
+        "--monitor-filter",
+        type=_filter_hz,
+        metavar="HZ",
+        help="the low-pass that the bedside monitor applied",
+    )
+
+
+def _add_file_flags(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("where the file does not say")
+    group.add_argument("--rate", type=positive_number, metavar="HZ", help="samples a second in a text file")
+    group.add_argument(
+        "--units",
+        type=lambda text: _UNITS.get(text.casefold(), text),
+        choices=list(_UNITS.values()),
+        help="of the pressures (default: as labelled, or else mmHg)",
+    )
+    group.add_argument(
+        "--separator", type=_separator, metavar="CHAR", help="between cells; also tab or space"
+    )
+    group.add_argument("--encoding", type=_encoding, metavar="NAME", help="such as cp1250 or shift_jis")
+
+
+def _filter_hz(text: str) -> float:
+    if not 4 <= positive_number(text) <= 200:
+        raise ArgumentTypeError(f"{text} Hz is outside 4 to 200 Hz")
+    return float(text)
+
+
+def _jobs(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def _separator(text: str) -> str:
+    separator = _SEPARATOR_NAMES.get(text.casefold(), text)
+    if len(separator) != 1 or separator.isalnum() or separator in '"\r\n.':
+        raise ArgumentTypeError(f"{text!r} cannot separate cells; give one mark, tab or space")
+    return separator
+
+
+def _encoding(text: str) -> str:
+    try:
+        return codecs.lookup(text).name
+    except LookupError:
+        raise ArgumentTypeError(f"{text!r} is not a known encoding") from None
 
 
 def _analyze(arguments: Namespace) -> None:
-    from monitord.analysis.run import analyze
+    from monitord.analysis.request import Request
+    from monitord.analysis.telling import analyze_file, analyze_folder
+    from monitord.recordings.opening import wfdb_header
+    from monitord.recordings.recording import Hints
 
-    analyze(arguments.recording, arguments.out, arguments.arterial, arguments.pulmonary, arguments.rate)
+    request = Request(
+        arterial=tuple(arguments.arterial),
+        pulmonary=tuple(arguments.pulmonary),
+        respiration=arguments.respiration,
+        monitor_filter_hz=arguments.monitor_filter,
+        hints=Hints(arguments.rate, arguments.units, arguments.separator, arguments.encoding),
+        waveform_formats=(*["csv"] * arguments.waveform, *set(arguments.waveform_format)),
+        report=not arguments.no_report,
+    )
+    if arguments.recording.is_dir() and not wfdb_header(arguments.recording):
+        analyze_folder(arguments.recording, arguments.out, request, arguments.jobs)
+    else:
+        analyze_file(arguments.recording, arguments.out, request)

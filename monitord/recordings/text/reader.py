@@ -16,7 +16,7 @@ from monitord.recordings.text.source import TextSource
 from monitord.recordings.text.spacing import RATE_TOLERANCE, Spacing
 from monitord.recordings.text.stamps import StampReader, is_stamp
 from monitord.recordings.text.timing import Ticks, exact_rate_hz, find_ticks, rough_rate
-from monitord.recordings.units import seconds_per
+from monitord.recordings.units import mmhg_per, seconds_per
 from monitord.samples import Samples
 from monitord.terms import MAX_RATE_HZ, MIN_RATE_HZ
 
@@ -57,7 +57,9 @@ class TextRecording(Recording):
             self._check_column(column)
         clock = self._clock
         head = self._source.head
-        rows = self.path.stat().st_size * head.count("\n") // len(head.encode(self._source.encoding, "replace"))
+        rows = (
+            self.path.stat().st_size * head.count("\n") // len(head.encode(self._source.encoding, "replace"))
+        )
         return Signals(clock.rate_hz, (), rows, partial(self._blocks, columns, clock))
 
     def _check_column(self, column: int) -> None:
@@ -65,15 +67,15 @@ class TextRecording(Recording):
         if column == self._time_column:
             raise ChannelError(self.path, f"column {track.name!r} is the time, not a signal")
         if self._source.encoding_is_guessed and not track.name.isascii():
-            self.notes["encoding"] = f"the file is not Unicode; if {track.name!r} is misspelt, give --encoding"
-        if kind_by_name(track.name) or not self._layout.named:
-            stated = _STATED_UNIT.search("\n".join(self._layout.heading))
-            if stated and not self.hints.units and not any(each.unit == stated[0] for each in self.tracks):
-                if not track.unit:
-                    raise ChannelError(
-                        self.path,
-                        f"the heading mentions {stated[0]}, but {track.name!r} has no unit; give --units",
-                    )
+            self.notes["encoding"] = (
+                f"the file is not Unicode; if {track.name!r} is misspelt, give --encoding"
+            )
+        titles = [line for line in self._layout.heading if not track.label or track.label not in line]
+        stated = _STATED_UNIT.search("\n".join(titles))
+        if stated and not self.hints.units and not any(mmhg_per(each.unit) for each in self.tracks):
+            raise ChannelError(
+                self.path, f"the heading mentions {stated[0]}, but {track.name!r} has no unit; give --units"
+            )
 
     def _blocks(self, columns: list[int], clock: _Clock) -> Iterator[Samples]:
         readers: dict[int, ColumnReader] = dict.fromkeys(columns, self._numbers)
@@ -154,7 +156,9 @@ class TextRecording(Recording):
         times = np.empty(0)
         for rows in self._rows({column: self._time_reader(column)}):
             times = np.append(times, rows.values)
-            if len(times) > _RATE_ROWS and (len(find_ticks(times)) > _RATE_TICKS or len(times) > _MOST_RATE_ROWS):
+            if len(times) > _RATE_ROWS and (
+                len(find_ticks(times)) > _RATE_TICKS or len(times) > _MOST_RATE_ROWS
+            ):
                 break
         return find_ticks(times)
 
@@ -194,5 +198,7 @@ class TextRecording(Recording):
                 if abs(per_unit / unit_s / rate_hz - 1) < RATE_TOLERANCE:
                     return _Clock(rate_hz, unit_s)
             says = f"gives {per_unit / units_s[0]:.6g} Hz"
-        self.notes["rate"] = f"column {self.names[column]!r} {says} and is ignored for the given {rate_hz:g} Hz"
+        self.notes["rate"] = (
+            f"column {self.names[column]!r} {says} and is ignored for the given {rate_hz:g} Hz"
+        )
         return _Clock(rate_hz)

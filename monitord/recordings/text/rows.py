@@ -60,9 +60,11 @@ class RowReader:
         if self._width == 1 and "" in cells:
             return None
         try:
-            values = np.column_stack([read(cells[column::stride]) for column, read in readers.items()])
+            # The time goes last, because its reader counts midnights and must see a chunk only once.
+            columns = [read(cells[column::stride]) for column, read in reversed(readers.items())]
         except BadCell:
             return None
+        values = np.column_stack(columns[::-1])
         if self._timed and np.isnan(values).all(axis=1).any():
             kept = np.array([bool(row.strip(f" \t{separator}")) for row in text.split("\n")[:-1]])
             return Rows(np.arange(line, line + count)[kept], values[kept])
@@ -106,7 +108,9 @@ class RowReader:
     def _is_sample(self, line: int, written: str, row: list[str], columns: list[int]) -> bool:
         lead = row[min(columns[0], len(row) - 1)]
         if not lead.replace(".", "", 1).isdigit() or not written[0].isdigit():
-            if written in self._heading or (written.lstrip().startswith(COMMENT_MARKS) and not is_missing(row[0])):
+            if written in self._heading or (
+                written.lstrip().startswith(COMMENT_MARKS) and not is_missing(row[0])
+            ):
                 return False
             if not any(cell.strip() for cell in row):
                 return not self._timed and not self._footer
@@ -134,5 +138,6 @@ class RowReader:
     def _unreadable(self, line: int, column: int, cell: str) -> RecordingError:
         name = self._layout.tracks[column].name
         return RecordingError(
-            self._source.path, f"line {line}, column {name!r}: {cell.strip()[:40]!r} is not a number or a time"
+            self._source.path,
+            f"line {line}, column {name!r}: {cell.strip()[:40]!r} is not a number or a time",
         )

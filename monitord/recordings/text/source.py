@@ -46,5 +46,6 @@ class TextSource:
         if len(text) - last_start > MAX_LINE_CHARACTERS:
             line += text.count("\n", 0, last_start)
             raise RecordingError(
-                self.path, f"line {line} is longer than {MAX_LINE_CHARACTERS} characters; put a sample on each"
+                self.path,
+                f"line {line} is longer than {MAX_LINE_CHARACTERS} characters; put a sample on each",
             )

@@ -64,8 +64,8 @@ class Spacing:
             for at in np.flatnonzero(slips.doubled):
                 first, last = ticks.rows[at : at + 2]
                 kept[first + 1 : last] = (values[first + 1 : last] != values[first]).any(axis=1)
-        if not kept.all():
-            self._notes.setdefault("doubled", f"repeated rows, such as line {rows.lines[~kept][0]}, count once")
+        for row in start + np.flatnonzero(~kept[start:stop])[:1]:
+            self._notes.setdefault("doubled", f"repeated rows, such as line {rows.lines[row]}, count once")
         for gap in start + np.flatnonzero(lost[start:stop]):
             yield values[start:gap][kept[start:gap]]
             yield from missing_blocks(int(lost[gap]), values.shape[1])

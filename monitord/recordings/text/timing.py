@@ -72,6 +72,8 @@ def find_slips(ticks: Ticks, rate: float) -> Slips:
     for at in np.flatnonzero(unplaced[1:] & gaps[:-1] & ~unplaced[:-1]):
         lost[at : at + 2], unplaced[at + 1] = (round(excess[at] + excess[at + 1]), 0), False
     doubled = (rows > 1) & (steps * rate < 1.5) & (after - before < -_SLIP)
+    # Before the first window is full, rounded stamps would pass for doubled rows.
+    doubled[:window] &= np.mean(rows[:window] > 1) < 0.05
     return Slips(lost, doubled, unplaced)
 
 

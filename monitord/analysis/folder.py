@@ -1,0 +1,134 @@
+"""Analysing every recording in a folder, on all cores."""
+
+import multiprocessing
+import os
+import re
+import signal
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from monitord.analysis.request import Request
+from monitord.analysis.run import analyze
+from monitord.analysis.summary import SUMMARY
+from monitord.analysis.tables import csv_row
+from monitord.errors import InputError
+
+INDEX = "recordings.csv"
+_ENDINGS = (".hea", ".edf", ".bdf", ".vital", ".csv", ".tsv", ".txt", ".asc", ".dat")
+_LINE_COLUMNS = ("verdict", "systolic_error", "natural_frequency_hz", "damping", "beats", "valid_beats")
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    recording: Path
+    name: Path
+    """Of its results' folder, within the folder of all results."""
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    job: Job
+    summary: dict[str, Any] | None = None
+    error: str = ""
+
+
+def find_jobs(folder: Path, out: Path) -> list[Job]:
+    """Searches subfolders too, but not hidden ones or those that hold results."""
+    paths = []
+    for parent, folders, names in os.walk(folder):
+        here = Path(parent)
+        folders[:] = sorted(
+            name
+            for name in folders
+            if name[0] != "."
+            and (here / name).resolve() != out.resolve()
+            and not (here / name / SUMMARY).exists()
+        )
+        parts = {part for name in names if name.endswith(".hea") for part in _parts_of(here / name)}
+        paths += [
+            here / name
+            for name in sorted(names)
+            if name.lower().endswith(_ENDINGS) and name[0] != "." and name not in (*parts, INDEX)
+        ]
+    if not paths:
+        raise InputError(f"{folder}: it holds no recording ({', '.join(_ENDINGS)})")
+    stems = Counter(str(path.with_suffix("")).casefold() for path in paths)
+    return [
+        Job(
+            path,
+            (path if stems[str(path.with_suffix("")).casefold()] > 1 else path.with_suffix("")).relative_to(
+                folder
+            ),
+        )
+        for path in paths
+    ]
+
+
+def _parts_of(header: Path) -> list[str]:
+    """The signal files and segments of a WFDB record, which are no recordings of their own."""
+    try:
+        text = header.read_text(encoding="latin-1") if header.is_file() else ""
+    except OSError:
+        text = ""
+    named = re.findall(r"^[ \t]*([^#\s]\S*)", text, re.MULTILINE)[1:]
+    return [f"{header.stem}.dat", *named, *(f"{name}.hea" for name in named if name != header.stem)]
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_jobs(jobs: list[Job], out: Path, request: Request, workers: int) -> Iterator[Result]:
+    """Yields each result as it comes. If a worker dies, the jobs that it took with it are run singly."""
+    if workers == 1 or len(jobs) == 1:
+        yield from (_attempt(job, out, request) for job in jobs)
+        return
+    lost: list[Job] = []
+    yield from _run_in_pool(jobs, out, request, workers, lost)
+    for job in lost:
+        fatal: list[Job] = []
+        yield from _run_in_pool([job], out, request, 1, fatal)
+        if fatal:
+            yield Result(job, error=f"{job.recording}: the process that read it died")
+
+
+def _run_in_pool(
+    jobs: list[Job], out: Path, request: Request, workers: int, lost: list[Job]
+) -> Iterator[Result]:
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(
+        min(workers, len(jobs)), context, signal.signal, (signal.SIGINT, signal.SIG_DFL)
+    )
+    try:
+        futures = {pool.submit(_attempt, job, out, request): job for job in jobs}
+        for future in as_completed(futures):
+            try:
+                yield future.result()
+            except BrokenProcessPool:
+                lost.append(futures[future])
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _attempt(job: Job, out: Path, request: Request) -> Result:
+    try:
+        return Result(job, analyze(job.recording, out / job.name, request))
+    except InputError as error:
+        return Result(job, error=str(error))
+    except Exception as error:
+        return Result(job, error=f"{job.recording}: {type(error).__name__}: {error}")
+
+
+def write_index(results: list[Result], out: Path) -> None:
+    rows = [csv_row(("recording", "line", *_LINE_COLUMNS, "error"))]
+    for result in sorted(results, key=lambda each: each.job.name):
+        for line in result.summary["lines"] if result.summary else [{}]:
+            cells = (line.get(column) for column in ("name", *_LINE_COLUMNS))
+            rows.append(csv_row((result.job.name.as_posix(), *cells, result.error)))
+    out.mkdir(parents=True, exist_ok=True)
+    (out / INDEX).write_text("".join(rows), encoding="utf-8", errors="replace")
