@@ -38,6 +38,7 @@ class AuditKind(StrEnum):
     CONFIGURATION = "configuration"
     LOSS = "loss"
     RETENTION = "retention"
+    OTHER = "other"
 
 
 CLASS_OF: dict[str, type] = {
@@ -88,7 +89,7 @@ def audit_values(event: Event | Note, context: dict[str, Any]) -> tuple[dict[str
         event = replace(event, capture=replace(event.capture, samples=()), fit=())
     former = event.old if isinstance(event, PatientChange) else None
     values = {
-        "kind": _KIND_OF.get(type(event), type(event).__name__),
+        "kind": _KIND_OF.get(type(event), AuditKind.OTHER.value),
         "line": storable(getattr(event.alarm if isinstance(event, AlarmChange) else event, "line", "")),
         "staff": storable(getattr(event, "by", "")),
         "former_patient": former and storable(former.id),

@@ -31,11 +31,11 @@ class DatabaseUnavailable(Exception):
 
 
 class Database:
-    def __init__(self, url: URL) -> None:
+    def __init__(self, url: URL, *, shared: bool = True) -> None:
         self.url = url
         self.path = Path(url.database or "") if url.drivername == "sqlite" else None
         """Of an SQLite database."""
-        self._engine = _sqlite_engine(url) if self.path else _postgresql_engine(url)
+        self._engine = _sqlite_engine(url, shared) if self.path else _postgresql_engine(url)
 
     @classmethod
     def of(cls, settings: Settings) -> "Database":
@@ -49,8 +49,9 @@ class Database:
             raise InputError("database.url: expected postgresql://USER@HOST/DATABASE") from None
 
     @classmethod
-    def in_file(cls, path: Path) -> "Database":
-        return cls(URL.create("sqlite", database=str(path)))
+    def in_file(cls, path: Path, *, shared: bool = True) -> "Database":
+        """One that is not `shared` stays a single file, which can be read from a read-only medium."""
+        return cls(URL.create("sqlite", database=str(path)), shared=shared)
 
     def __str__(self) -> str:
         return str(self.path or self.url.set(drivername="postgresql", query={}))
@@ -119,6 +120,15 @@ def cause_of(error: exc.StatementError) -> str:
 
 
 @contextmanager
+def damage_named() -> Iterator[None]:
+    """Around the fetching of rows: SQLite lets anyone put text where a time belongs."""
+    try:
+        yield
+    except (ValueError, TypeError):
+        raise DatabaseUnavailable("a stored row is damaged; `monitord audit verify` may say which") from None
+
+
+@contextmanager
 def _outages_named() -> Iterator[None]:
     try:
         yield
@@ -152,7 +162,7 @@ def _engine(url: URL, **connect_args: Any) -> Engine:
     )
 
 
-def _sqlite_engine(url: URL) -> Engine:
+def _sqlite_engine(url: URL, shared: bool) -> Engine:
     engine = _engine(url, timeout=_WAIT_S, isolation_level=None)
 
     @event.listens_for(engine, "begin")
@@ -160,7 +170,7 @@ def _sqlite_engine(url: URL) -> Engine:
         if connection.get_execution_options().get(_READ_ONLY):
             connection.exec_driver_sql("BEGIN")
             return
-        if not connection.info.get("durable"):
+        if shared and not connection.info.get("durable"):
             for pragma in ("journal_mode = WAL", "synchronous = FULL", "journal_size_limit = 16777216"):
                 connection.exec_driver_sql(f"PRAGMA {pragma}")
             connection.info["durable"] = True

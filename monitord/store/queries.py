@@ -5,17 +5,18 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, Select, Table, func, or_, select
+from sqlalchemy import ColumnElement, Connection, RowMapping, Select, Table, func, or_, select
 
 from monitord.events import Event
 from monitord.events.flushes import FlushTest
 from monitord.events.vitals import Trend
 from monitord.store.audit_form import AuditKind, stored_event
+from monitord.store.database import damage_named
 from monitord.store.notes import Note
 from monitord.store.tables import audit, trends
 from monitord.store.trend_form import stored_trend
 
-STREAMED = {"yield_per": 500}
+_CHUNK_ROWS = 500
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,9 +79,9 @@ def audit_query(selection: Selection, kinds: Collection[str] = (), *, signals: b
 
 
 def audit_rows(connection: Connection, query: Select[Any]) -> Iterator[AuditRow]:
-    for row in connection.execute(query, execution_options=STREAMED):
-        columns = row._asdict()
-        event = stored_event(row.kind, row.detail, columns.pop("signal", None))
+    for row in _streamed(connection, query):
+        columns = dict(row)
+        event = stored_event(row["kind"], row["detail"], columns.pop("signal", None))
         yield AuditRow(**columns, event=event)
 
 
@@ -115,17 +116,17 @@ def latest_trends(connection: Connection, selection: Selection, limit: int = 720
     """The newest `limit` epochs of a bed or a patient, oldest first."""
     query = select(trends).where(*selection.conditions(trends)).order_by(trends.c.at.desc()).limit(limit)
     return [
-        TrendRow(row.run, row.at, row.bed, row.patient, row.simulated, stored_trend(row._mapping))
-        for row in reversed(connection.execute(query).all())
+        TrendRow(row["run"], row["at"], row["bed"], row["patient"], row["simulated"], stored_trend(row))
+        for row in reversed(list(_streamed(connection, query)))
     ]
 
 
-def trend_columns(connection: Connection, selection: Selection) -> Iterator[Row[Any]]:
+def trend_columns(connection: Connection, selection: Selection) -> Iterator[RowMapping]:
     """Rows of the table in constant memory: a patient's by time, and any others by bed and then time."""
     whole = selection.bed is not None or selection.patient is not None
     for part in [selection] if whole else [replace(selection, bed=bed) for bed in trend_beds(connection)]:
         query = select(trends).where(*part.conditions(trends)).order_by(trends.c.at, trends.c.id)
-        yield from connection.execute(query, execution_options=STREAMED)
+        yield from _streamed(connection, query)
 
 
 def trend_beds(connection: Connection) -> list[str]:
@@ -134,3 +135,8 @@ def trend_beds(connection: Connection) -> list[str]:
     while bed := connection.scalar(select(func.min(trends.c.bed)).where(trends.c.bed > beds[-1])):
         beds.append(bed)
     return beds[1:]
+
+
+def _streamed(connection: Connection, query: Select[Any]) -> Iterator[RowMapping]:
+    with damage_named(), connection.execute(query, execution_options={"yield_per": _CHUNK_ROWS}) as result:
+        yield from result.mappings()

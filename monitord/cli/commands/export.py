@@ -1,0 +1,47 @@
+"""`export trend`."""
+
+import sys
+from argparse import Namespace
+
+from monitord.cli import stored_data
+from monitord.cli.arguments import Subcommands, add_command, settings_from
+from monitord.errors import InputError
+
+_PLOTS = ("png", "pdf", "svg")
+_FORMATS = ("csv", "json", *_PLOTS)
+
+
+def register(subcommands: Subcommands) -> None:
+    group = subcommands.add_parser("export", help="export stored data")
+    commands = group.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    trend = add_command(
+        commands, "trend", "export the stored trend as a table or a plot", _trend, config=True
+    )
+    stored_data.add_selection(trend)
+    stored_data.add_output(trend, _FORMATS)
+    trend.add_argument(
+        "--no-identity", action="store_true", help="leave out patient ids; beds and times remain"
+    )
+
+
+def _trend(arguments: Namespace) -> None:
+    from monitord.analysis.trend_export import write_trend
+    from monitord.store.queries import trend_columns
+    from monitord.store.schema import command_connection
+
+    selection, form = stored_data.selection_from(arguments), stored_data.format_from(arguments, _FORMATS)
+    zone, identity = stored_data.zone_from(arguments), not arguments.no_identity
+    if form in _PLOTS and not arguments.out:
+        raise InputError(f"--format {form} needs --out FILE")
+    with command_connection(settings_from(arguments)) as connection:
+        rows = trend_columns(connection, selection)
+        if form in _PLOTS:
+            from monitord.plots.style import figure_bytes
+            from monitord.plots.trend import trend_figure
+
+            with stored_data.output_path(arguments.out) as path:
+                path.write_bytes(figure_bytes(trend_figure(rows, zone, identity=identity), form))
+            return
+        with stored_data.text_output(arguments.out) as stream:
+            if not write_trend(rows, form, zone, stream, identity=identity):
+                print("monitord: no stored trend matches", file=sys.stderr)
