@@ -1,18 +1,191 @@
 """The links to the hospital record."""
 
-from pydantic import Field
+import re
+from datetime import UTC, tzinfo
+from difflib import get_close_matches
+from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
+from types import MappingProxyType
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
-from monitord.config.base import Port, Section
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+
+from monitord.config.base import Port, Section, SettingsPath, require_unique
+
+Charset = Literal["utf-8", "iso-8859-1", "ascii"]
+
+DEFAULT_CODES = MappingProxyType(
+    {
+        "arterial_measured_systolic": 196353,
+        "arterial_measured_diastolic": 196354,
+        "arterial_measured_mean": 196355,
+        "arterial_corrected_systolic": 196357,
+        "arterial_corrected_diastolic": 196358,
+        "arterial_corrected_mean": 196359,
+        "pulmonary_measured_systolic": 196361,
+        "pulmonary_measured_diastolic": 196362,
+        "pulmonary_measured_mean": 196363,
+        "pulmonary_corrected_systolic": 196365,
+        "pulmonary_corrected_diastolic": 196366,
+        "pulmonary_corrected_mean": 196367,
+        "end_expiratory_systolic": 196369,
+        "end_expiratory_diastolic": 196370,
+        "end_expiratory_mean": 196371,
+        "natural_frequency": 196384,
+        "damping": 196385,
+        "end_pressure": 196400,
+        "decay_time": 196401,
+        "ppv": 196402,
+        "technical_alarm": 262142,
+        "flushing_needed": 261632,
+        "test_due": 261634,
+        "no_pulse": 261636,
+        "valve_stuck_open": 261638,
+        "valve_no_pressure": 261640,
+        "valve_unreachable": 261642,
+        "budget_spent": 261644,
+        "patient_conflict": 261646,
+        "bed_fault": 261648,
+        "overload": 261650,
+        "database_down": 261652,
+        "disconnection": 196630,
+        "no_signal": 196944,
+        "no_valid_beats": 197040,
+    }
+)
+"""The codes that a site may replace: quantities without a standard code, then technical alarms."""
+
+
+def _one_line(text: str) -> str:
+    if not text.isprintable():
+        raise ValueError("it holds a control character")
+    return text
+
+
+def _host(name: str) -> str:
+    try:
+        name.encode("idna")
+    except UnicodeError:
+        raise ValueError(f"{name!r} is no host name") from None
+    if re.search(r"[\s/]|^[^:]*:\d+$", name):
+        raise ValueError(f"{name!r} is no host name; give the name or address alone")
+    return name
+
+
+def _code(code: Any) -> Any:
+    if type(code) is int and code > 0:
+        return code
+    if isinstance(code, str) and re.fullmatch(r"[^^]+\^[^^]*\^[^^]+", _one_line(code)):
+        return code
+    raise ValueError('a code is an MDC number, or "code^text^system"')
+
+
+def _network(peer: Any) -> IPv4Network | IPv6Network:
+    return ip_network(str(peer))
+
+
+_Name = Annotated[str, Field(max_length=20), AfterValidator(_one_line)]
+_Host = Annotated[str, Field(min_length=1), AfterValidator(_one_line), AfterValidator(_host)]
+_Peer = Annotated[IPv4Network | IPv6Network, BeforeValidator(_network)]
+
+
+class TlsSettings(Section):
+    ca_file: SettingsPath | None = None
+    cert_file: SettingsPath | None = None
+    key_file: SettingsPath | None = None
+    """Absent if the key is in `cert_file`."""
+
+    @model_validator(mode="after")
+    def _key_has_its_certificate(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs a cert_file")
+        return self
 
 
 class Hl7Settings(Section):
-    host: str = Field(default="127.0.0.1", min_length=1)
+    host: _Host = "127.0.0.1"
     port: Port = 2575
+    alarm_host: _Host | None = None
+    alarm_port: Port | None = None
+    tls: TlsSettings | None = None
+    ack_timeout_s: float = Field(default=10, gt=0, le=600)
+    down_after_s: float = Field(default=30, gt=0)
+    keep_days: float = Field(default=7, gt=0, le=36500)
+
+    application: _Name = Field(default="MONITORD", min_length=1)
+    eui64: str | None = Field(default=None, pattern=r"^[0-9A-Fa-f]{16}$")
+    facility: _Name = ""
+    receiving_application: _Name = ""
+    receiving_facility: _Name = ""
+    patient_authority: _Name = ""
+    charset: Charset = "utf-8"
+    time_zone: str = "UTC"
+    test_data: bool = False
+
     interval_s: float = Field(default=60, ge=1)
-    ack_timeout_s: float = Field(default=10, gt=0)
-    application: str = "MONITORD"
+    arterial_codes: Literal["abp", "art"] = "abp"
+    chart: Literal["corrected", "measured"] = "corrected"
+    invalid: Literal["omit", "flag"] = "omit"
+    loinc: bool = False
+    research_values: bool = False
+    observation_times: bool = False
+    alarms: bool = True
+    alarm_device_rows: bool = True
+    codes: dict[str, Annotated[int | str, BeforeValidator(_code)]] = Field(default_factory=dict)
+
+    @property
+    def zone(self) -> tzinfo | None:
+        """None is the machine's own zone."""
+        return _zone(self.time_zone)
+
+    @field_validator("time_zone")
+    @classmethod
+    def _zone_exists(cls, name: str) -> str:
+        try:
+            _zone(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f'{name!r} is not "UTC", "local" or a zone such as "Europe/Oslo"') from None
+        return name
+
+    @field_validator("codes")
+    @classmethod
+    def _codes_are_known_and_distinct(cls, codes: dict[str, int | str]) -> dict[str, int | str]:
+        for name in codes.keys() - DEFAULT_CODES.keys():
+            nearest = get_close_matches(name.lower(), DEFAULT_CODES, n=1, cutoff=0)[0]
+            raise ValueError(f"unknown key {name!r}; did you mean {nearest!r}?")
+        numbers = [str(code).partition("^")[0] for code in {**DEFAULT_CODES, **codes}.values()]
+        require_unique("the code", numbers)
+        return codes
 
 
 class AdtSettings(Section):
-    host: str = "127.0.0.1"
+    host: _Host = "127.0.0.1"
     port: Port
+    allowed_peers: tuple[_Peer, ...] = ()
+    """Loopback alone if empty."""
+    tls: TlsSettings | None = None
+    max_message_bytes: int = Field(default=262144, ge=256, le=16 * 2**20)
+    charset: Charset = "utf-8"
+    """For a message that names none."""
+    authority: str = ""
+
+    @model_validator(mode="after")
+    def _is_guarded(self) -> Self:
+        if not self.allowed_peers and not _is_loopback(self.host):
+            raise ValueError(f"listening on {self.host} needs allowed_peers, the senders' addresses")
+        if self.tls and not self.tls.cert_file:
+            raise ValueError("a listener with TLS needs tls.cert_file")
+        return self
+
+
+def _zone(name: str) -> tzinfo | None:
+    if name.lower() == "local":
+        return None
+    return UTC if name.upper() == "UTC" else ZoneInfo(name)
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

@@ -1,38 +1,96 @@
-"""PCD-01 observations."""
+"""PCD-01 observations: one epoch of one bed."""
 
-import secrets
-from datetime import UTC, datetime
+import math
+from collections.abc import Iterator, Mapping
+from datetime import timedelta
+from typing import NamedTuple
 
+from monitord.config.beds import BedSettings
 from monitord.config.hl7 import Hl7Settings
-from monitord.events.messages import OutboundMessage
-from monitord.events.vitals import Pressures
-from monitord.terms import Patient
+from monitord.events import Record
+from monitord.events.messages import OutboundMessage, Queue
+from monitord.events.vitals import Pressures, Trend
+from monitord.hl7 import codes
+from monitord.hl7.codes import Code, CodeBook
+from monitord.hl7.draft import Draft, Profile, format_number
+from monitord.terms import LineKind, Vital
 
-_ESCAPES = {ord(mark): f"\\{code}\\" for mark, code in zip("|^&~\\", "FSTRE", strict=True)}
-_ESCAPES |= dict.fromkeys(range(32), " ")
-_TIME = "%Y%m%d%H%M%S%z"
-_CODES = (
-    "150037^MDC_PRESS_BLD_ART_ABP_SYS",
-    "150038^MDC_PRESS_BLD_ART_ABP_DIA",
-    "150039^MDC_PRESS_BLD_ART_ABP_MEAN",
-)
+_PRESSURES = (Vital.SYSTOLIC, Vital.DIASTOLIC, Vital.MEAN)
+_RATE_METRIC = 4
+
+
+class _Reading(NamedTuple):
+    metric: int
+    """The last number of OBX-4, which a quantity keeps for good."""
+    code: Code
+    value: float | None
+    unit: Code = codes.MMHG
+    decimals: int = 0
+    calculated: bool = False
 
 
 def observation(
-    settings: Hl7Settings, patient: Patient, location: str, at: datetime, shown: Pressures
+    settings: Hl7Settings, bed: BedSettings, record: Record, trends: Mapping[str, Trend]
 ) -> OutboundMessage:
-    control_id = secrets.token_hex(10)
-    number, family, given, application = (
-        text.translate(_ESCAPES) for text in (patient.id, patient.family, patient.given, settings.application)
-    )
-    segments = [
-        f"MSH|^~\\&|{application}||||{datetime.now(UTC):{_TIME}}||ORU^R01^ORU_R01|{control_id}|P|2.6|||AL|NE||"
-        "UNICODE UTF-8|||IHE_PCD_001^IHE PCD^1.3.6.1.4.1.19376.1.6.1.1.1^ISO",
-        f"PID|||{number}^^^^MR||{family}^{given}^^^^^L",
-        f"PV1||I|{location}",
-        f"OBR|1||{control_id}^{application}|182777000^monitoring of patient^SCT|||{at:{_TIME}}",
-    ]
-    values = (shown.systolic, shown.diastolic, shown.mean)
-    for row, (code, value) in enumerate(zip(_CODES, values, strict=True), start=1):
-        segments.append(f"OBX|{row}|NM|{code}^MDC|1.1.1.{row}|{value:.0f}|266016^MDC_DIM_MMHG^MDC|||||R")
-    return OutboundMessage(control_id, "observations", "".join(f"{each}\r" for each in segments).encode())
+    """`record` gives the patient and the epoch's start, and `trends` the lines to be charted."""
+    draft = Draft(settings, Profile.OBSERVATION, record.patient, bed.location or bed.id, record.simulated)
+    # Rounded up, so that the time lies inside the epoch and leads an auditor to it.
+    time = draft.time(record.at + timedelta(microseconds=999_999))
+    draft.add_request({3: draft.entity(draft.control_id), 4: str(codes.MONITORING), 7: time})
+    draft.add_device_rows()
+    has_artery = any(line.kind is LineKind.ARTERIAL for line in bed.lines)
+    for channel, line in enumerate(bed.lines, start=1):
+        if line.name not in trends:
+            continue
+        draft.add_channel_row(channel, line.name)
+        with_rate = line.kind is LineKind.ARTERIAL or not has_artery
+        for reading in _readings(settings, line.kind, trends[line.name], with_rate):
+            if fields := _fields(settings, reading):
+                fields[14] = time if settings.observation_times else ""
+                draft.add_row(reading.code, f"1.1.{channel}.{reading.metric}", fields)
+    return OutboundMessage(draft.control_id, Queue.OBSERVATIONS, draft.encoded())
+
+
+def _fields(settings: Hl7Settings, reading: _Reading) -> dict[int, str] | None:
+    if reading.value is not None and math.isfinite(reading.value):
+        method = str(codes.CALCULATED) if reading.calculated else ""
+        number = format_number(reading.value, reading.decimals)
+        return {2: "NM", 5: number, 6: str(reading.unit), 11: "R", 17: method}
+    if settings.invalid == "flag" and reading.metric <= _RATE_METRIC:
+        return {2: "NM", 6: str(reading.unit), 8: "INV", 11: "X"}
+    return None
+
+
+def _readings(settings: Hl7Settings, kind: LineKind, trend: Trend, with_rate: bool) -> Iterator[_Reading]:
+    book = CodeBook(settings)
+    if not trend.valid:
+        trend = Trend(trend.line, trend.time_s)
+    corrected = trend.corrected or trend.shown != trend.measured
+    chart_shown = settings.chart == "corrected"
+    charted = trend.shown if chart_shown else trend.measured
+    for metric, vital in enumerate(_PRESSURES, start=1):
+        value = getattr(charted, vital, None)
+        yield _Reading(metric, book.vital(kind, vital), value, calculated=chart_shown and corrected)
+    if with_rate:
+        yield _Reading(_RATE_METRIC, book.vital(kind, Vital.RATE), trend.heart_rate, codes.BEATS_PER_MINUTE)
+    if chart_shown:
+        yield from _private_pressures(book, 5, f"{kind}_measured", trend.measured, calculated=False)
+    elif corrected:
+        yield from _private_pressures(book, 8, f"{kind}_corrected", trend.shown, calculated=True)
+    if line := trend.parameters:
+        yield _Reading(11, book.named("natural_frequency"), line.natural_frequency_hz, codes.HERTZ, 1, True)
+        yield _Reading(12, book.named("damping"), line.damping, codes.DIMENSIONLESS, 2, True)
+    yield from _private_pressures(book, 13, "end_expiratory", trend.end_expiratory, calculated=True)
+    yield _Reading(16, book.ventilator_rate(), trend.ventilator_rate, codes.BREATHS_PER_MINUTE, 0, True)
+    if settings.research_values:
+        yield _Reading(17, book.named("end_pressure"), trend.end_pressure, calculated=True)
+        yield _Reading(18, book.named("decay_time"), trend.decay_time_s, codes.SECONDS, 2, True)
+        yield _Reading(19, book.named("ppv"), trend.ppv, codes.PERCENT, 0, True)
+
+
+def _private_pressures(
+    book: CodeBook, first_metric: int, name: str, pressures: Pressures | None, *, calculated: bool
+) -> Iterator[_Reading]:
+    for metric, vital in enumerate(_PRESSURES, start=first_metric):
+        code = book.named(f"{name}_{vital}")
+        yield _Reading(metric, code, getattr(pressures, vital, None), calculated=calculated)

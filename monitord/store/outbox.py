@@ -26,6 +26,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects import postgresql, sqlite
 
+from monitord.config import Settings
 from monitord.events.messages import DeliveryState, OutboundMessage, Queue
 from monitord.store.tables import RowId, metadata
 
@@ -64,6 +65,11 @@ class Outcome(NamedTuple):
     state: DeliveryState
     at: datetime
     remark: str = ""
+
+
+def beds_of(settings: Settings) -> Beds:
+    """The database in a state folder is that daemon's alone, with any beds that it no longer has."""
+    return None if settings.database.url is None else [bed.id for bed in settings.beds]
 
 
 def enqueue(connection: Connection, messages: Sequence[tuple[str, OutboundMessage]]) -> None:

@@ -1,0 +1,79 @@
+"""The link to the hospital record: what is sent to it, and which patient lies in which bed."""
+
+from collections.abc import Mapping
+
+import anyio
+
+from monitord.config import Settings
+from monitord.daemon.bed import BedRunner
+from monitord.daemon.hospital.admissions import Admissions
+from monitord.daemon.hospital.adt_feed import AdtFeed
+from monitord.daemon.hospital.delivery import Delivery, OutboxSummary, SentMessage
+from monitord.daemon.storage import Storage
+from monitord.daemon.system_alarms import SystemAlarms
+from monitord.events import Record
+from monitord.events.alarms import AlarmChange, AlarmKind
+from monitord.events.messages import OutboundMessage
+from monitord.events.vitals import Trend
+from monitord.hl7.alarms import alarm_report
+from monitord.hl7.charting import Chart
+from monitord.terms import Patient
+
+__all__ = ["Hospital", "OutboxSummary", "SentMessage"]
+
+_ABOUT_THE_LINK = (AlarmKind.HL7_DOWN, AlarmKind.HL7_REFUSED)
+"""These stay local: sent, they could be refused or delayed in their turn."""
+
+
+class Hospital:
+    def __init__(self, settings: Settings, storage: Storage, alarms: SystemAlarms) -> None:
+        hl7 = self._hl7 = settings.hl7
+        self._beds = {bed.id: bed for bed in settings.beds}
+        self._alarms = alarms
+        self._charts = {bed.id: Chart(hl7, bed) for bed in settings.beds} if hl7 else {}
+        self._delivery = Delivery(hl7, settings, storage, alarms) if hl7 else None
+        self._admissions = Admissions(settings, storage)
+        self._feed = AdtFeed(settings.adt, self._admissions) if settings.adt else None
+
+    def messages_for(self, record: Record) -> tuple[OutboundMessage, ...]:
+        """To be stored in the same transaction as the record."""
+        message = self._message_for(record)
+        if message is None or self._delivery is None:
+            return ()
+        self._delivery.expect(record.bed, message)
+        return (message,)
+
+    async def admit(self, bed: str, patient: Patient, by: str) -> None:
+        """Replaces whoever is there. Raises `Refusal`."""
+        await self._admissions.admit(bed, patient, by)
+
+    async def discharge(self, bed: str, by: str) -> None:
+        """Raises `Refusal`."""
+        await self._admissions.discharge(bed, by)
+
+    def outbox_summary(self) -> OutboxSummary | None:
+        return self._delivery.summary() if self._delivery else None
+
+    def recent_messages(self) -> list[SentMessage]:
+        return list(self._delivery.recent) if self._delivery else []
+
+    async def run(self, beds: Mapping[str, BedRunner]) -> None:
+        self._admissions.resume(beds)
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(self._admissions.run)
+            if self._feed:
+                tasks.start_soon(self._feed.run)
+            if self._delivery:
+                tasks.start_soon(self._delivery.run)
+            else:
+                for kind in _ABOUT_THE_LINK:
+                    self._alarms.report(kind, False)
+
+    def _message_for(self, record: Record) -> OutboundMessage | None:
+        hl7, event = self._hl7, record.event
+        if hl7 and isinstance(event, Trend):
+            return self._charts[record.bed].add(record, event)
+        if hl7 and hl7.alarms and isinstance(event, AlarmChange) and event.alarm.kind not in _ABOUT_THE_LINK:
+            bed = self._beds.get(record.bed) or next(iter(self._beds.values()))
+            return alarm_report(hl7, bed, record, event)
+        return None

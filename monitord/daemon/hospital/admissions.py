@@ -1,0 +1,111 @@
+"""Binding patients to the running beds.
+
+A change reaches the bed before it is stored, so that nothing is charted for someone who has left
+while a disk is slow. Whoever asked for it gets the answer afterwards.
+"""
+
+import logging
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from monitord.commands import AssignPatient
+from monitord.config import Settings
+from monitord.daemon.bed import BedRunner
+from monitord.daemon.hospital.claims_keeper import ClaimsKeeper
+from monitord.daemon.storage import Storage
+from monitord.errors import Refusal
+from monitord.events.alarms import AlarmKind
+from monitord.hl7.adt import Notice
+from monitord.hl7.census import BedClaims, Census, Claim, completed
+from monitord.hl7.identity import Person, identifier_of, plain
+from monitord.terms import Patient
+
+log = logging.getLogger(__name__)
+
+
+class Admissions:
+    """A bed with a fixed patient is not in the census: staff alone change it, and its engine remembers."""
+
+    def __init__(self, settings: Settings, storage: Storage) -> None:
+        self._census = Census({bed.id: bed.location for bed in settings.beds if bed.patient is None})
+        self._keeper = ClaimsKeeper(settings.state_dir, list(self._census.beds), storage)
+        self._noted: dict[str, BedClaims] = {}
+        self._beds: Mapping[str, BedRunner] = {}
+
+    def resume(self, beds: Mapping[str, BedRunner]) -> None:
+        """What was stored overrules the patient that an engine remembers."""
+        self._beds = beds
+        for bed in self._census.beds:
+            if patient := beds[bed].engine.patient:
+                self._census.beds[bed] = BedClaims((Claim(patient),))
+        self._noted = dict(self._census.beds)
+        self._adopt(self._keeper.known)
+
+    async def run(self) -> None:
+        await self._keeper.run(self._adopt)
+
+    async def admit(self, bed: str, patient: Patient, by: str) -> None:
+        runner, patient = self._runner(bed), replace(patient, id=plain(patient.id))
+        if not patient.id:
+            raise Refusal("a patient needs an id")
+        for other, each in self._beds.items():
+            if other != bed and _is_same(each.engine.patient, patient):
+                raise Refusal(f"that patient is in bed {other}; discharge them there first")
+        today = datetime.now(UTC).astimezone().date()
+        if bed in self._census.beds:
+            self._census.admit(bed, patient, today)
+            await self._carry_out(by, "admitted by hand")
+        else:
+            known = runner.engine.patient if _is_same(runner.engine.patient, patient) else None
+            patient = completed(patient, known, today)
+            runner.command(AssignPatient(patient, by, "admitted by hand", same_person=known is not None))
+
+    async def discharge(self, bed: str, by: str) -> None:
+        runner = self._runner(bed)
+        if bed in self._census.beds and self._census.beds[bed].claims:
+            self._census.discharge(bed)
+            await self._carry_out(by, "discharged by hand")
+        elif runner.engine.patient:
+            runner.command(AssignPatient(None, by, "discharged by hand"))
+        else:
+            raise Refusal(f"bed {bed} has no patient")
+
+    async def apply(self, notices: Sequence[Notice], by: str, reason: str) -> bool:
+        """All at once, so that a swap is never seen half done. False if it could not be stored."""
+        now = datetime.now(UTC).astimezone()
+        for notice in notices:
+            if not self._census.apply(notice, now):
+                log.warning("%s: %s is passed over: a later move of that patient is known", by, reason)
+        return await self._carry_out(by, reason, [each.retired for each in notices if each.retired])
+
+    def _runner(self, bed: str) -> BedRunner:
+        if bed not in self._beds:
+            raise Refusal(f"there is no bed {bed!r}; this daemon has {', '.join(self._beds)}")
+        return self._beds[bed]
+
+    async def _carry_out(self, by: str, reason: str, merged: Collection[Person] = ()) -> bool:
+        self._keeper.note({bed: held for bed, held in self._census.beds.items() if held != self._noted[bed]})
+        self._noted = dict(self._census.beds)
+        self._bind(by, reason, merged)
+        return await self._keeper.commit()
+
+    def _adopt(self, stored: dict[str, BedClaims]) -> None:
+        self._census.beds |= stored
+        self._noted |= stored
+        self._bind("monitord", "restored from the stored admissions")
+
+    def _bind(self, by: str, reason: str, merged: Collection[Person] = ()) -> None:
+        for bed, runner in self._beds.items():
+            dispute = self._census.dispute(bed) if bed in self._census.beds else ""
+            old = runner.engine.patient
+            new = self._census.occupant(bed) if bed in self._census.beds else old
+            if new != old:
+                was_merged = old is not None and any(each.is_known_as(identifier_of(old)) for each in merged)
+                why = f"{reason}: {dispute}" if dispute else reason
+                runner.command(AssignPatient(new, by, why, same_person=was_merged or _is_same(old, new)))
+            runner.report(AlarmKind.PATIENT_CONFLICT, bool(dispute), dispute)
+
+
+def _is_same(one: Patient | None, other: Patient | None) -> bool:
+    return one is not None and other is not None and identifier_of(one).is_same(identifier_of(other))

@@ -1,0 +1,189 @@
+"""Delivery from the outbox. Only this task touches the database, so a slow one holds up no connection."""
+
+import logging
+from collections import deque
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+import anyio
+from sqlalchemy import Connection
+
+from monitord.config import Settings
+from monitord.config.hl7 import Hl7Settings
+from monitord.daemon.hospital.courier import Courier
+from monitord.daemon.hospital.lanes import STORING_S, Lane
+from monitord.daemon.storage import Storage
+from monitord.daemon.system_alarms import SystemAlarms
+from monitord.events.alarms import AlarmKind
+from monitord.events.messages import DeliveryState, OutboundMessage, Queue
+from monitord.hl7.link import Link
+from monitord.hl7.tls import client_context
+from monitord.store import outbox
+from monitord.store.outbox import Outcome, StoredMessage
+
+log = logging.getLogger(__name__)
+
+BATCH = 200
+_BUSY_POLL_S, _IDLE_POLL_S = 0.1, 1.0
+_WATCH_S = 0.25
+_LAST_WRITE_S = 0.3
+_PRUNE_S, _PRUNED_AT_ONCE = 60.0, 2000
+_RECENT = 100
+
+
+@dataclass(frozen=True, slots=True)
+class OutboxSummary:
+    waiting: int
+    parked: int
+    delivered: int
+    """Since the daemon started."""
+    oldest_waiting_s: float | None
+    trouble: str
+    """Empty while the receiver answers."""
+
+
+@dataclass(frozen=True, slots=True)
+class SentMessage:
+    at: datetime
+    bed: str
+    control_id: str
+    queue: Queue
+    state: DeliveryState
+    text: str
+    """A line for each segment."""
+
+
+class _Counts(NamedTuple):
+    waiting: int
+    parked: int
+
+
+class Delivery:
+    def __init__(self, hl7: Hl7Settings, settings: Settings, storage: Storage, alarms: SystemAlarms) -> None:
+        self._hl7 = hl7
+        self._beds = outbox.beds_of(settings)
+        self._storage = storage
+        self._alarms = alarms
+        self._lanes = {queue: Lane(queue) for queue in Queue}
+        self._couriers = self._make_couriers()
+        self.recent: deque[SentMessage] = deque(maxlen=_RECENT)
+        self._delivered = 0
+        self._counts: _Counts | None = None
+        self._woken = anyio.Event()
+        self._busy_until = 0.0
+        self._prune_at = 0.0
+        self._database_failed = False
+
+    def expect(self, bed: str, message: OutboundMessage) -> None:
+        """The message is about to be stored."""
+        now = anyio.current_time()
+        if message.queue is Queue.ALARMS:
+            stored = StoredMessage(bed, message, DeliveryState.WAITING, datetime.now(UTC))
+            self._lanes[Queue.ALARMS].expect(stored, now)
+        if now >= self._busy_until:
+            self._woken.set()
+        self._busy_until = now + STORING_S
+
+    def summary(self) -> OutboxSummary:
+        lanes, counts = self._lanes.values(), self._counts or _Counts(0, 0)
+        heads = [next(iter(lane.loaded.values())).queued_at for lane in lanes if lane.loaded]
+        return OutboxSummary(
+            counts.waiting,
+            counts.parked,
+            self._delivered,
+            max(0.0, (datetime.now(UTC) - min(heads)).total_seconds()) if heads else None,
+            next((lane.setbacks.trouble for lane in lanes if lane.setbacks.trouble), ""),
+        )
+
+    async def run(self) -> None:
+        try:
+            async with anyio.create_task_group() as tasks:
+                for courier in self._couriers:
+                    tasks.start_soon(courier.run)
+                tasks.start_soon(self._watch)
+                await self._follow_database()
+        finally:
+            if any(lane.outcomes for lane in self._lanes.values()):
+                with anyio.move_on_after(_LAST_WRITE_S, shield=True):
+                    await self._exchange()
+
+    def _make_couriers(self) -> list[Courier]:
+        hl7 = self._hl7
+        tls = client_context(hl7.tls) if hl7.tls else None
+        routes = {(hl7.alarm_host or hl7.host, hl7.alarm_port or hl7.port): [self._lanes[Queue.ALARMS]]}
+        routes.setdefault((hl7.host, hl7.port), []).append(self._lanes[Queue.OBSERVATIONS])
+        return [
+            Courier(Link(host, port, tls), lanes, hl7.ack_timeout_s, self._on_settled)
+            for (host, port), lanes in routes.items()
+        ]
+
+    def _on_settled(self, stored: StoredMessage, outcome: Outcome) -> None:
+        message = stored.message
+        text = message.payload.decode(self._hl7.charset, errors="replace").replace("\r", "\n").rstrip()
+        sent = SentMessage(outcome.at, stored.bed, message.control_id, message.queue, outcome.state, text)
+        self.recent.append(sent)
+        self._delivered += outcome.state is DeliveryState.DELIVERED
+        if len(self._lanes[message.queue].loaded) in (0, BATCH // 2):
+            self._woken.set()
+
+    async def _follow_database(self) -> None:
+        while True:
+            self._woken = anyio.Event()
+            await self._exchange()
+            if self._database_failed:
+                await anyio.sleep(_IDLE_POLL_S)
+                continue
+            with anyio.move_on_after(
+                _BUSY_POLL_S if anyio.current_time() < self._busy_until else _IDLE_POLL_S
+            ):
+                await self._woken.wait()
+
+    async def _exchange(self) -> None:
+        """Write what became of the messages that left, and read the next ones."""
+        written = {queue: dict(lane.outcomes) for queue, lane in self._lanes.items()}
+        prune = anyio.current_time() >= self._prune_at
+
+        def work(connection: Connection) -> tuple[dict[Queue, list[StoredMessage]], _Counts, int]:
+            for outcomes in written.values():
+                outbox.settle(connection, outcomes)
+            before = datetime.now(UTC) - timedelta(days=self._hl7.keep_days)
+            pruned = outbox.prune(connection, self._beds, before, _PRUNED_AT_ONCE) if prune else 0
+            heads = {queue: outbox.waiting(connection, self._beds, queue, BATCH) for queue in Queue}
+            states = (DeliveryState.WAITING, DeliveryState.PARKED)
+            return heads, _Counts(*(outbox.count(connection, self._beds, state) for state in states)), pruned
+
+        try:
+            heads, self._counts, pruned = await self._storage.transact(work)
+        except Exception as error:
+            if not self._database_failed:
+                log.warning("the outbox cannot be read: %s", type(error).__name__)
+            self._database_failed = True
+            return
+        self._database_failed = False
+        if prune and pruned < _PRUNED_AT_ONCE:
+            self._prune_at = anyio.current_time() + _PRUNE_S
+        for queue, lane in self._lanes.items():
+            lane.load(heads[queue], written[queue])
+        for courier in self._couriers:
+            courier.wake()
+
+    async def _watch(self) -> None:
+        """The link's alarm starts after a spell of failure, and ends after a spell without any."""
+        troubled_at = anyio.current_time()
+        while True:
+            await anyio.sleep(_WATCH_S)
+            now = anyio.current_time()
+            for courier in self._couriers:
+                courier.wake()
+            for setbacks in (lane.setbacks for lane in self._lanes.values()):
+                if setbacks.since is not None:
+                    troubled_at = now
+                    if now - setbacks.since >= self._hl7.down_after_s:
+                        self._alarms.report(AlarmKind.HL7_DOWN, True, setbacks.trouble)
+            if now - troubled_at >= self._hl7.down_after_s / 2:
+                self._alarms.report(AlarmKind.HL7_DOWN, False)
+            if self._counts:
+                self._alarms.report(
+                    AlarmKind.HL7_REFUSED, self._counts.parked > 0, "see monitord outbox list"
+                )

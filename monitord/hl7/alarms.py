@@ -1,0 +1,110 @@
+"""PCD-04 alarms: one message for each change of an alarm."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from datetime import UTC, datetime
+
+from monitord.config.beds import BedSettings
+from monitord.config.hl7 import DEFAULT_CODES, Hl7Settings
+from monitord.events import SYSTEM, Record
+from monitord.events.alarms import ALARM_RULES, Alarm, AlarmChange, AlarmPhase, AlarmState, Priority
+from monitord.events.messages import OutboundMessage, Queue
+from monitord.hl7 import codes
+from monitord.hl7.codes import Code, CodeBook
+from monitord.hl7.draft import Draft, Profile, format_number
+from monitord.hl7.text import escape
+from monitord.terms import LineKind, Vital
+
+_PHASES = {
+    AlarmPhase.START: "start",
+    AlarmPhase.ACKNOWLEDGED: "acknowledged",
+    AlarmPhase.END: "end",
+}
+"""Any other change, such as a reminder or latching, is an update."""
+_STATES = {
+    AlarmState.CLEAR: "inactive",
+    AlarmState.ACTIVE: "active",
+    AlarmState.ACKNOWLEDGED: "active",
+    AlarmState.LATCHED: "latched",
+}
+_PRIORITIES = {Priority.HIGH: "PH", Priority.MEDIUM: "PM", Priority.LOW: "PL"}
+_LIMITS = {
+    f"{vital}_{side}": (vital, code, sign)
+    for vital in Vital
+    for side, code, sign in (("high", codes.TOO_HIGH, "<"), ("low", codes.TOO_LOW, ">"))
+}
+"""By kind of alarm: the quantity, the event, and on which side of the limit the quantity should be."""
+_LONGEST_TEXT = 199
+
+_Facet = tuple[Code, Mapping[int, str]]
+
+
+def alarm_report(
+    settings: Hl7Settings, bed: BedSettings, record: Record, change: AlarmChange
+) -> OutboundMessage:
+    """For an alarm of the whole daemon, `bed` is any of its beds, and gives the unit."""
+    alarm, of_system = change.alarm, record.bed == SYSTEM
+    location = bed.location.partition("^")[0] if of_system else bed.location or bed.id
+    draft = Draft(settings, Profile.ALARM, record.patient, location, record.simulated)
+    onset_id = hashlib.sha256(alarm.key.encode()).hexdigest()[:20].upper()
+    request = {3: draft.entity(onset_id), 4: str(codes.ALARM), 7: draft.time(datetime.now(UTC))}
+    if change.phase is not AlarmPhase.START:
+        request |= {3: draft.entity(draft.control_id), 29: "^" + request[3].replace("^", "&")}
+    draft.add_request(request)
+
+    lines = {line.name: (channel, line.kind) for channel, line in enumerate(bed.lines, start=1)}
+    channel, kind = lines.get(alarm.line, (0, None))
+    if settings.alarm_device_rows:
+        draft.add_device_rows()
+        if channel:
+            draft.add_channel_row(channel, alarm.line)
+    place = f"1.1.{channel}.1" if channel else "1.0.0.1"
+    facets = [*_event_and_source(CodeBook(settings), change, kind), *_condition(change)]
+    for number, (code, fields) in enumerate(facets, start=1):
+        time = draft.time(record.at) if number == 1 else ""
+        draft.add_row(code, f"{place}.{number}", {11: "F", 14: time, **fields})
+    return OutboundMessage(
+        draft.control_id, Queue.ALARMS, draft.encoded(), onset_id, bed.id if of_system else ""
+    )
+
+
+def _event_and_source(book: CodeBook, change: AlarmChange, kind: LineKind | None) -> list[_Facet]:
+    alarm = change.alarm
+    text = (f"{alarm.text} ({alarm.line})" if alarm.line else alarm.text)[:_LONGEST_TEXT]
+    if alarm.kind in _LIMITS and kind:
+        vital, event, sign = _LIMITS[alarm.kind]
+        unit = codes.BEATS_PER_MINUTE if vital is Vital.RATE else codes.MMHG
+        limit = "" if alarm.limit is None else f"{sign}{alarm.limit:g}"
+        source = {2: "NM", 6: str(unit), 7: limit, **_value(change)}
+        return [(event, {2: "ST", 5: escape(text)}), (book.vital(kind, vital), source)]
+    event = book.named(alarm.kind if alarm.kind in DEFAULT_CODES else "technical_alarm")
+    return [
+        (codes.ALARM, {2: "CWE", 5: str(event._replace(display=text))}),
+        (codes.ALERT_SOURCE, {2: "CWE", 5: str(book.wave(kind) if kind else codes.MONITOR)}),
+    ]
+
+
+def _value(change: AlarmChange) -> dict[int, str]:
+    """An alarm holds the value that set it off, which is stale at any later change."""
+    value = change.alarm.value
+    if change.phase in (AlarmPhase.START, AlarmPhase.RECURRED) and value is not None and math.isfinite(value):
+        return {5: format_number(value, 0)}
+    return {8: "NAV"}
+
+
+def _condition(change: AlarmChange) -> list[_Facet]:
+    alarm = change.alarm
+    words = (
+        _PHASES.get(change.phase, "update"),
+        _STATES[alarm.state],
+        _inactivation(alarm),
+        _PRIORITIES[alarm.priority],
+        "SP" if ALARM_RULES[alarm.kind].physiological else "ST",
+    )
+    return [(code, {2: "ST", 5: word}) for code, word in zip(codes.ALARM_FACETS, words, strict=True)]
+
+
+def _inactivation(alarm: Alarm) -> str:
+    ended_by_staff = alarm.state is AlarmState.CLEAR and alarm.acknowledged_by
+    return "alert-acknowledged" if alarm.state is AlarmState.ACKNOWLEDGED or ended_by_staff else "enabled"

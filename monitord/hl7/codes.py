@@ -1,0 +1,117 @@
+"""The IEEE 11073-10101 (MDC) and LOINC codes that are sent."""
+
+from typing import NamedTuple
+
+from monitord.config.hl7 import DEFAULT_CODES, Hl7Settings
+from monitord.hl7.text import components
+from monitord.terms import LineKind, Vital
+
+_LOCAL_SYSTEM = "99MONITORD"
+_PRIVATE_TERMS, _PARTITION = 0xF000, 0x10000
+
+
+class Code(NamedTuple):
+    """A coded element: a first coding, a second one, their versions, and text for people."""
+
+    code: str
+    name: str
+    system: str = "MDC"
+    second_code: str = ""
+    second_name: str = ""
+    second_system: str = ""
+    version: str = ""
+    second_version: str = ""
+    display: str = ""
+
+    def __str__(self) -> str:
+        return components(*self)
+
+
+def _mdc(number: int, name: str) -> Code:
+    return Code(str(number), f"MDC_{name}")
+
+
+MONITOR = _mdc(69965, "DEV_MON_PHYSIO_MULTI_PARAM_MDS")
+PRESSURE_METER = _mdc(69854, "DEV_METER_PRESS_BLD_VMD")
+CHANNEL = _mdc(69855, "DEV_METER_PRESS_BLD_CHAN")
+MONITORING = Code("182777000", "monitoring of patient", "SCT")
+CALCULATED = Code("ACALC", "auto-calculation")
+
+MMHG = _mdc(266016, "DIM_MMHG")
+BEATS_PER_MINUTE = _mdc(264864, "DIM_BEAT_PER_MIN")
+BREATHS_PER_MINUTE = _mdc(264928, "DIM_RESP_PER_MIN")
+HERTZ = _mdc(264640, "DIM_HZ")
+SECONDS = _mdc(264320, "DIM_SEC")
+PERCENT = _mdc(262688, "DIM_PERCENT")
+DIMENSIONLESS = _mdc(262656, "DIM_DIMLESS")
+
+ALARM = _mdc(196616, "EVT_ALARM")
+TOO_HIGH = _mdc(196648, "EVT_HI")
+TOO_LOW = _mdc(196670, "EVT_LO")
+ALERT_SOURCE = _mdc(68480, "ATTR_ALERT_SOURCE")
+ALARM_FACETS = (
+    _mdc(68481, "ATTR_EVENT_PHASE"),
+    _mdc(68482, "ATTR_ALARM_STATE"),
+    _mdc(68483, "ATTR_ALARM_INACTIVATION_STATE"),
+    _mdc(68484, "ATTR_ALARM_PRIORITY"),
+    _mdc(68485, "ATTR_ALERT_TYPE"),
+)
+
+_WAVES = {
+    "abp": (150036, "PRESS_BLD_ART_ABP"),
+    "art": (150032, "PRESS_BLD_ART"),
+    "pulmonary": (150044, "PRESS_BLD_ART_PULM"),
+}
+_FROM_WAVE = {Vital.SYSTOLIC: (1, "SYS"), Vital.DIASTOLIC: (2, "DIA"), Vital.MEAN: (3, "MEAN")}
+_LOINC = {
+    (LineKind.ARTERIAL, Vital.SYSTOLIC): ("76215-3", "Invasive systolic BP"),
+    (LineKind.ARTERIAL, Vital.DIASTOLIC): ("76213-8", "Invasive diastolic BP"),
+    (LineKind.ARTERIAL, Vital.MEAN): ("76214-6", "Invasive mean BP"),
+    (LineKind.PULMONARY, Vital.SYSTOLIC): ("8440-0", "Pulmonary artery systolic BP"),
+    (LineKind.PULMONARY, Vital.DIASTOLIC): ("8385-7", "Pulmonary artery diastolic BP"),
+    (LineKind.PULMONARY, Vital.MEAN): ("8414-5", "Pulmonary artery mean BP"),
+}
+_EVENT_NAMES = {
+    196630: "EVT_DISCONN",
+    196688: "EVT_OCCL",
+    196860: "EVT_FLUID_LINE_PROB",
+    196940: "EVT_FLUID_LINE_OCCL",
+    196944: "EVT_XDUCR_DISCONN",
+    197040: "EVT_WAVE_ARTIF_ERR",
+}
+
+
+class CodeBook:
+    """The codes as one site has chosen them."""
+
+    def __init__(self, settings: Hl7Settings) -> None:
+        self._settings = settings
+
+    def wave(self, kind: LineKind) -> Code:
+        return _mdc(*self._wave(kind))
+
+    def vital(self, kind: LineKind, vital: Vital) -> Code:
+        if vital is Vital.RATE:
+            return self._with_loinc(_mdc(149522, "BLD_PULS_RATE_INV"), "8867-4", "Heart rate")
+        (number, name), (step, suffix) = self._wave(kind), _FROM_WAVE[vital]
+        return self._with_loinc(_mdc(number + step, f"{name}_{suffix}"), *_LOINC[kind, vital])
+
+    def ventilator_rate(self) -> Code:
+        return self._with_loinc(_mdc(151586, "VENT_RESP_RATE"), "33438-3", "Mechanical breath rate")
+
+    def named(self, name: str) -> Code:
+        """One of `DEFAULT_CODES`, unless the site has replaced it."""
+        code = self._settings.codes.get(name, DEFAULT_CODES[name])
+        if isinstance(code, str):
+            return Code(*code.split("^"))
+        if code % _PARTITION >= _PRIVATE_TERMS:
+            return Code(str(code), f"MDC_PRIVATE_{code}", "MDC", str(code), name, _LOCAL_SYSTEM)
+        return _mdc(code, _EVENT_NAMES[code]) if code in _EVENT_NAMES else Code(str(code), name)
+
+    def _wave(self, kind: LineKind) -> tuple[int, str]:
+        return _WAVES[self._settings.arterial_codes if kind is LineKind.ARTERIAL else "pulmonary"]
+
+    def _with_loinc(self, code: Code, number: str, name: str) -> Code:
+        if not self._settings.loinc:
+            return code
+        return code._replace(second_code=number, second_name=name, second_system="LN")

@@ -1,0 +1,126 @@
+"""An MLLP listener that answers each message before it reads the next."""
+
+import logging
+import socket
+import ssl
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from ipaddress import IPv4Network, IPv6Address, IPv6Network, ip_address
+
+import anyio
+from anyio.abc import ByteStream, SocketAttribute, SocketListener, SocketStream
+from anyio.streams.tls import TLSStream
+
+from monitord.hl7.acks import ErrorCode, Rejection, acknowledgement
+from monitord.hl7.framing import Frame, FrameStream
+from monitord.hl7.link import BROKEN, explain
+from monitord.hl7.parsing import Message, Unreadable, parse
+
+log = logging.getLogger(__name__)
+
+MAX_CONNECTIONS = 32
+_HANDSHAKE_S = 30.0
+_COMPLAINT_SPACING_S = 10.0
+
+
+def bind(host: str, port: int) -> socket.socket:
+    return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+
+
+class Server:
+    """`take` returns once the message is safe, or raises `Rejection`. No `peers` means loopback alone."""
+
+    def __init__(
+        self,
+        take: Callable[[Message], Awaitable[None]],
+        limit_bytes: int,
+        *,
+        peers: Sequence[IPv4Network | IPv6Network] = (),
+        tls: ssl.SSLContext | None = None,
+        encoding: str = "utf-8",
+    ) -> None:
+        self._take = take
+        self._limit_bytes = limit_bytes
+        self._peers = peers
+        self._tls = tls
+        self._encoding = encoding
+        self._last_heard: dict[anyio.CancelScope, float] = {}
+        self._quiet_until = 0.0
+
+    async def serve(self, bound: socket.socket) -> None:
+        async with await SocketListener.from_socket(bound) as listener, anyio.create_task_group() as tasks:
+            while True:
+                try:
+                    tasks.start_soon(self._attend, await listener.accept())
+                except OSError as error:
+                    self._complain(f"a connection could not be accepted: {explain(error)}")
+                    await anyio.sleep(0.1)
+
+    async def _attend(self, stream: SocketStream) -> None:
+        peer = str(stream.extra(SocketAttribute.remote_address, ("",))[0])
+        async with stream:
+            if not self._is_allowed(peer):
+                self._complain(f"{peer} is not among the allowed peers")
+                return
+            # A sender that lost power never closes its connection, so the longest silent makes room.
+            if len(self._last_heard) >= MAX_CONNECTIONS:
+                silent = min(self._last_heard, key=self._last_heard.__getitem__)
+                del self._last_heard[silent]
+                silent.cancel()
+            with anyio.CancelScope() as scope:
+                self._last_heard[scope] = time.monotonic()
+                try:
+                    await self._converse(stream, scope)
+                except ssl.SSLError as error:
+                    self._complain(f"{peer}: {explain(error)}")
+                except BROKEN:
+                    pass
+                finally:
+                    self._last_heard.pop(scope, None)
+
+    async def _converse(self, stream: ByteStream, scope: anyio.CancelScope) -> None:
+        if self._tls:
+            with anyio.fail_after(_HANDSHAKE_S):
+                stream = await TLSStream.wrap(
+                    stream, server_side=True, ssl_context=self._tls, standard_compatible=False
+                )
+        frames = FrameStream(stream, self._limit_bytes)
+        while True:
+            frame = await frames.receive()
+            self._last_heard[scope] = time.monotonic()
+            if reply := await self._answer(frame):
+                await frames.send(reply)
+
+    async def _answer(self, frame: Frame) -> bytes | None:
+        message = None
+        try:
+            if frame.oversized:
+                message = parse(frame.payload.lstrip().partition(b"\r")[0], self._encoding)
+                raise Rejection(ErrorCode.DATA_TYPE_ERROR, f"the message exceeds {self._limit_bytes} bytes")
+            message = parse(frame.payload, self._encoding)
+            await self._take(message)
+        except Unreadable as error:
+            rejection = Rejection(ErrorCode.SEGMENT_SEQUENCE_ERROR, str(error))
+        except Rejection as error:
+            rejection = error
+        except Exception:
+            log.exception("a message could not be handled")
+            rejection = Rejection(ErrorCode.APPLICATION_INTERNAL_ERROR, "the message could not be handled")
+        else:
+            return acknowledgement(message)
+        self._complain(f"a message was rejected: {rejection}")
+        return acknowledgement(message, rejection)
+
+    def _is_allowed(self, peer: str) -> bool:
+        if not peer:
+            return False
+        address = ip_address(peer)
+        if isinstance(address, IPv6Address):
+            address = address.ipv4_mapped or address
+        return any(address in network for network in self._peers) if self._peers else address.is_loopback
+
+    def _complain(self, text: str) -> None:
+        """Sparingly, since a sender may repeat its mistake without pause."""
+        if time.monotonic() >= self._quiet_until:
+            self._quiet_until = time.monotonic() + _COMPLAINT_SPACING_S
+            log.warning("HL7 listener: %s", text)
