@@ -21,6 +21,7 @@ class Chart:
         self._settings = settings
         self._bed = bed
         self._epoch_s = -math.inf
+        self._epoch: dict[str, Trend] = {}
         self._begin(None)
 
     def add(self, record: Record, trend: Trend) -> OutboundMessage | None:
@@ -38,7 +39,7 @@ class Chart:
 
     def _begin(self, patient: Patient | None) -> None:
         self._patient = patient
-        self._epoch: dict[str, Trend] = {}
+        self._epoch = {}
         self._origin_s: float | None = None
         self._last_told: dict[str, tuple[int, bool]] = {}
         """For each line, the interval of its last message, and whether that held numbers."""

@@ -12,7 +12,6 @@ from sqlalchemy import (
     Column,
     ColumnElement,
     Connection,
-    DateTime,
     Index,
     LargeBinary,
     Table,
@@ -28,7 +27,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from monitord.config import Settings
 from monitord.events.messages import DeliveryState, OutboundMessage, Queue
-from monitord.store.tables import RowId, metadata
+from monitord.store.tables import AnyText, RowId, UtcTime, metadata
 
 Beds = Collection[str] | None
 
@@ -42,9 +41,9 @@ outbox = Table(
     Column("queue", Text, nullable=False),
     Column("subject", Text, nullable=False),
     Column("state", Text, nullable=False),
-    Column("queued_at", DateTime(timezone=True), nullable=False),
-    Column("settled_at", DateTime(timezone=True)),
-    Column("remark", Text, nullable=False),
+    Column("queued_at", UtcTime, nullable=False),
+    Column("settled_at", UtcTime),
+    Column("remark", AnyText, nullable=False),
     Column("payload", LargeBinary, nullable=False),
     Index("outbox_by_state", "state", "queue", "id", "carrier"),
     Index("outbox_by_settling", "settled_at"),
@@ -100,10 +99,10 @@ def waiting(connection: Connection, beds: Beds, queue: Queue, limit: int) -> lis
 
 
 def listed(
-    connection: Connection, beds: Beds, states: Collection[DeliveryState], limit: int | None = None
+    connection: Connection, beds: Beds, state: DeliveryState, limit: int | None = None
 ) -> list[StoredMessage]:
-    """The newest messages in these states, oldest first."""
-    return _read(connection, _of(beds) & _in(*states), limit, newest=True)[::-1]
+    """The newest messages in this state, oldest first."""
+    return _read(connection, _of(beds) & _in(state), limit, newest=True)[::-1]
 
 
 def find(connection: Connection, beds: Beds, control_id: str) -> StoredMessage | None:
@@ -167,13 +166,9 @@ def _read(
             row.bed,
             OutboundMessage(row.control_id, Queue(row.queue), row.payload, row.subject, row.carrier),
             DeliveryState(row.state),
-            _in_utc(row.queued_at),
-            row.settled_at and _in_utc(row.settled_at),
+            row.queued_at,
+            row.settled_at,
             row.remark,
         )
         for row in connection.execute(query.limit(limit))
     ]
-
-
-def _in_utc(time: datetime) -> datetime:
-    return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)

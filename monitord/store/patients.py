@@ -3,16 +3,16 @@
 from collections.abc import Collection
 from datetime import datetime
 
-from sqlalchemy import Column, Connection, DateTime, Table, Text, select
+from sqlalchemy import Column, Connection, Table, Text, select
 from sqlalchemy.dialects import postgresql, sqlite
 
-from monitord.store.tables import metadata
+from monitord.store.tables import UtcTime, metadata
 
 bed_claims = Table(
     "bed_claims",
     metadata,
     Column("bed", Text, primary_key=True),
-    Column("changed_at", DateTime(timezone=True), nullable=False),
+    Column("changed_at", UtcTime, nullable=False),
     Column("claims", Text, nullable=False),
 )
 

@@ -9,6 +9,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 
+import anyio
+
 from monitord.commands import AssignPatient
 from monitord.config import Settings
 from monitord.daemon.bed import BedRunner
@@ -29,9 +31,10 @@ class Admissions:
 
     def __init__(self, settings: Settings, storage: Storage) -> None:
         self._census = Census({bed.id: bed.location for bed in settings.beds if bed.patient is None})
-        self._keeper = ClaimsKeeper(settings.state_dir, list(self._census.beds), storage)
+        self._keeper = ClaimsKeeper(settings.state_dir, [bed.id for bed in settings.beds], storage)
         self._noted: dict[str, BedClaims] = {}
         self._beds: Mapping[str, BedRunner] = {}
+        self._resumed = anyio.Event()
 
     def resume(self, beds: Mapping[str, BedRunner]) -> None:
         """What was stored overrules the patient that an engine remembers."""
@@ -40,13 +43,18 @@ class Admissions:
             if patient := beds[bed].engine.patient:
                 self._census.beds[bed] = BedClaims((Claim(patient),))
         self._noted = dict(self._census.beds)
-        self._adopt(self._keeper.known)
+        known = self._keeper.known
+        self._adopt(known)
+        # Otherwise an earlier patient would come back on the day that a fixed one is removed.
+        fixed = beds.keys() - self._census.beds.keys()
+        self._keeper.note({bed: BedClaims() for bed in fixed if known.get(bed) != BedClaims()})
+        self._resumed.set()
 
     async def run(self) -> None:
         await self._keeper.run(self._adopt)
 
     async def admit(self, bed: str, patient: Patient, by: str) -> None:
-        runner, patient = self._runner(bed), replace(patient, id=plain(patient.id))
+        runner, patient = await self._runner(bed), replace(patient, id=plain(patient.id))
         if not patient.id:
             raise Refusal("a patient needs an id")
         for other, each in self._beds.items():
@@ -62,7 +70,7 @@ class Admissions:
             runner.command(AssignPatient(patient, by, "admitted by hand", same_person=known is not None))
 
     async def discharge(self, bed: str, by: str) -> None:
-        runner = self._runner(bed)
+        runner = await self._runner(bed)
         if bed in self._census.beds and self._census.beds[bed].claims:
             self._census.discharge(bed)
             await self._carry_out(by, "discharged by hand")
@@ -79,7 +87,8 @@ class Admissions:
                 log.warning("%s: %s is passed over: a later move of that patient is known", by, reason)
         return await self._carry_out(by, reason, [each.retired for each in notices if each.retired])
 
-    def _runner(self, bed: str) -> BedRunner:
+    async def _runner(self, bed: str) -> BedRunner:
+        await self._resumed.wait()
         if bed not in self._beds:
             raise Refusal(f"there is no bed {bed!r}; this daemon has {', '.join(self._beds)}")
         return self._beds[bed]
@@ -91,6 +100,7 @@ class Admissions:
         return await self._keeper.commit()
 
     def _adopt(self, stored: dict[str, BedClaims]) -> None:
+        stored = {bed: held for bed, held in stored.items() if bed in self._census.beds}
         self._census.beds |= stored
         self._noted |= stored
         self._bind("monitord", "restored from the stored admissions")

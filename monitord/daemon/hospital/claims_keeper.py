@@ -5,7 +5,6 @@ patient along to another daemon. Where the two differ, the later change to a bed
 """
 
 import logging
-import os
 from collections.abc import Callable, Collection, Mapping
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -19,6 +18,7 @@ from sqlalchemy import Connection
 from monitord.daemon.storage import Storage
 from monitord.hl7.census import BedClaims
 from monitord.store.patients import load_claims, save_claims
+from monitord.store.private_files import replace_durably
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ class ClaimsKeeper:
             saved = dict(self._saved)
             if saved != self._filed:
                 try:
-                    await anyio.to_thread.run_sync(self._write_file, _FILE.dump_json(saved))
+                    await anyio.to_thread.run_sync(replace_durably, self._path, _FILE.dump_json(saved))
                 except OSError as error:
                     log.error("%s cannot be written: %s", self._path, error.strerror)
                     return False
@@ -99,11 +99,11 @@ class ClaimsKeeper:
 
         def exchange(connection: Connection) -> dict[str, str]:
             for bed, saved in changed.items():
-                save_claims(connection, bed, saved.changed_at.astimezone(UTC), saved.model_dump_json())
+                save_claims(connection, bed, saved.changed_at, saved.model_dump_json())
             return load_claims(connection, self._beds)
 
         try:
-            rows = await self._storage.transact(exchange)
+            rows = await (self._storage.transact if changed else self._storage.read)(exchange)
             self._stored = {bed: _Saved.model_validate_json(text) for bed, text in rows.items()}
         except Exception as error:
             if not self._database_failed:
@@ -128,16 +128,3 @@ class ClaimsKeeper:
             log.error("%s is unreadable, so the patients are taken from the database", self._path)
             return {}
         return {bed: each for bed, each in saved.items() if bed in self._beds}
-
-    def _write_file(self, content: bytes) -> None:
-        draft = self._path.with_suffix(".draft")
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(self._path)
-        folder = os.open(self._path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)

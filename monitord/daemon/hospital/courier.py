@@ -110,5 +110,5 @@ class Courier:
         if state is DeliveryState.PARKED:
             log.warning("%s: HL7 message %s is refused (%s) and parked", stored.bed, control_id, answer.code)
         outcome = Outcome(state, datetime.now(UTC), terminal_text(answer.remark))
-        lane.settle(control_id, outcome)
+        lane.settle(stored.message, outcome)
         self._on_settled(stored, outcome)

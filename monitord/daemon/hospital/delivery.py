@@ -25,7 +25,7 @@ from monitord.store.outbox import Outcome, StoredMessage
 log = logging.getLogger(__name__)
 
 BATCH = 200
-_BUSY_POLL_S, _IDLE_POLL_S = 0.1, 1.0
+_POLL_S = 1.0
 _WATCH_S = 0.25
 _LAST_WRITE_S = 0.3
 _PRUNE_S, _PRUNED_AT_ONCE = 60.0, 2000
@@ -62,7 +62,7 @@ class _Counts(NamedTuple):
 class Delivery:
     def __init__(self, hl7: Hl7Settings, settings: Settings, storage: Storage, alarms: SystemAlarms) -> None:
         self._hl7 = hl7
-        self._beds = outbox.beds_of(settings)
+        self._shares_database = outbox.beds_of(settings) is not None
         self._storage = storage
         self._alarms = alarms
         self._lanes = {queue: Lane(queue) for queue in Queue}
@@ -78,11 +78,9 @@ class Delivery:
     def expect(self, bed: str, message: OutboundMessage) -> None:
         """The message is about to be stored."""
         now = anyio.current_time()
-        if message.queue is Queue.ALARMS:
+        if message.queue is Queue.ALARMS and (message.carrier or bed) in self._storage.owned_beds:
             stored = StoredMessage(bed, message, DeliveryState.WAITING, datetime.now(UTC))
             self._lanes[Queue.ALARMS].expect(stored, now)
-        if now >= self._busy_until:
-            self._woken.set()
         self._busy_until = now + STORING_S
 
     def summary(self) -> OutboxSummary:
@@ -102,6 +100,7 @@ class Delivery:
                 for courier in self._couriers:
                     tasks.start_soon(courier.run)
                 tasks.start_soon(self._watch)
+                tasks.start_soon(self._follow_commits)
                 await self._follow_database()
         finally:
             if any(lane.outcomes for lane in self._lanes.values()):
@@ -131,30 +130,33 @@ class Delivery:
         while True:
             self._woken = anyio.Event()
             await self._exchange()
-            if self._database_failed:
-                await anyio.sleep(_IDLE_POLL_S)
-                continue
-            with anyio.move_on_after(
-                _BUSY_POLL_S if anyio.current_time() < self._busy_until else _IDLE_POLL_S
-            ):
+            with anyio.move_on_after(_POLL_S):
                 await self._woken.wait()
+
+    async def _follow_commits(self) -> None:
+        while True:
+            await self._storage.next_commit().wait()
+            if anyio.current_time() < self._busy_until:
+                self._woken.set()
 
     async def _exchange(self) -> None:
         """Write what became of the messages that left, and read the next ones."""
         written = {queue: dict(lane.outcomes) for queue, lane in self._lanes.items()}
+        beds = sorted(self._storage.owned_beds) if self._shares_database else None
         prune = anyio.current_time() >= self._prune_at
 
         def work(connection: Connection) -> tuple[dict[Queue, list[StoredMessage]], _Counts, int]:
             for outcomes in written.values():
                 outbox.settle(connection, outcomes)
             before = datetime.now(UTC) - timedelta(days=self._hl7.keep_days)
-            pruned = outbox.prune(connection, self._beds, before, _PRUNED_AT_ONCE) if prune else 0
-            heads = {queue: outbox.waiting(connection, self._beds, queue, BATCH) for queue in Queue}
+            pruned = outbox.prune(connection, beds, before, _PRUNED_AT_ONCE) if prune else 0
+            heads = {queue: outbox.waiting(connection, beds, queue, BATCH) for queue in Queue}
             states = (DeliveryState.WAITING, DeliveryState.PARKED)
-            return heads, _Counts(*(outbox.count(connection, self._beds, state) for state in states)), pruned
+            return heads, _Counts(*(outbox.count(connection, beds, state) for state in states)), pruned
 
+        run = self._storage.transact if prune or any(written.values()) else self._storage.read
         try:
-            heads, self._counts, pruned = await self._storage.transact(work)
+            heads, self._counts, pruned = await run(work)
         except Exception as error:
             if not self._database_failed:
                 log.warning("the outbox cannot be read: %s", type(error).__name__)

@@ -1,9 +1,14 @@
-"""The head of one queue in memory, between the database and the connection. No I/O."""
+"""The head of one queue in memory, between the database and the connection. No I/O.
+
+An alarm does not wait for a database that is down: it leaves early, from memory. Should older news
+of the same alarm turn up afterwards, from before a restart, the early message follows it once more,
+so that the receiver always hears the latest news last.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from monitord.events.messages import Queue
+from monitord.events.messages import OutboundMessage, Queue
 from monitord.store.outbox import Outcome, StoredMessage
 
 STORING_S = 2.0
@@ -58,7 +63,6 @@ class Lane:
         for stored in head:
             control_id, subject = stored.message.control_id, stored.message.subject
             early = self._unstored.pop(control_id, None)
-            # What left early is sent again if older news of its alarm, from before a restart, is still to go.
             if early and early.outcome and subject not in subjects_ahead:
                 self.outcomes[control_id] = early.outcome
             if control_id not in self.outcomes:
@@ -76,13 +80,16 @@ class Lane:
     def is_idle(self) -> bool:
         return not self.loaded and all(each.outcome for each in self._unstored.values())
 
-    def settle(self, control_id: str, outcome: Outcome) -> None:
-        self.setbacks = Setbacks()
+    def settle(self, message: OutboundMessage, outcome: Outcome) -> None:
+        control_id, self.setbacks = message.control_id, Setbacks()
         self.loaded.pop(control_id, None)
         if control_id in self._unstored:
             self._unstored[control_id].outcome = outcome
-        else:
-            self.outcomes[control_id] = outcome
+            return
+        self.outcomes[control_id] = outcome
+        for early in self._unstored.values():
+            if early.stored.message.subject == message.subject:
+                early.outcome = None
 
     def back_off(self, now: float) -> None:
         setbacks = self.setbacks

@@ -1,0 +1,178 @@
+"""`outbox`: list, show, resend and discard the messages for the hospital record."""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from monitord.cli.arguments import Subcommands, add_command, settings_from
+from monitord.errors import InputError, Refusal
+from monitord.plain_text import terminal_text
+
+if TYPE_CHECKING:
+    from sqlalchemy import Connection
+
+    from monitord.config import Settings
+    from monitord.store.outbox import Beds, StoredMessage
+
+_LIMIT = 50
+
+
+def register(subcommands: Subcommands) -> None:
+    parser = add_command(subcommands, "outbox", "list, resend and discard HL7 messages", _list)
+    parser.add_argument("--config", type=Path, metavar="FILE", help="alone, the same as `outbox list`")
+    parser.set_defaults(state=None, bed=None, limit=_LIMIT, json=False)
+    actions = parser.add_subparsers(title="actions", metavar="ACTION")
+
+    listing = add_command(actions, "list", "list the parked and the waiting messages", _list, config=True)
+    listing.add_argument("--state", choices=("waiting", "parked", "delivered", "discarded"))
+    listing.add_argument(
+        "--limit", type=_count, default=_LIMIT, metavar="N", help="the newest N of each state"
+    )
+    listing.add_argument("--json", action="store_true", help="print JSON, for scripts")
+    _add_bed(listing)
+
+    show = add_command(actions, "show", "print one message", _show, config=True)
+    show.add_argument("id", metavar="ID", help="its control id, MSH-10")
+    _add_bed(show)
+
+    _add_choice(add_command(actions, "resend", "queue parked messages again", _resend, config=True))
+    discard = add_command(actions, "discard", "give up parked or waiting messages", _discard, config=True)
+    discard.add_argument("--by", required=True, metavar="STAFF", help="your staff id")
+    _add_choice(discard)
+
+
+def _add_bed(parser: ArgumentParser) -> None:
+    parser.add_argument("--bed", help="this bed alone, which need no longer be in the configuration")
+
+
+def _add_choice(parser: ArgumentParser) -> None:
+    parser.add_argument("ids", nargs="*", metavar="ID", help="a control id, MSH-10")
+    parser.add_argument("--all", action="store_true", help="every parked message")
+    _add_bed(parser)
+
+
+def _count(text: str) -> int:
+    if not (text.isdecimal() and 0 < int(text) < 10**9):
+        raise ArgumentTypeError(f"{text!r} is not a positive whole number")
+    return int(text)
+
+
+def _list(arguments: Namespace) -> None:
+    import json
+
+    from monitord.events.messages import DeliveryState
+    from monitord.store import outbox
+    from monitord.store.schema import command_connection
+
+    settings, beds = _scope(arguments)
+    states = [
+        DeliveryState(each) for each in ([arguments.state] if arguments.state else ["parked", "waiting"])
+    ]
+    with command_connection(settings) as connection:
+        counts = {state.value: outbox.count(connection, beds, state) for state in states}
+        rows = [
+            _row(each) for state in states for each in outbox.listed(connection, beds, state, arguments.limit)
+        ]
+    if arguments.json:
+        print(json.dumps({"counts": counts, "messages": rows}, indent=2))
+        return
+    if rows:
+        table = [[name.upper() for name in rows[0]], *([terminal_text(c) for c in r.values()] for r in rows)]
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        for line in table:
+            print("  ".join(map(str.ljust, line, widths)).rstrip())
+    shown = f" ({len(rows)} shown; --limit gives more)" if len(rows) < sum(counts.values()) else ""
+    print(", ".join(f"{count} {state}" for state, count in counts.items()) + shown)
+
+
+def _row(stored: "StoredMessage") -> dict[str, str]:
+    return {
+        "id": stored.message.control_id,
+        "state": stored.state,
+        "queue": stored.message.queue,
+        "bed": stored.bed,
+        "queued": stored.queued_at.isoformat(timespec="seconds"),
+        "settled": stored.settled_at.isoformat(timespec="seconds") if stored.settled_at else "",
+        "remark": stored.remark,
+    }
+
+
+def _show(arguments: Namespace) -> None:
+    from monitord.hl7.parsing import parse
+    from monitord.store.schema import command_connection
+
+    settings, beds = _scope(arguments)
+    with command_connection(settings) as connection:
+        stored = _find(connection, beds, arguments.id)
+    for line in parse(stored.message.payload).text.split("\n"):
+        print(terminal_text(line))
+
+
+def _resend(arguments: Namespace) -> None:
+    from monitord.events.messages import DeliveryState
+    from monitord.store import outbox
+    from monitord.store.schema import command_connection
+
+    settings, beds = _scope(arguments)
+    with command_connection(settings, write=True) as connection:
+        chosen, outdated = _chosen(connection, beds, arguments), []
+        for stored in chosen:
+            if stored.state is DeliveryState.WAITING:
+                raise Refusal(f"message {stored.message.control_id} is already waiting")
+            if outbox.is_overtaken(connection, stored.message):
+                outdated.append(stored.message.control_id)
+            else:
+                outbox.requeue(connection, stored.message.control_id)
+    print(f"{len(chosen) - len(outdated)} queued again")
+    if outdated:
+        raise Refusal(f"the receiver has later news of the same alarm; discard {' '.join(outdated)}")
+
+
+def _discard(arguments: Namespace) -> None:
+    from datetime import UTC, datetime
+
+    from monitord.events.messages import DeliveryState
+    from monitord.store import outbox
+    from monitord.store.schema import command_connection
+
+    settings, beds = _scope(arguments)
+    if not arguments.by.strip():
+        raise InputError("--by: a staff id is needed")
+    with command_connection(settings, write=True) as connection:
+        outcomes = {}
+        for stored in _chosen(connection, beds, arguments):
+            if stored.state in (DeliveryState.DELIVERED, DeliveryState.DISCARDED):
+                raise Refusal(f"message {stored.message.control_id} is already {stored.state}")
+            remark = f"by {arguments.by}; {stored.remark or 'never acknowledged'}"
+            outcome = outbox.Outcome(DeliveryState.DISCARDED, datetime.now(UTC), remark)
+            outcomes[stored.message.control_id] = outcome
+        outbox.settle(connection, outcomes)
+    print(f"{len(outcomes)} discarded")
+
+
+def _scope(arguments: Namespace) -> tuple["Settings", "Beds"]:
+    from monitord.store.outbox import beds_of
+
+    if arguments.config is None:
+        raise InputError("outbox: --config FILE is required")
+    settings = settings_from(arguments)
+    return settings, [terminal_text(arguments.bed)] if arguments.bed else beds_of(settings)
+
+
+def _chosen(connection: "Connection", beds: "Beds", arguments: Namespace) -> list["StoredMessage"]:
+    from monitord.events.messages import DeliveryState
+    from monitord.store.outbox import listed
+
+    if arguments.all == bool(arguments.ids):
+        raise InputError("outbox: give either control ids or --all")
+    if arguments.all:
+        return listed(connection, beds, DeliveryState.PARKED)
+    return [_find(connection, beds, control_id) for control_id in dict.fromkeys(arguments.ids)]
+
+
+def _find(connection: "Connection", beds: "Beds", control_id: str) -> "StoredMessage":
+    from monitord.store.outbox import find
+
+    if (stored := find(connection, beds, terminal_text(control_id))) is None:
+        raise InputError(f"outbox: there is no message {control_id!r}; `outbox list` shows the ids")
+    return stored
