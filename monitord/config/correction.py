@@ -22,7 +22,7 @@ class CorrectionSettings(Section):
     """Of the low-pass, the Lanczos differentiator or the NOS. Each method has its own default."""
     cutoff_hz: float | None = Field(default=None, ge=5, le=200)
     """Chosen for each line if absent, and lowered where the rate or `max_noise_gain` demands it."""
-    max_noise_gain: float = Field(default=4.0, ge=1, le=20)
+    max_noise_gain: float = Field(default=3.0, ge=1, le=20)
     """The most by which a corrector may multiply the RMS of white noise."""
     max_age_s: float = Field(default=4 * 3600, ge=60, le=24 * 3600)
 

@@ -1,4 +1,8 @@
-"""Whether a line is good enough for this patient's pulse, and whether correcting it helps."""
+"""Whether a line is good enough for this patient's pulse, and whether correcting it helps.
+
+The true pulse is recovered from the measured one under each line that the test leaves plausible. A
+corrector is tried on the same signal, noise and all, and is used only if it harms under none of them.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,21 +11,26 @@ import numpy as np
 
 from monitord.config.correction import CorrectionSettings
 from monitord.correction.chain import Chain
-from monitord.correction.design import HIGHEST_SHARE_OF_RATE, corrector_at, design_corrector
+from monitord.correction.design import corrector_at, design_corrector
 from monitord.correction.pulse import MeasuredPulse
+from monitord.errors import Refusal
 from monitord.events.flushes import Adequacy
 from monitord.samples import Samples
 from monitord.terms import Corrector, LineParameters, MonitorFilter
 
-_NEGLIGIBLE_MMHG = 0.5
+_NEGLIGIBLE_MMHG = 1.0
 _TOLERABLE_MMHG = 3.0
+"""The error that Devasahayam et al. accept."""
 _CORRECTABLE_MMHG = 5.0
 _HARM_MMHG = 1.0
+_NO_DIFFERENCE_MMHG = 0.15
+_FLAT_UP_TO_HZ = 10
+_FLAT_WITHIN = 0.1
 _NARROWINGS = (0.8, 0.64, 0.5, 0.4)
-_WORTH_NARROWING_MMHG = 0.15
 _STANDARD_DEVIATIONS = 2
 _LEAST_FREQUENCY_DOUBT = 0.02
 _LEAST_DAMPING_DOUBT = 0.02
+_SECOND_RESONANCE_RATIOS = (1.8, 2.6, 3.5)
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +51,7 @@ def assess_line(
     settings: CorrectionSettings,
     monitor_filter: MonitorFilter | None = None,
 ) -> Assessment | None:
-    """Judge `line` on some seconds of measured pressure. None if they hold no whole beat.
+    """Judge `line` on some seconds of measured pressure. None if they hold no whole, unclipped beat.
 
     `onsets` index `samples`, in which NaN marks whatever is not the patient's pulse, such as the flush.
     """
@@ -52,23 +61,27 @@ def assess_line(
     chain = Chain(line, rate_hz, monitor_filter)
     truths = np.array([pulse.true_systolic(each) for each in _plausible_chains(chain)])
     error = float(np.mean(pulse.systolic() - truths[0]))
-    before = _errors(pulse.systolic(), truths)
+    worst = _errors(pulse.systolic(), truths).max()
     reads = f"systolic reads {abs(error):.1f} mmHg {'high' if error > 0 else 'low'}"
-    if before.max() > _NEGLIGIBLE_MMHG and line.natural_frequency_hz <= HIGHEST_SHARE_OF_RATE * rate_hz:
-        corrector, after = _best_corrector(chain, settings, pulse, truths)
-        if after[0] < before[0] and (after - before).max() <= _HARM_MMHG and after.max() <= _CORRECTABLE_MMHG:
-            return Assessment(Adequacy.CORRECTED, error, corrector, f"uncorrected, {reads}")
-    if before[0] <= _TOLERABLE_MMHG:
+    # An uneven line that suits a calm pulse will not suit the same patient's tachycardia.
+    worthwhile = worst > _NEGLIGIBLE_MMHG or not _is_flat(chain)
+    if worthwhile and (corrector := _safe_corrector(chain, settings, pulse, truths)):
+        return Assessment(Adequacy.CORRECTED, error, corrector, f"uncorrected, {reads}")
+    if worst <= _TOLERABLE_MMHG:
         return Assessment(Adequacy.ADEQUATE, error, None, f"{reads}, which needs no correction")
     return Assessment(Adequacy.BEYOND_CORRECTION, error, None, f"{reads}, and no filter is sure to mend it")
+
+
+def _is_flat(chain: Chain) -> bool:
+    gains = np.abs(chain.response(np.arange(_FLAT_UP_TO_HZ + 1)))
+    return bool(np.abs(gains - 1).max() <= _FLAT_WITHIN)
 
 
 def _plausible_chains(chain: Chain) -> list[Chain]:
     """The chain as estimated, then the corners of its uncertainty."""
     line = chain.line
-    spread = 1 + max(
-        _STANDARD_DEVIATIONS * line.frequency_sd_hz / line.natural_frequency_hz, _LEAST_FREQUENCY_DOUBT
-    )
+    share = line.frequency_sd_hz / line.natural_frequency_hz
+    spread = 1 + max(_STANDARD_DEVIATIONS * share, _LEAST_FREQUENCY_DOUBT)
     doubt = max(_STANDARD_DEVIATIONS * line.damping_sd, _LEAST_DAMPING_DOUBT)
     return [chain] + [
         replace(chain, line=LineParameters(line.natural_frequency_hz * factor, damping))
@@ -78,17 +91,34 @@ def _plausible_chains(chain: Chain) -> list[Chain]:
 
 
 def _errors(systolic: Samples, truths: Samples) -> Samples:
-    """The mean absolute error of a beat, if each of the plausible chains is the real one."""
+    """The mean absolute error of a beat, if each of the chains behind `truths` is the real one."""
     return np.asarray(np.abs(systolic - truths).mean(axis=1))
 
 
-def _best_corrector(
+def _safe_corrector(
     chain: Chain, settings: CorrectionSettings, pulse: MeasuredPulse, truths: Samples
-) -> tuple[Corrector, Samples]:
+) -> Corrector | None:
+    try:
+        corrector = _best_corrector(chain, settings, pulse, truths[0])
+    except Refusal:
+        return None
+    measured, corrected = pulse.systolic(), pulse.systolic(corrector)
+    before, after = _errors(measured, truths), _errors(corrected, truths)
+    if after[0] > before[0] + _NO_DIFFERENCE_MMHG or after.max() > _CORRECTABLE_MMHG:
+        return None
+    # A flush hardly shows the second resonance of a long line, and the inverse would amplify it.
+    ringing = [replace(chain, second_resonance_ratio=ratio) for ratio in _SECOND_RESONANCE_RATIOS]
+    truths = np.vstack([truths, *(pulse.true_systolic(each) for each in ringing)])
+    harm = _errors(corrected, truths) - _errors(measured, truths)
+    return corrector if harm.max() <= _HARM_MMHG else None
+
+
+def _best_corrector(
+    chain: Chain, settings: CorrectionSettings, pulse: MeasuredPulse, truth: Samples
+) -> Corrector:
     """The widest corrector, unless a narrower one does clearly better in this signal's noise."""
     widest = design_corrector(chain.line, chain.rate_hz, settings, chain.monitor_filter)
     shares = () if settings.cutoff_hz else _NARROWINGS
     correctors = [widest, *(corrector_at(chain, settings, share * widest.cutoff_hz) for share in shares)]
-    trials = [(each, _errors(pulse.systolic(each), truths)) for each in correctors]
-    least = min(errors[0] for _, errors in trials)
-    return next(trial for trial in trials if trial[1][0] <= least + _WORTH_NARROWING_MMHG)
+    errors = _errors(truth, np.array([pulse.systolic(each) for each in correctors]))
+    return correctors[int(np.argmax(errors <= errors.min() + _NO_DIFFERENCE_MMHG))]

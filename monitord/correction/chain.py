@@ -20,9 +20,15 @@ class Chain:
     line: LineParameters
     rate_hz: float
     monitor_filter: MonitorFilter | None = None
+    second_resonance_ratio: float | None = None
+    """A fourth-order line also rings at this multiple of its frequency, and both die away alike."""
 
     def line_polynomial(self) -> Samples:
-        return np.array(characteristic_polynomial(self.line))
+        first = np.array(characteristic_polynomial(self.line))
+        if (ratio := self.second_resonance_ratio) is None:
+            return first
+        second = LineParameters(self.line.natural_frequency_hz * ratio, self.line.damping / ratio)
+        return np.convolve(first, characteristic_polynomial(second))
 
     def polynomial(self) -> Samples:
         """The denominator of the whole chain in falling powers of s (rad/s). Its numerator is 1."""

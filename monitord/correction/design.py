@@ -13,6 +13,7 @@ from monitord.correction.nos import natural_observation
 from monitord.correction.time_domain import lanczos, parks_mcclellan
 from monitord.correction.tuned_low_pass import CUTOFF_RATIO, tuned_low_pass
 from monitord.correction.wiener import wiener
+from monitord.errors import Refusal
 from monitord.terms import CorrectionMethod, Corrector, LineParameters, MonitorFilter
 
 HIGHEST_SHARE_OF_RATE = 0.4
@@ -32,12 +33,12 @@ class _Method:
 
 _METHODS = MappingProxyType(
     {
-        CorrectionMethod.WIENER: _Method(wiener, 42.0),
+        CorrectionMethod.WIENER: _Method(wiener, 36.0),
         CorrectionMethod.INVERSE: _Method(standard_inverse, 100.0, recursive=True),
         CorrectionMethod.CHEBYSHEV: _Method(chebyshev_inverse, 35.0, recursive=True),
-        CorrectionMethod.LANCZOS: _Method(lanczos, 42.0),
-        CorrectionMethod.REMEZ: _Method(parks_mcclellan, 42.0),
-        CorrectionMethod.BOONZAIER: _Method(boonzaier, 42.0),
+        CorrectionMethod.LANCZOS: _Method(lanczos, 36.0),
+        CorrectionMethod.REMEZ: _Method(parks_mcclellan, 36.0),
+        CorrectionMethod.BOONZAIER: _Method(boonzaier, 36.0),
         CorrectionMethod.NOS: _Method(natural_observation, 150.0, recursive=True),
         CorrectionMethod.TUNED_LOW_PASS: _Method(tuned_low_pass, 200.0, recursive=True),
     }
@@ -52,8 +53,10 @@ def design_corrector(
 ) -> Corrector:
     """The configured method at the widest cut-off whose noise gain stays within the bound.
 
-    The natural frequency must not exceed `HIGHEST_SHARE_OF_RATE` of the rate.
+    Raises `Refusal` if there is none, or if the rate is too low for the line.
     """
+    if line.natural_frequency_hz > HIGHEST_SHARE_OF_RATE * rate_hz:
+        raise Refusal(f"{rate_hz:g} samples a second are too few to correct a line this fast")
     chain = Chain(line, rate_hz, monitor_filter)
 
     def is_quiet(cutoff_hz: float) -> bool:
@@ -62,6 +65,8 @@ def design_corrector(
     quiet_hz, loud_hz = _LOWEST_CUTOFF_HZ, _widest_cutoff_hz(chain, settings)
     if is_quiet(loud_hz):
         return corrector_at(chain, settings, loud_hz)
+    if not is_quiet(quiet_hz):
+        raise Refusal(f"no cut-off keeps this line's noise gain within {settings.max_noise_gain:g}")
     for _ in range(_BISECTIONS):
         middle_hz = (quiet_hz * loud_hz) ** 0.5
         quiet_hz, loud_hz = (middle_hz, loud_hz) if is_quiet(middle_hz) else (quiet_hz, middle_hz)

@@ -13,7 +13,7 @@ REACH_S = 0.064
 """How far a finite impulse response reaches to either side of its centre, and so its delay."""
 
 MAX_DELAY_S = 0.15
-"""The longest delay of any corrector. Whoever reads the corrected signal must wait this long."""
+"""The most delay that is taken out of a corrected signal, and so the longest that its reader waits."""
 
 _RUNG_OUT_S = 2.0
 _FORGOTTEN = 1e-4
@@ -21,6 +21,10 @@ _FORGOTTEN = 1e-4
 
 def coefficients_of(corrector: Corrector) -> Coefficients:
     return np.array(corrector.numerator), np.array(corrector.denominator)
+
+
+def delay_in_samples(corrector: Corrector, rate_hz: float) -> int:
+    return round(min(max(corrector.delay_s, 0), MAX_DELAY_S) * rate_hz)
 
 
 def prewarped_bilinear(

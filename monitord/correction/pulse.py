@@ -9,6 +9,8 @@ from scipy.fft import next_fast_len
 from scipy.ndimage import uniform_filter1d
 
 from monitord.correction.chain import Chain
+from monitord.correction.clipping import is_clipped
+from monitord.correction.filters import delay_in_samples
 from monitord.samples import Samples, StreamFilter
 from monitord.terms import Corrector
 
@@ -37,7 +39,7 @@ class MeasuredPulse:
         if corrector is None:
             return self._peaks(self._wave)
         corrected = StreamFilter(corrector.numerator, corrector.denominator).apply(self._wave)
-        return self._peaks(corrected[round(corrector.delay_s * self._rate_hz) :])
+        return self._peaks(corrected[delay_in_samples(corrector, self._rate_hz) :])
 
     def true_systolic(self, chain: Chain) -> Samples:
         """Each beat's peak before `chain`, recovered with hindsight.
@@ -69,6 +71,7 @@ def _whole_beats(samples: Samples, onsets: Sequence[int], rate_hz: float) -> lis
         and margin <= start
         and stop <= len(samples)
         and np.isfinite(samples[start - margin : stop]).all()
+        and not is_clipped(samples[start:stop])
     ]
 
 

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from monitord.correction.filters import coefficients_of, memory
+from monitord.correction.clipping import is_clipped
+from monitord.correction.filters import coefficients_of, delay_in_samples, memory
 from monitord.samples import LOOK_BACK_S, MAX_BLOCK_S, History, Samples, StreamFilter
 from monitord.terms import Corrector
 
@@ -17,7 +18,7 @@ class _Stretch:
     def __init__(self, corrector: Corrector, sample: int, rate_hz: float) -> None:
         self._memory = memory(coefficients_of(corrector), rate_hz)
         self._filter = StreamFilter(corrector.numerator, corrector.denominator)
-        self._delay = round(corrector.delay_s * rate_hz)
+        self._delay = delay_in_samples(corrector, rate_hz)
         self._fade = round(_FADE_S * rate_hz)
         self._output = History(rate_hz, first=max(0, sample - self._memory))
         self._last_gap = self._output.end - 1
@@ -95,7 +96,11 @@ class CorrectedSignal:
         return bool(self._stretches) and self._stretches[-1].is_settled_since(sample)
 
     def corrected(self, start: int, stop: int) -> Samples | None:
-        """These samples, if the corrector now in force has corrected every one of them in full."""
+        """A beat's samples, if the corrector in force has corrected each in full and none was clipped."""
+        output = self._fully_corrected(start, stop)
+        return None if output is None or is_clipped(self._measured.read(start, stop)) else output
+
+    def _fully_corrected(self, start: int, stop: int) -> Samples | None:
         if not self.settled_since(start) or stop > self._stretches[-1].end:
             return None
         output = self._stretches[-1].read(start, stop)
@@ -104,7 +109,7 @@ class CorrectedSignal:
     def read(self, start: int, stop: int) -> Samples:
         """The pressure as shown, which is NaN exactly where the measured one is. Final up to `end`."""
         start = max(0, start)
-        if (output := self.corrected(start, stop)) is not None:
+        if (output := self._fully_corrected(start, stop)) is not None:
             return output
         measured = self._measured.read(start, stop)
         # Summed so that a weight of 1 gives the corrector's output to the bit.

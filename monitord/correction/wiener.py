@@ -12,6 +12,8 @@ _PULSE_SLOPE = 6
 _MAINS_HZ = (50.0, 60.0)
 _MAINS_WEIGHT = 30.0
 _GRID = 4096
+_LEAST_NOISE = 1e-11
+"""Keeps the equations well conditioned behind a steep monitor filter."""
 
 
 def wiener(chain: Chain, cutoff_hz: float) -> Coefficients:
@@ -27,7 +29,7 @@ def wiener(chain: Chain, cutoff_hz: float) -> Coefficients:
     response = chain.response(frequencies_hz)
     # A cut-off on the resonance must not count the resonance as signal, or the band below it sags.
     noise = _pulse_power(np.array(cutoff_hz)) * min(1.0, abs(chain.response(cutoff_hz).item()) ** 2)
-    pulse = _pulse_power(frequencies_hz) / noise
+    pulse = _pulse_power(frequencies_hz) / max(noise, _LEAST_NOISE)
     autocorrelation = np.fft.irfft(pulse * np.abs(response) ** 2 + 1)[lags]
     for mains_hz in _MAINS_HZ:
         if mains_hz <= chain.rate_hz / 2:
