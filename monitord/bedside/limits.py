@@ -57,6 +57,13 @@ class LimitWatch:
         if beat.fault not in (BeatFault.GAP, BeatFault.INTERRUPTED, BeatFault.SHAPE):
             self._beats.append(beat)
 
+    def is_low(self) -> bool:
+        """Whether the last beat was under a low pressure limit, which the alarm's delay would hide."""
+        if not self._beats:
+            return False
+        last, limits = self._beats[-1].shown, self.limits
+        return any(getattr(last, vital) < limits[vital].low for vital in Vital if vital is not Vital.RATE)
+
     def tick(self, now_s: float, watch: PulseWatch) -> None:
         fresh = [beat for beat in self._beats if now_s - beat.time_s - beat.duration_s < _FRESH_S]
         clean = [beat for beat in fresh if beat.fault is not BeatFault.NOISE]

@@ -52,25 +52,31 @@ class LineMonitor:
         self._finder = FlushFinder(self.measured, settings.kind)
         self.correction = CorrectionKeeper(settings, self.measured, timeline)
         self.tests = FlushTests(settings, self.measured, timeline, examiner, self._on_verdict)
-        self.watch = PulseWatch(self.name, settings.kind, alarms, 0.0)
-        self.guard = ValveGuard(settings, self.measured, timeline, alarms, self.watch, no_valve)
         self._last_flush: Flush | None = None
         self._spoilt_s = -math.inf
         self._blocked_pulse = math.inf
-        self._start_afresh(None)
+        self._start_observing(None)
+        self.guard = ValveGuard(settings, self.measured, timeline, alarms, self.watch, self.limits, no_valve)
+        self.scheduler = FlushScheduler(settings, timeline, alarms, self.guard)
 
     def admit(self, patient: Patient | None) -> None:
         """Forget everything that was learnt from, or decided for, whoever was here before."""
         self.correction.withdraw("not tested yet")
         self.correction.enabled = self.settings.correction.enabled
         self.tests.forget()
-        self.watch = self.guard.watch = PulseWatch(
-            self.name, self.settings.kind, self._alarms, self._timeline.now_s
-        )
-        self.guard.disarm("not armed", hold=False)
-        self.guard.occlusion = ""
+        self._start_observing(patient)
+        self.guard.admit(patient, self.watch, self.limits)
         self.scheduler.stand_down()
-        self._start_afresh(patient)
+        self.scheduler = FlushScheduler(self.settings, self._timeline, self._alarms, self.guard)
+
+    def _start_observing(self, patient: Patient | None) -> None:
+        settings, timeline = self.settings, self._timeline
+        self._admitted = timeline.now
+        self.watch = PulseWatch(self.name, settings.kind, self._alarms, timeline.now_s)
+        self.limits = LimitWatch(settings, patient.age_group if patient else AgeGroup.UNKNOWN, self._alarms)
+        self._trends = TrendKeeper(settings, timeline.rate_hz, self._respiration)
+        self._drift = DriftDetector(timeline.rate_hz, settings.kind)
+        self.trend: Trend | None = None
 
     @property
     def test_stands(self) -> bool:
@@ -79,17 +85,6 @@ class LineMonitor:
         if test is None or test.time_s < self._spoilt_s:
             return False
         return self._timeline.now_s - test.time_s < self.settings.correction.max_age_s
-
-    def _start_afresh(self, patient: Patient | None) -> None:
-        self.guard.patient = patient
-        self._admitted = self._timeline.now
-        self.scheduler = FlushScheduler(self.settings, self._timeline, self._alarms, self.guard)
-        self.limits = LimitWatch(
-            self.settings, patient.age_group if patient else AgeGroup.UNKNOWN, self._alarms
-        )
-        self._trends = TrendKeeper(self.settings, self._timeline.rate_hz, self._respiration)
-        self._drift = DriftDetector(self._timeline.rate_hz, self.settings.kind)
-        self.trend: Trend | None = None
 
     def take_in(self, values: Samples) -> None:
         """Run the stages that depend on the signal alone, and put their findings on the timeline."""

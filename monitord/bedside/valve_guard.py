@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from monitord.bedside.alarms import AlarmBoard
 from monitord.bedside.budget import FlushBudget
+from monitord.bedside.limits import LimitWatch
 from monitord.bedside.pulse_watch import PulseWatch, Signal
 from monitord.bedside.timeline import Timeline
 from monitord.config.beds import LineSettings
@@ -20,7 +21,7 @@ from monitord.terms import AgeGroup, LineKind, Patient
 _LOW_PRESSURE = (AlarmKind.SYSTOLIC_LOW, AlarmKind.DIASTOLIC_LOW, AlarmKind.MEAN_LOW)
 _BED_TROUBLE = (AlarmKind.PATIENT_CONFLICT, AlarmKind.OVERLOAD)
 _QUIET_AFTER_HANDLING_S = 10.0
-_BEATS_OF_RHYTHM = 5
+_BEATS_OF_RHYTHM = 8
 _CHECK_FROM_S, _CHECK_UNTIL_S = 0.7, 1.7
 """After the order to close: late enough for a slow relay and a damped line."""
 
@@ -45,6 +46,7 @@ class ValveGuard:
         timeline: Timeline,
         alarms: AlarmBoard,
         watch: PulseWatch,
+        limits: LimitWatch,
         no_valve: str,
     ) -> None:
         self._settings = settings
@@ -53,6 +55,7 @@ class ValveGuard:
         self._timeline = timeline
         self._alarms = alarms
         self.watch = watch
+        self.limits = limits
         self._no_valve = no_valve
         self.budget = FlushBudget(settings.flush)
         self.patient: Patient | None = None
@@ -63,6 +66,12 @@ class ValveGuard:
         self.occlusion = ""
         self.handled_s = -math.inf
         self.pulse: ValvePulse | None = None
+
+    def admit(self, patient: Patient | None, watch: PulseWatch, limits: LimitWatch) -> None:
+        """The budget stays, so that a discharge and a new admission cannot refill it."""
+        self.patient, self.watch, self.limits = patient, watch, limits
+        self.occlusion = ""
+        self.disarm("not armed", hold=False)
 
     def why_not_armable(self) -> str:
         if self._settings.kind is not LineKind.ARTERIAL:
@@ -125,7 +134,7 @@ class ValveGuard:
             low = alarm.kind in _LOW_PRESSURE and alarm.state is not AlarmState.LATCHED
             if low or alarm.priority is Priority.HIGH or alarm.kind in _BED_TROUBLE:
                 return f"the alarm {alarm.kind} is standing"
-        return ""
+        return "the pressure is low" if self.limits.is_low() else ""
 
     def _has_fresh_beat(self, now_s: float) -> bool:
         beats = self.watch.valid_beats
