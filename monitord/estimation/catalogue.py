@@ -1,4 +1,80 @@
-"""The estimators by name."""
+"""The estimators by name, and each one's answer with its uncertainty."""
 
-METHODS = ("decrement", "model_fit")
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from monitord.estimation.decrement import Baseline, logarithmic_decrement
+from monitord.estimation.frequency_domain import frequency_domain
+from monitord.estimation.karnopp import karnopp_heavy, karnopp_moderate
+from monitord.estimation.modes import Mode
+from monitord.estimation.natural_observation import natural_observation
+from monitord.estimation.response import Response
+from monitord.events.flushes import Estimate
+from monitord.samples import Samples
+from monitord.terms import LineParameters
+
+MODEL_FIT = "model_fit"
+
+_TRIALS = 4
+_LEAST_FREQUENCY_SD = 0.005
+_LEAST_DAMPING_SD = 0.005
+
+
+@dataclass(frozen=True, slots=True)
+class _Estimator:
+    name: str
+    read: Callable[[Samples, float], Mode | None]
+    needs: str
+    own_baseline: bool = False
+    """It copes with a baseline, so it is not given the model fit's."""
+    whole_fall: bool = False
+    """Where the line does not ring, it reads the fall from its beginning."""
+
+
+_ESTIMATORS = (
+    *(
+        _Estimator(
+            f"decrement_{baseline.name.lower()}",
+            partial(logarithmic_decrement, baseline=baseline),
+            "three clear extremes",
+            own_baseline=True,
+        )
+        for baseline in Baseline
+    ),
+    _Estimator("karnopp_moderate", karnopp_moderate, "a damping of 0.2 to 1.2", whole_fall=True),
+    _Estimator("karnopp_heavy", karnopp_heavy, "a damping over 1.2", whole_fall=True),
+    _Estimator("frequency_domain", frequency_domain, "a resonance peak"),
+    _Estimator("nos", natural_observation, "a stable second-order response", own_baseline=True),
+)
+
+METHODS = (MODEL_FIT, *(estimator.name for estimator in _ESTIMATORS))
 """In the order of their columns in `flushes.csv`."""
+
+
+def estimate_all(response: Response) -> tuple[Estimate, ...]:
+    return (Estimate(MODEL_FIT, response.line), *(_estimate(each, response) for each in _ESTIMATORS))
+
+
+def _estimate(estimator: _Estimator, response: Response) -> Estimate:
+    """The uncertainty is how far the answer moves when other beats' leftovers disturb the response."""
+    first = 0 if estimator.whole_fall and not response.rings else response.start
+    span = slice(first, response.settled)
+    wave = (response.free + estimator.own_baseline * response.baseline)[span]
+    mode = estimator.read(wave, response.rate_hz)
+    if mode is None:
+        return Estimate(estimator.name, None, f"needs {estimator.needs}")
+    trials = [estimator.read(wave + noise[span], response.rate_hz) for noise in response.leftovers[:_TRIALS]]
+    answers = [trial for trial in trials if trial]
+    if 2 * len(answers) < len(trials):
+        return Estimate(estimator.name, None, "lost in the noise")
+    frequency_sd_hz, damping_sd = np.sqrt((np.subtract(answers, mode) ** 2).mean(axis=0)).tolist()
+    line = LineParameters(
+        *mode,
+        math.hypot(frequency_sd_hz, _LEAST_FREQUENCY_SD * mode.frequency_hz),
+        math.hypot(damping_sd, _LEAST_DAMPING_SD),
+    )
+    return Estimate(estimator.name, line)

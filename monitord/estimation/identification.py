@@ -1,0 +1,115 @@
+"""From a captured flush to what it says about the line. The first rule that applies decides."""
+
+from dataclasses import dataclass, replace
+
+from monitord.estimation.catalogue import estimate_all
+from monitord.estimation.cross_validation import (
+    confirms,
+    departure_from_parts,
+    describe,
+    find_consensus,
+    is_precise,
+    why_doubtful,
+)
+from monitord.estimation.lookalikes import has_pulses_after, why_no_test
+from monitord.estimation.modes import Mode
+from monitord.estimation.response import Response, isolate_response
+from monitord.estimation.scene import Scene
+from monitord.events.flushes import Estimate, Finding, FlushCapture
+from monitord.terms import LineParameters
+
+_MOST_MISFIT = 0.25
+_MOST_STRAY = 0.08
+_HIGHEST_SHARE_OF_RATE = 0.3
+_SLOWEST_RINGING_HZ = 3.0
+_QUICK_DRAIN_S = 0.03
+_SLUGGISH_HZ = 6.0
+_OVERDAMPED_SLUGGISH_HZ = 9.0
+_WELL_DAMPED = 0.45
+_FILTER_DAMPING = (0.6, 0.85)
+_SLOWEST_FILTER_HZ = 10.0
+_FAST_HZ = 24.0
+
+
+@dataclass(frozen=True, slots=True)
+class Identification:
+    finding: Finding
+    reason: str
+    response: Response | None = None
+    estimates: tuple[Estimate, ...] = ()
+    parameters: LineParameters | None = None
+    """Only where the estimators agree on them."""
+
+
+def identify(scene: Scene, capture: FlushCapture) -> Identification:
+    if not scene.step > 0:
+        return Identification(Finding.UNCLEAR, "the release is missing from the signal")
+    if reason := why_no_test(scene, capture.kind):
+        return Identification(Finding.NOT_A_TEST, reason)
+    response = isolate_response(scene, capture.monitor_filter)
+    if response is None:
+        return Identification(Finding.UNCLEAR, "too much of the response is clipped or missing")
+    consensus = find_consensus(estimate_all(response), response.line)
+    flaw = _flaw(response, consensus.witnesses)
+    result = Identification(Finding.UNCLEAR, flaw, response, consensus.estimates)
+    if verdict := _without_parameters(scene, response, capture, flaw):
+        return replace(result, finding=verdict[0], reason=verdict[1])
+    line = response.line
+    if doubt := why_doubtful(line, capture):
+        reason = f"{describe(line)}, but {doubt}; a second test must confirm it"
+        return replace(result, finding=Finding.DOUBTFUL, reason=reason, parameters=line)
+    clauses = (
+        f"the model fit agrees with {', '.join(consensus.witnesses)} ({response.approach})",
+        "confirms the last test" if confirms(line, capture) else "",
+        departure_from_parts(line, capture.expected),
+    )
+    return replace(
+        result, finding=Finding.IDENTIFIED, reason="; ".join(filter(None, clauses)), parameters=line
+    )
+
+
+def _flaw(response: Response, witnesses: tuple[str, ...]) -> str:
+    if response.misfit > _MOST_MISFIT:
+        return f"the model does not fit: it leaves {response.misfit:.0%} of the response"
+    if not is_precise(response.line):
+        return "the response does not pin the parameters down"
+    return "" if witnesses else "the estimators disagree"
+
+
+def _without_parameters(
+    scene: Scene, response: Response, capture: FlushCapture, flaw: str
+) -> tuple[Finding, str] | None:
+    """The finding, unless the line's parameters are known and are the line's own."""
+    mode = response.mode
+    faithful = response.stray_mmhg < _MOST_STRAY * scene.step
+    if faithful and _is_sluggish(mode, scene.drain_s):
+        return Finding.DAMPED, f"the line is overdamped: a flush takes {1000 * scene.drain_s:.0f} ms to drain"
+    if not has_pulses_after(scene):
+        return Finding.NOT_A_TEST, "no pulses after the release"
+    if mode.frequency_hz < _SLOWEST_RINGING_HZ and scene.drain_s > _QUICK_DRAIN_S:
+        return Finding.NOT_A_TEST, "the pressure sank too gradually for a valve, as after a cough"
+    if faithful and (reason := _why_fit_for_use(scene, response, capture, flaw)):
+        return Finding.FAST, reason
+    return (Finding.UNCLEAR, flaw) if flaw else None
+
+
+def _is_sluggish(mode: Mode, drain_s: float) -> bool:
+    """The fitted model and the plain time of the fall must both say so."""
+    limit_hz = _OVERDAMPED_SLUGGISH_HZ if mode.damping > 1.1 else _SLUGGISH_HZ
+    return mode.damping > 0.75 and mode.bandwidth_hz < limit_hz and drain_s > _QUICK_DRAIN_S
+
+
+def _why_fit_for_use(scene: Scene, response: Response, capture: FlushCapture, flaw: str) -> str:
+    mode = response.mode
+    if mode.frequency_hz > _HIGHEST_SHARE_OF_RATE * scene.rate_hz and mode.damping < 1:
+        return f"the line is too fast to identify at {scene.rate_hz:g} samples a second"
+    like_a_filter = (
+        _FILTER_DAMPING[0] < mode.damping < _FILTER_DAMPING[1] and mode.frequency_hz > _SLOWEST_FILTER_HZ
+    )
+    if like_a_filter and capture.monitor_filter is None:
+        return f"well damped up to {mode.bandwidth_hz:.0f} Hz, by the line or by the monitor's filter"
+    if flaw and (mode.damping > _WELL_DAMPED and mode.bandwidth_hz > _SLUGGISH_HZ):
+        return "well damped, with too little ringing to identify"
+    if flaw and (mode.frequency_hz > _FAST_HZ or response.late_swing_mmhg < 0.03 * scene.step):
+        return "the response is over too quickly to identify"
+    return ""

@@ -1,0 +1,232 @@
+"""The line's own response, set free from the pulse, the closing valve and the monitor's filter."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitord.estimation.background import Approach, Background, match_background, unknown_background
+from monitord.estimation.model_fit import Fit, ModelFitter
+from monitord.estimation.modes import Mode, filter_responses
+from monitord.estimation.scene import Mask, Scene
+from monitord.samples import Samples
+from monitord.terms import LineParameters, MonitorFilter
+
+_WORKING_RATE_HZ = 250.0
+"""Faster signals are averaged down to no less than this, which leaves every pole where it is."""
+_CLOSING_S = 0.04
+_LATEST_START_S = 0.1
+_MOST_STARTS = 8
+_SHORTEST_S = 0.3
+_LEAST_USABLE_S = 0.08
+_AT_REST_S = 0.07
+_ANY_SIZE_MMHG = 3000.0
+_MOST_EXCESS = 2.0
+_NONLINEARITY = 0.02
+_RINGING_DAMPING = 0.65
+_SECOND_MODE_COST = 30.0
+_SLOWEST_FILTER_HZ = 9.5
+_FILTER_DAMPING = 0.55
+"""A mode damped more than this may be a monitor's filter."""
+
+
+@dataclass(frozen=True, slots=True)
+class Response:
+    """Arrays begin at the first sample of the fall, `first_s` after the release, and are in mmHg."""
+
+    rate_hz: float
+    first_s: float
+    start: int
+    """From here on the valve is shut, and the model holds."""
+    approach: Approach
+    line: LineParameters
+    """What the model fit found."""
+    other_mode: Mode | None
+    """A second resonance or an undeclared filter, if the response shows one."""
+    free: Samples
+    """The measurement less everything but the line's mode. NaN marks a clipped or missing sample."""
+    baseline: Samples
+    """The parabola that was taken from `free`."""
+    fitted: Samples
+    """The whole model, pulse included."""
+    residual: Samples
+    leftovers: Samples
+    """Rows of disturbance like that in `free`."""
+
+    @property
+    def mode(self) -> Mode:
+        return Mode(self.line.natural_frequency_hz, self.line.damping)
+
+    @property
+    def rings(self) -> bool:
+        return self.line.damping < _RINGING_DAMPING
+
+    @property
+    def settled(self) -> int:
+        """Where nothing of the line's response is left."""
+        return self.start + round((0.04 + 5 * self.mode.decay_s) * self.rate_hz)
+
+    @property
+    def misfit(self) -> float:
+        """The residual over the response, both as RMS, while the response lasts."""
+        span = slice(self.start, self.start + max(6, round(3 * self.mode.decay_s * self.rate_hz)))
+        return math.sqrt(np.nansum(self.residual[span] ** 2) / (np.nansum(self.free[span] ** 2) + 1e-9))
+
+    @property
+    def stray_mmhg(self) -> float:
+        """The RMS residual."""
+        return math.sqrt(np.nanmean(self.residual[self.start :] ** 2))
+
+    @property
+    def late_swing_mmhg(self) -> float:
+        """The most that the line still swings when a fast one would have come to rest."""
+        return float(np.fmax.reduce(np.abs(self.free[round(_AT_REST_S * self.rate_hz) :]), initial=0))
+
+
+class _Problem:
+    """A response at the working rate, and what is known of it before any fit."""
+
+    def __init__(self, scene: Scene, monitor_filter: MonitorFilter | None) -> None:
+        factor = max(1, int(scene.rate_hz // _WORKING_RATE_HZ))
+        span = slice(scene.corner + 1, scene.stop)
+        self.rate_hz = scene.rate_hz / factor
+        self.first_s = (factor + 1) / 2 / scene.rate_hz
+        self.measured = _averaged(scene.samples[span], factor)
+        self.wave = _averaged(np.where(scene.clipped[span], np.nan, scene.samples[span]), factor)
+        self.filter_rows = filter_responses(monitor_filter, np.arange(len(self.wave)) / self.rate_hz)
+        self.scene = scene
+        self._pulse = _averaged(scene.pulse, factor)
+        self._release = span.start // factor
+
+    def shorten(self, duration_s: float) -> None:
+        size = round(duration_s * self.rate_hz)
+        self.measured, self.wave, self.filter_rows = (
+            self.measured[:size],
+            self.wave[:size],
+            self.filter_rows[:, :size],
+        )
+
+    def has_enough(self) -> bool:
+        return bool(
+            np.isfinite(self.wave[round(_LATEST_START_S * self.rate_hz) :]).sum()
+            > _LEAST_USABLE_S * self.rate_hz
+        )
+
+    def starts(self, early: bool) -> list[int]:
+        """Up to where the slowest valve has shut and the fall has all but ended.
+
+        Only a line that does not ring needs the fall itself; a fit that begins `early` risks the valve in it.
+        """
+        fallen = int(np.argmax(~(self.wave > self.scene.level + 0.2 * self.scene.step)))
+        last = max(round(_CLOSING_S * self.rate_hz), fallen + round(0.02 * self.rate_hz))
+        last = min(last, round(_LATEST_START_S * self.rate_hz))
+        wanted = np.linspace(0 if early else min(fallen, last), last, _MOST_STARTS).round()
+        usable = np.flatnonzero(np.isfinite(self.wave))
+        return sorted(set(usable[np.searchsorted(usable, wanted)].tolist()))
+
+    def usable(self, start: int) -> Mask:
+        return np.isfinite(self.wave) & (np.arange(len(self.wave)) >= start)
+
+    def background(self, fit: Fit, start: int) -> Background:
+        ringing = np.vstack((fit.tangents[:, : len(self.wave)], self.filter_rows))
+        return match_background(
+            self.wave, self.usable(start), ringing, self._pulse, self._release, self.rate_hz
+        )
+
+    def fitter(self, background: Background, inexact: Fit | None = None) -> ModelFitter:
+        """A declared filter's own responses are a disturbance of known shape and any size.
+
+        Real lines are not quite linear. Where `inexact` showed that, large swings are trusted less.
+        """
+        covariance = background.covariance + _ANY_SIZE_MMHG**2 * self.filter_rows.T @ self.filter_rows
+        if inexact:
+            envelope = np.maximum.accumulate(np.abs(inexact.curves.sum(axis=0))[::-1])[::-1]
+            covariance += np.diag((_NONLINEARITY * envelope) ** 2)
+        return ModelFitter(self.wave - background.template, np.isfinite(self.wave), covariance, self.rate_hz)
+
+
+def isolate_response(scene: Scene, monitor_filter: MonitorFilter | None) -> Response | None:
+    """None if too little of the response was measured."""
+    problem = _Problem(scene, monitor_filter)
+    if not problem.has_enough():
+        return None
+    starts = problem.starts(early=False)
+    rough = problem.fitter(unknown_background(len(problem.wave), problem.rate_hz)).best(starts[:4:3])
+    problem.shorten(max(_SHORTEST_S, 0.12 + 5 * rough.modes[0].decay_s))
+    if not problem.has_enough():
+        return None
+    fitter = problem.fitter(problem.background(rough, starts[-2:][0]))
+    fit = fitter.best(starts)
+    if fit.modes[0].damping > _RINGING_DAMPING:
+        starts = problem.starts(early=True)
+        fit = fitter.best(starts)
+    fit = _with_second_mode(fitter, fit, starts, problem.rate_hz)
+    background = problem.background(fit, fit.start)
+    fitter = problem.fitter(background)
+    fit = fitter.refine(fit.modes, fit.start)
+    if fit.excess > _MOST_EXCESS:
+        fitter = problem.fitter(background, inexact=fit)
+        fit = fitter.refine(fit.modes, fit.start)
+    return _describe(problem, background, fit, fitter.refine(fit.modes, fit.start + 1))
+
+
+def _averaged(wave: Samples, factor: int) -> Samples:
+    return np.asarray(wave[: len(wave) - len(wave) % factor].reshape(-1, factor).mean(axis=1))
+
+
+def _with_second_mode(fitter: ModelFitter, single: Fit, starts: list[int], rate_hz: float) -> Fit:
+    """Only a second mode that is distinct and explains all the rest; else it mimics a line that is not linear."""
+    if single.excess < 1.3 and single.start < 0.015 * rate_hz:
+        return single
+    double = fitter.best(starts[::2], beside=single)
+    low, high = sorted(double.modes)
+    distinct = high.frequency_hz > 1.5 * low.frequency_hz or max(low.damping, high.damping) > _FILTER_DAMPING
+    better = double.cost(double.excess) + _SECOND_MODE_COST < single.cost(double.excess)
+    return double if distinct and better and double.excess < _MOST_EXCESS else single
+
+
+def _roles(fit: Fit, drain_s: float) -> tuple[int, Mode | None]:
+    """Which of the fit's modes is the line, and which may be a further stage on the way to the monitor."""
+    if len(fit.modes) == 1:
+        return 0, None
+    slow, fast = sorted(range(2), key=lambda index: fit.modes[index].bandwidth_hz)
+    slower, faster = fit.modes[slow], fit.modes[fast]
+    sizes = np.abs(fit.curves[:, fit.start :]).max(axis=1)
+    filter_like = slower.damping > _FILTER_DAMPING and slower.bandwidth_hz > _SLOWEST_FILTER_HZ
+    # A slow stage would dominate the fall and draw it out. Otherwise this is creep, or a stray beat.
+    if not filter_like and (
+        sizes[slow] < 0.3 * sizes[fast] or (slower.damping > 0.45 and slower.bandwidth_hz * drain_s < 0.2)
+    ):
+        return fast, None
+    rings_through = faster.damping < _FILTER_DAMPING and faster.frequency_hz < 1.6 * slower.bandwidth_hz
+    return (fast, slower) if filter_like and rings_through else (slow, faster)
+
+
+def _describe(problem: _Problem, background: Background, fit: Fit, later: Fit) -> Response:
+    (index, other_mode), usable = _roles(fit, problem.scene.drain_s), problem.usable(fit.start)
+    mode = fit.modes[index]
+    fitted = background.template + fit.curves.sum(axis=0)
+    shapes = np.vstack((background.shapes, problem.filter_rows))
+    weights = np.linalg.lstsq(shapes[:, usable].T, (problem.wave - fitted)[usable])[0]
+    fitted += weights @ shapes
+    # A suspect sample that the model does not pass beyond was not clipped after all.
+    beyond = (fitted - problem.measured) * np.sign(fit.curves[index]) > 1 + 0.03 * np.abs(fit.curves[index])
+    residual = np.where(np.isnan(problem.wave) & beyond, np.nan, problem.measured - fitted)
+    # If one sample fewer moves the answer, the valve had not quite shut.
+    shift = np.log(np.divide(later.modes[index], mode))
+    sds = np.array(mode) * np.hypot(fit.log_sds[index] * math.sqrt(max(1.0, fit.excess)), shift / 2)
+    own_noise = np.where(usable, residual, 0)
+    leftovers = background.leftovers if len(background.leftovers) else np.array((own_noise, own_noise[::-1]))
+    return Response(
+        rate_hz=problem.rate_hz,
+        first_s=problem.first_s,
+        start=fit.start,
+        approach=background.approach,
+        line=LineParameters(*mode, *sds.tolist()),
+        other_mode=other_mode,
+        free=residual + fit.curves[index],
+        baseline=weights[:3] @ shapes[:3],
+        fitted=fitted,
+        residual=residual,
+        leftovers=leftovers,
+    )
