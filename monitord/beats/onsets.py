@@ -24,6 +24,7 @@ _DIASTOLIC_WAVE_S = 0.5
 _MEMORY_BEATS = 9
 _MEMORY_S = 6.0
 _SMALLEST_BEAT_MMHG = 1.5
+_FIRST_STRENGTH_MMHG = 40.0
 
 
 class Onset(NamedTuple):
@@ -89,7 +90,7 @@ class OnsetDetector:
         """The least strength of an ordinary beat: high where a dicrotic wave is due, low where a beat is."""
         usual, phase = self._usual_strength, since_s / self._usual_interval_s
         if since_s < _DIASTOLIC_WAVE_S and phase < 0.8:
-            return 0.5 * min(max(self._last.strength, 0.8 * usual), 1.5 * usual)
+            return 0.5 * max(self._last.strength, 0.8 * usual)
         if 0.9 < phase < 1.1:
             return 0.3 * usual
         silence_s = max(0.0, since_s - max(2.0, 1.5 * self._usual_interval_s))
@@ -170,7 +171,8 @@ class OnsetDetector:
     def _remember(self, candidate: _Candidate, foot: Foot) -> None:
         self._feet_alternate = self._last_foot.pressure - foot.pressure > 0.2 * candidate.rise.strength
         self._last, self._last_foot = candidate.rise, foot
-        self._strengths.append(candidate.rise.strength)
+        # Capped, so that a flush or two cannot lift the bar above the patient's pulse.
+        self._strengths.append(min(candidate.rise.strength, 2 * self._usual_strength or _FIRST_STRENGTH_MMHG))
         self._usual_strength = _quantile(self._strengths, 0.6)
         if candidate.since_s < 2.5:
             self._intervals_s.append(candidate.since_s)

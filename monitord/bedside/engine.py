@@ -28,13 +28,14 @@ from monitord.events.actions import PatientChange, StaffAction
 from monitord.events.alarms import AlarmKind
 from monitord.events.flushes import FlushTest, Trigger, ValvePulse
 from monitord.samples import MAX_BLOCK_S, History, Samples
-from monitord.terms import MAX_RATE_HZ, MIN_RATE_HZ, Patient
+from monitord.terms import MAX_RATE_HZ, MIN_RATE_HZ, AgeGroup, Patient
 
 _EQUIPMENT_ALARMS = (
     AlarmKind.NO_SIGNAL,
     AlarmKind.VALVE_STUCK_OPEN,
     AlarmKind.VALVE_UNREACHABLE,
     AlarmKind.PATIENT_CONFLICT,
+    AlarmKind.BED_TAKEN,
     AlarmKind.BED_FAULT,
     AlarmKind.OVERLOAD,
 )
@@ -195,6 +196,8 @@ class BedEngine:
         for line in self._lines.values():
             if same_person and new:
                 line.guard.patient = new
+                if new.age_group is not AgeGroup.ADULT and not line.guard.disarmed:
+                    line.guard.disarm("the patient's age group changed")
                 line.limits.defaults = default_limits(line.settings, new.age_group)
             else:
                 line.admit(new)

@@ -19,7 +19,7 @@ from monitord.samples import History
 from monitord.terms import AgeGroup, LineKind, Patient
 
 _LOW_PRESSURE = (AlarmKind.SYSTOLIC_LOW, AlarmKind.DIASTOLIC_LOW, AlarmKind.MEAN_LOW)
-_BED_TROUBLE = (AlarmKind.PATIENT_CONFLICT, AlarmKind.OVERLOAD)
+_BED_TROUBLE = (AlarmKind.PATIENT_CONFLICT, AlarmKind.BED_TAKEN, AlarmKind.OVERLOAD)
 _QUIET_AFTER_HANDLING_S = 10.0
 _BEATS_OF_RHYTHM = 8
 _CHECK_FROM_S, _CHECK_UNTIL_S = 0.7, 1.7

@@ -10,6 +10,7 @@ from monitord.config.beds import BedSettings
 from monitord.config.database import DatabaseSettings
 from monitord.config.hl7 import AdtSettings, Hl7Settings
 from monitord.config.operations import OperationsSettings
+from monitord.config.wiring import check_wiring
 
 
 class Settings(Section):
@@ -25,4 +26,5 @@ class Settings(Section):
         require_unique("bed id", [bed.id for bed in self.beds])
         require_unique("bed location", [bed.location for bed in self.beds if bed.location])
         require_unique("patient id", [bed.patient.id for bed in self.beds if bed.patient])
+        check_wiring(self.beds)
         return self

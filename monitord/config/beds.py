@@ -31,7 +31,7 @@ class PatientSettings(Section):
 class FlushSettings(Section):
     automatic: bool = False
     """Arms a fixed adult patient. Anyone else is armed by staff."""
-    pulse_s: float = Field(default=0.3, ge=0.1, le=MAX_PULSE_S, multiple_of=0.1)
+    pulse_s: float = Field(default=0.3, ge=0.2, le=MAX_PULSE_S, multiple_of=0.1)
     interval_s: float = Field(default=300, ge=30)
     longest_interval_s: float = Field(default=1800, ge=30)
     spacing_s: float = Field(default=10, ge=8)

@@ -8,7 +8,7 @@ import anyio
 from monitord.bedside.engine import BedEngine
 from monitord.config.beds import LineSettings
 from monitord.daemon.clock import SampleClock
-from monitord.devices.interfaces import Valve
+from monitord.devices.interfaces import PulseNotSent, Valve
 from monitord.errors import DeviceError
 from monitord.events.alarms import AlarmKind
 from monitord.events.flushes import ValvePulse
@@ -69,6 +69,8 @@ class ValveTask:
             return
         try:
             await self._valve.pulse(pulse.duration_s, pulse.time_s)
+        except PulseNotSent:
+            self._engine.pulse_not_given(pulse)
         except DeviceError as error:
             # It may have fired, so it is never sent again.
             self._engine.pulse_not_given(pulse)

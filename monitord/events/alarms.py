@@ -23,6 +23,7 @@ class AlarmKind(StrEnum):
     VALVE_UNREACHABLE = "valve_unreachable"
     BUDGET_SPENT = "budget_spent"
     PATIENT_CONFLICT = "patient_conflict"
+    BED_TAKEN = "bed_taken"
     BED_FAULT = "bed_fault"
     OVERLOAD = "overload"
     DATABASE_DOWN = "database_down"
@@ -56,7 +57,9 @@ ALARM_RULES = {
     AlarmKind.NO_SIGNAL: AlarmRule(_MEDIUM, "No signal", "check the cable and the monitor"),
     AlarmKind.NO_PULSE: AlarmRule(_HIGH, "No pulse", "check the patient, then the stopcocks"),
     AlarmKind.NO_VALID_BEATS: AlarmRule(_MEDIUM, "Pressure unreadable", "check the patient and the trace"),
-    AlarmKind.DISCONNECTION: AlarmRule(_HIGH, "No pressure", "check the patient, then look for a disconnection"),
+    AlarmKind.DISCONNECTION: AlarmRule(
+        _HIGH, "No pressure", "check the patient, then look for a disconnection"
+    ),
     AlarmKind.VALVE_STUCK_OPEN: AlarmRule(_HIGH, "Flush valve stuck open", "clamp the flush line now"),
     AlarmKind.VALVE_NO_PRESSURE: AlarmRule(
         _MEDIUM, "Flush had no effect", "check the bag, its pressure and the valve, then arm again"
@@ -67,6 +70,9 @@ ALARM_RULES = {
     AlarmKind.BUDGET_SPENT: AlarmRule(_LOW, "Flush budget spent", "test by hand if a test is needed"),
     AlarmKind.PATIENT_CONFLICT: AlarmRule(
         _MEDIUM, "Two patients claim this bed", "nothing is charted; admit the right patient"
+    ),
+    AlarmKind.BED_TAKEN: AlarmRule(
+        _MEDIUM, "Another daemon has this bed", "nothing is charted from here; call support"
     ),
     AlarmKind.BED_FAULT: AlarmRule(_MEDIUM, "Monitoring restarted", "use the bedside monitor; call support"),
     AlarmKind.OVERLOAD: AlarmRule(_MEDIUM, "Monitoring is late", "use the bedside monitor; call support"),

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import wfdb
 
 from monitord.config.simulation import (
     BalloonPump,
@@ -51,8 +52,8 @@ def test_follows_the_beats(name):
 
 
 def test_measures_what_an_ideal_line_delivers():
-    loop = Loop(systolic=130, diastolic=70, heart_rate=75, ventilator_rate=0, rate_variability=0, noise_mmhg=0,
-                natural_frequency_hz=80, damping=0.6).run(20)  # fmt: skip
+    steady = {"heart_rate": 75, "ventilator_rate": 0, "rate_variability": 0, "noise_mmhg": 0}
+    loop = Loop(natural_frequency_hz=80, damping=0.6, **steady).run(20)
     beat, true = loop.of(Beat)[-1], loop.true[-400:]
     assert beat.measured.systolic == pytest.approx(true.max(), abs=0.5)
     assert beat.measured.diastolic == pytest.approx(true.min(), abs=0.5)
@@ -104,9 +105,12 @@ def test_a_real_change_is_valid_within_two_epochs(systolic, diastolic):
 
 @pytest.mark.parametrize("record", ["1036", "2639"])
 def test_real_respiration_and_a_real_balloon_pump(recordings, record):
-    import wfdb
-
     path = recordings / "challenge2014" / record
     pressure, rate_hz = read_channel(path, "ART")
     reference_s = wfdb.rdann(str(path), "atr").sample / rate_hz
     assert f1(count_matches(monitord_onsets(pressure, rate_hz), reference_s, 0.15)) > 99
+
+
+def test_flushes_before_the_first_beat_do_not_blind_the_detector():
+    loop = Loop(script=[Zeroing(at_s=0, duration_s=3), Flush(at_s=3), Flush(at_s=4.5)]).run(12)
+    assert next(beat.time_s for beat in loop.of(Beat) if beat.time_s > 5.4) < 6.5

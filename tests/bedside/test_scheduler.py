@@ -167,3 +167,9 @@ def test_a_new_patient_is_not_armed():
     assert not pulses_s(loop.run(30))
     loop.command(SetArmed("ART", True, "n1"))
     assert pulses_s(loop.run(10))
+
+
+def test_a_birth_date_corrected_to_a_childs_disarms():
+    loop = armed().run(2)
+    loop.command(AssignPatient(Patient("T1", age_group=AgeGroup.CHILD), "ADT", same_person=True))
+    assert not pulses_s(loop.run(30))

@@ -36,11 +36,13 @@ def _check(arguments: Namespace) -> None:
     settings = settings_from(arguments)
 
     from monitord.devices.catalogue import make_devices
+    from monitord.hl7.tls import check_certificates
     from monitord.line.components import expected_parameters
     from monitord.store.database import Database
 
     make_devices(settings)
     Database.of(settings)
+    check_certificates(settings)
     for bed in settings.beds:
         for line in bed.lines:
             try:
