@@ -1,15 +1,39 @@
-"""Drift from the steepness of the upstroke (Habets 7.4.2)."""
+"""Drift: a change of the line, seen in the pulse alone.
 
+Habets (7.4.2) watches dP/dt, which the patient changes as readily as a bubble does. Here the pulse of
+the last half minute is held against earlier ones since the last test. A change counts if a bubble or
+clot, coming or going, explains it and would move the systolic pressure, or if it is gross while heart
+rate and mean pressure, which no line can alter, have held. It must be seen twice running.
+"""
+
+import math
 from collections import deque
-from statistics import median
 from typing import NamedTuple
 
+import numpy as np
+from scipy.signal import freqz
+
+from monitord.drift.harmonics import FREQUENCIES_HZ, Pulse, PulseAnalyser, Spectrum, average, systolic_peaks
+from monitord.drift.line_changes import LineChanges, mismatches
 from monitord.events.flushes import FlushTest
 from monitord.events.vitals import Beat
 from monitord.samples import Samples
 from monitord.terms import LineKind
 
-_BEATS = 20
+_STEP_S = 7.0
+_STEPS_A_WINDOW = 3
+_STEPS_A_SNAPSHOT = 6
+_SNAPSHOT_AGES = (2, 8, 32)
+"""About 1, 5 and 25 minutes: the patient drifts too, and a sudden change shows best against a recent pulse."""
+_BREAK_S = 7.0
+"""So long without a heartbeat counts as handling of the line, which ends a correction by itself."""
+_RINGING_S = 0.3
+
+_LEAST_CHANGE = 0.2
+_LARGE_CHANGE = 0.35
+_GROSS_CHANGE = 0.4
+_MOST_UNEXPLAINED = 0.5
+_COSTLY_MMHG = {LineKind.ARTERIAL: 3.0, LineKind.PULMONARY: 1.5}
 
 
 class Drift(NamedTuple):
@@ -20,25 +44,114 @@ class Drift(NamedTuple):
 
 class DriftDetector:
     def __init__(self, rate_hz: float, kind: LineKind) -> None:
-        self._recent: deque[float] = deque(maxlen=_BEATS)
-        self._baseline: float | None = None
+        self._rate_hz = rate_hz
+        self._costly_mmhg = _COSTLY_MMHG[kind]
+        self._analyser = PulseAnalyser(rate_hz)
+        self._changes = LineChanges(None)
+        self._views = np.ones((1, len(FREQUENCIES_HZ)), complex)
+        self._cycles: list[tuple[Beat, Samples]] = []
+        self._last_cycles: list[tuple[Beat, Samples]] = []
+        self._last_beat_s = -math.inf
+        self._unblocked: Pulse | None = None
+        self._start_afresh()
 
     def rebase(self, test: FlushTest) -> None:
-        """The line has just been tested: the pulse from now on is what later ones are held against."""
-        self._recent.clear()
-        self._baseline = None
+        """The line has just been tested: the pulse since the release is what later ones are held against."""
+        self._changes = LineChanges(test.parameters)
+        self._views = self._views[:1]
+        if corrector := test.corrector:
+            _, gains = freqz(corrector.numerator, corrector.denominator, FREQUENCIES_HZ, fs=self._rate_hz)
+            self._views = np.vstack((self._views, gains))
+        recent = self._last_cycles + self._cycles
+        self._last_cycles = []
+        self._cycles = [cycle for cycle in recent if cycle[0].time_s > test.time_s + _RINGING_S]
+        self._unblocked = None
+        self._start_afresh()
 
     def add(self, beat: Beat, measured: Samples) -> Drift | None:
         """Take in a heartbeat, valid or not, with its uncorrected cycle. Each change is reported once."""
+        if beat.time_s - self._last_beat_s > _BREAK_S:
+            self._cycles = []
+            self._start_afresh()
+        self._last_beat_s = beat.time_s
         if not beat.valid:
             return None
-        self._recent.append(beat.measured_dp_dt / (beat.measured.systolic - beat.measured.diastolic))
-        if len(self._recent) < _BEATS:
+        self._cycles.append((beat, measured.copy()))
+        if beat.time_s - self._cycles[0][0].time_s < _STEP_S:
             return None
-        steepness = median(self._recent)
-        change = steepness / (self._baseline or steepness)
-        if 0.75 < change < 1.33:
-            self._baseline = self._baseline or steepness
+        pulse = self._analyser.summarise(self._cycles)
+        if pulse is None:
+            # A slow or often spoilt pulse needs longer to give enough beats.
+            self._cycles = self._cycles[-32:]
             return None
-        self._baseline = steepness
-        return Drift("the upstroke has grown slower" if change < 1 else "the upstroke has grown steeper")
+        self._last_cycles, self._cycles = self._cycles[:-1], self._cycles[-1:]
+        return self._step(pulse)
+
+    def _start_afresh(self) -> None:
+        self._window: deque[Pulse] = deque(maxlen=_STEPS_A_WINDOW)
+        self._first: list[Pulse] = []
+        self._snapshots: deque[Pulse] = deque(maxlen=max(_SNAPSHOT_AGES))
+        self._steps = 0
+        self._suspected = False
+
+    def _step(self, latest: Pulse) -> Drift | None:
+        self._window.append(latest)
+        self._steps += 1
+        now = average(self._window)
+        if self._steps in (1, _STEPS_A_WINDOW):
+            self._first.append(now)
+            self._unblocked = self._unblocked or now
+        elif self._steps % _STEPS_A_SNAPSHOT == 0:
+            self._snapshots.append(now)
+        if self._unblocked and self._steps > 1 and _looks_blocked(self._unblocked, latest):
+            if _looks_blocked(self._unblocked, self._window[-2]):
+                self._unblocked = None
+                self._start_afresh()
+                return Drift("the pulse has flattened while the mean pressure holds", occlusion=True)
+            return None
+        drift = self._compare(now) if self._steps > _STEPS_A_WINDOW else None
+        if drift and self._suspected:
+            self._start_afresh()
+            return drift
+        self._suspected = drift is not None
+        return None
+
+    def _compare(self, now: Pulse) -> Drift | None:
+        ages = [age for age in _SNAPSHOT_AGES if age <= len(self._snapshots)]
+        earlier = self._first + [self._snapshots[-age] for age in ages]
+        changes, _ = mismatches(np.array([pulse.spectrum for pulse in earlier]), now.spectrum)
+        for before, change in zip(earlier, changes.tolist(), strict=True):
+            comparable = change > _LEAST_CHANGE and _within(before.duration_s, now.duration_s, 0.25)
+            if comparable and self._is_the_line(before, now, change):
+                slower = now.steepness < before.steepness
+                return Drift(f"the pulse has grown {'duller' if slower else 'sharper'} as by a change of the line")
+        return None
+
+    def _is_the_line(self, before: Pulse, now: Pulse, change: float) -> bool:
+        gross = change > _GROSS_CHANGE and _patient_is_steady(before, now)
+        if gross and self._shift_mmhg(before.spectrum, now.spectrum) > self._costly_mmhg:
+            return True
+        fit = self._changes.explain(before.spectrum, now.spectrum)
+        if fit.mismatch > _MOST_UNEXPLAINED * change:
+            return False
+        cost_mmhg = max(1.0, fit.size) * self._shift_mmhg(before.spectrum, before.spectrum * fit.ratio)
+        return cost_mmhg > self._costly_mmhg * (0.5 if change > _LARGE_CHANGE else 1.0)
+
+    def _shift_mmhg(self, before: Spectrum, after: Spectrum) -> float:
+        """The larger change of systolic pressure, as measured or as corrected."""
+        return float(abs(systolic_peaks(after * self._views) - systolic_peaks(before * self._views)).max())
+
+
+def _within(one: float, other: float, share: float) -> bool:
+    return math.isclose(one, other, rel_tol=share)
+
+
+def _patient_is_steady(before: Pulse, now: Pulse) -> bool:
+    same = _within(before.duration_s, now.duration_s, 0.06) and _within(before.mean, now.mean, 0.1)
+    return same and max(before.scatter, now.scatter) < 0.25
+
+
+def _looks_blocked(before: Pulse, now: Pulse) -> bool:
+    """A failing heart's pulse is small too, but it keeps its shape or takes the mean down with it."""
+    flattened = now.pulse_pressure < 0.5 * before.pulse_pressure and now.steepness < 0.7 * before.steepness
+    return flattened and now.mean > 0.8 * before.mean and now.duration_s < 1.25 * before.duration_s
