@@ -98,9 +98,8 @@ def _assess(
     if assessment is None or response.other_mode is None:
         return assessment
     pulse = MeasuredPulse(samples, scene.onsets, scene.rate_hz)
-    chain = _LongerChain(
-        response.line, scene.rate_hz, capture.monitor_filter, LineParameters(*response.other_mode)
-    )
+    stage = LineParameters(*response.other_mode)
+    chain = _LongerChain(response.line, scene.rate_hz, capture.monitor_filter, stage=stage)
     true = pulse.true_systolic(chain)
     before, after = (
         float(np.abs(pulse.systolic(each) - true).mean()) for each in (None, assessment.corrector)
