@@ -13,7 +13,9 @@ def write_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]], stream:
     writer = csv.writer(stream)
     writer.writerow(columns)
     for row in rows:
-        writer.writerow([_cell(row[name], on_terminal) for name in columns])
+        writer.writerow(
+            [x if (x := row[name]) is None or type(x) is float else _cell(x, on_terminal) for name in columns]
+        )
         count += 1
     return count
 

@@ -7,8 +7,17 @@ from typing import Any, TextIO
 from monitord.analysis.listing import write_csv, write_json
 from monitord.store.tables import TREND_NUMBERS
 
-_PLAIN = ("bed", "line", "patient", "valid", "corrected", "reason", "ventilation", "simulated")
-_COLUMNS = ("time", *_PLAIN[:5], *TREND_NUMBERS, *_PLAIN[5:])
+_STORED = (
+    "bed",
+    "line",
+    "patient",
+    "valid",
+    "corrected",
+    *TREND_NUMBERS,
+    "reason",
+    "ventilation",
+    "simulated",
+)
 _DECIMALS = 3
 
 
@@ -16,14 +25,14 @@ def write_trend(
     rows: Iterable[Mapping[Any, Any]], form: str, zone: tzinfo, stream: TextIO, *, identity: bool
 ) -> int:
     exported = _exported(rows, zone, identity)
-    return write_json(exported, stream) if form == "json" else write_csv(_COLUMNS, exported, stream)
+    return write_json(exported, stream) if form == "json" else write_csv(("time", *_STORED), exported, stream)
 
 
 def _exported(rows: Iterable[Mapping[Any, Any]], zone: tzinfo, identity: bool) -> Iterator[dict[str, Any]]:
     aliases: dict[str, str] = {}
     for row in rows:
-        stored = dict(row)
-        stored["time"] = row["at"].astimezone(zone).isoformat(timespec="milliseconds")
+        exported = {"time": row["at"].astimezone(zone).isoformat(timespec="milliseconds")}
+        exported |= {name: round(x, _DECIMALS) if type(x := row[name]) is float else x for name in _STORED}
         if row["patient"] is not None and not identity:
-            stored["patient"] = aliases.setdefault(row["patient"], f"anonymous-{len(aliases) + 1}")
-        yield {name: round(x, _DECIMALS) if isinstance(x := stored[name], float) else x for name in _COLUMNS}
+            exported["patient"] = aliases.setdefault(row["patient"], f"anonymous-{len(aliases) + 1}")
+        yield exported

@@ -14,7 +14,6 @@ from enum import Enum, StrEnum
 from functools import cache
 from typing import Any
 
-import numpy as np
 from pydantic import TypeAdapter
 
 from monitord.events import Event
@@ -23,7 +22,6 @@ from monitord.events.alarms import AlarmChange
 from monitord.events.flushes import CorrectionChange, FlushTest, TestDecision, ValvePulse
 from monitord.store.columns import storable
 from monitord.store.notes import Configuration, Loss, Note, Retirement
-from monitord.store.signals import pack_signals, unpack_signals
 
 
 class AuditKind(StrEnum):
@@ -58,8 +56,10 @@ _KIND_OF = {event_class: str(kind) for kind, event_class in CLASS_OF.items()}
 
 
 def as_json_value(value: Any) -> Any:
-    if isinstance(value, Enum | np.generic):
-        return as_json_value(value.value if isinstance(value, Enum) else value.item())
+    if isinstance(value, Enum):
+        return value.value
+    if hasattr(value, "tolist"):  # A number or an array of numpy's.
+        value = value.tolist()
     if isinstance(value, bytes):
         return base64.urlsafe_b64encode(value).decode()
     if isinstance(value, str):
@@ -85,6 +85,8 @@ def audit_values(event: Event | Note, context: dict[str, Any]) -> tuple[dict[str
     """The columns that an event fills, and its signal. `context` joins the event's own fields."""
     signal = None
     if isinstance(event, FlushTest):
+        from monitord.store.signals import pack_signals
+
         signal = pack_signals(event.capture.samples, event.fit)
         event = replace(event, capture=replace(event.capture, samples=()), fit=())
     former = event.old if isinstance(event, PatientChange) else None
@@ -104,6 +106,9 @@ def stored_event(kind: str, detail: str, signal: bytes | None = None) -> Event |
         event: Event | Note = adapter_for(CLASS_OF[kind]).validate_json(detail)
         if signal is None or not isinstance(event, FlushTest):
             return event
+        # Here, so that a listing starts without numpy.
+        from monitord.store.signals import unpack_signals
+
         samples, fit, *_ = unpack_signals(signal)
     except (KeyError, ValueError):
         return None

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, RowMapping, Select, Table, func, or_, select
+from sqlalchemy import ColumnElement, Connection, Select, Table, func, or_, select
 
 from monitord.events import Event
 from monitord.events.flushes import FlushTest
@@ -80,9 +80,8 @@ def audit_query(selection: Selection, kinds: Collection[str] = (), *, signals: b
 
 def audit_rows(connection: Connection, query: Select[Any]) -> Iterator[AuditRow]:
     for row in _streamed(connection, query):
-        columns = dict(row)
-        event = stored_event(row["kind"], row["detail"], columns.pop("signal", None))
-        yield AuditRow(**columns, event=event)
+        event = stored_event(row["kind"], row["detail"], row.pop("signal", None))
+        yield AuditRow(**row, event=event)
 
 
 def history(connection: Connection, selection: Selection, kinds: Collection[str] = ()) -> Iterator[AuditRow]:
@@ -121,7 +120,7 @@ def latest_trends(connection: Connection, selection: Selection, limit: int = 720
     ]
 
 
-def trend_columns(connection: Connection, selection: Selection) -> Iterator[RowMapping]:
+def trend_columns(connection: Connection, selection: Selection) -> Iterator[dict[str, Any]]:
     """Rows of the table in constant memory: a patient's by time, and any others by bed and then time."""
     whole = selection.bed is not None or selection.patient is not None
     for part in [selection] if whole else [replace(selection, bed=bed) for bed in trend_beds(connection)]:
@@ -137,6 +136,8 @@ def trend_beds(connection: Connection) -> list[str]:
     return beds[1:]
 
 
-def _streamed(connection: Connection, query: Select[Any]) -> Iterator[RowMapping]:
+def _streamed(connection: Connection, query: Select[Any]) -> Iterator[dict[str, Any]]:
     with damage_named(), connection.execute(query, execution_options={"yield_per": _CHUNK_ROWS}) as result:
-        yield from result.mappings()
+        names = list(result.keys())
+        for row in result:
+            yield dict(zip(names, row, strict=True))

@@ -4,9 +4,6 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from alembic import command
-from alembic.config import Config
-from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, func, inspect, select, text
 
 from monitord.config import Settings
@@ -29,10 +26,7 @@ def migrate_within(connection: Connection, name: str) -> None:
     if connection.dialect.name == "postgresql":
         connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
     if not is_current(connection, name):
-        config = _alembic_config()
-        config.attributes["connection"] = connection
-        with _alembic_turn:
-            command.upgrade(config, "head")
+        _upgrade(connection)
 
 
 def stored_revision(connection: Connection) -> str | None:
@@ -42,16 +36,21 @@ def stored_revision(connection: Connection) -> str | None:
     return revision
 
 
+def known_revisions() -> list[str]:
+    """Oldest first. Their files' names give them, which spares most commands the import of Alembic."""
+    return sorted(path.name[:4] for path in (shipped_folder("migrations") / "versions").glob("[0-9]*.py"))
+
+
 def is_current(connection: Connection, name: str) -> bool:
     """Raises `InputError` for a database that a newer release has migrated."""
-    known = [script.revision for script in ScriptDirectory.from_config(_alembic_config()).walk_revisions()]
+    known = known_revisions()
     revision = stored_revision(connection)
     if revision is not None and revision not in known:
         raise InputError(
             f"{name}: a newer release of monitord wrote this database"
-            f" (schema {revision}; this release knows up to {known[0]}); upgrade monitord"
+            f" (schema {revision}; this release knows up to {known[-1]}); upgrade monitord"
         )
-    return revision == known[0]
+    return revision == known[-1]
 
 
 @contextmanager
@@ -77,7 +76,11 @@ def explained(database: Database) -> Iterator[None]:
         raise InputError(f"{database}: {error}") from None
 
 
-def _alembic_config() -> Config:
-    config = Config()
+def _upgrade(connection: Connection) -> None:
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(shipped_folder("migrations")).replace("%", "%%"))
-    return config
+    with _alembic_turn:
+        command.upgrade(config, known_revisions()[-1])

@@ -1,0 +1,75 @@
+"""Records to store, without a daemon."""
+
+import secrets
+from datetime import UTC, datetime, timedelta
+
+from sqlalchemy import func, select
+
+from monitord.events import Record
+from monitord.events.actions import StaffAction
+from monitord.events.messages import OutboundMessage, Queue
+from monitord.events.vitals import Pressures, Trend
+from monitord.store.parcels import record_parcel
+from monitord.store.queries import Selection, history
+from monitord.store.writer import write_parcels
+from monitord.terms import LineParameters, Patient
+
+NOON = datetime(2025, 3, 29, 12, tzinfo=UTC)
+PATIENT = Patient("T0001", "Demo", "One")
+LINE = LineParameters(11.5, 0.21, 0.2, 0.01)
+
+
+def record(event, bed="icu-1", patient=PATIENT, start=NOON):
+    return Record(bed, start + timedelta(seconds=event.time_s), patient, event)
+
+
+def epoch(time_s, line="ART", **place):
+    shown, measured = Pressures(120.0, 80.0, 93.0), Pressures(131.0, 78.0, 93.0)
+    return record(Trend(line, time_s, shown, measured, 72.0, corrected=True, parameters=LINE), **place)
+
+
+def action(time_s, by="nurse-1", detail="", **place):
+    return record(StaffAction("ART", time_s, "arm", by, detail), **place)
+
+
+def message(control_id):
+    return OutboundMessage(str(control_id), Queue.OBSERVATIONS, b"MSH|\xe9\r")
+
+
+def store(database, records):
+    origin = secrets.token_hex(8)
+    with database.writing() as connection:
+        write_parcels(connection, [record_parcel(origin, n, each) for n, each in enumerate(records, 1)])
+
+
+def audit_events(database, *kinds):
+    with database.reading() as connection:
+        return [row.event for row in history(connection, Selection(), kinds)]
+
+
+def column(database, wanted):
+    """In the order in which the rows were stored."""
+    with database.reading() as connection:
+        return connection.scalars(select(wanted).order_by(*wanted.table.primary_key)).all()
+
+
+def row_count(connection, table):
+    return connection.scalar(select(func.count()).select_from(table))
+
+
+def write_config(folder, url=None, database="", source="", bed="icu-1"):
+    path = folder / "ward.toml"
+    folder.mkdir(exist_ok=True)
+    path.write_text(
+        f"""
+        [database]
+        {f'url = "{url}"' if url else ""}
+        {database}
+        [[beds]]
+        id = "{bed}"
+        patient = {{ id = "T0001", family = "Demo", given = "One", age_group = "adult" }}
+        source = {{ kind = "simulated"{f", {source}" if source else ""} }}
+        lines = [{{ name = "ART" }}]
+        """
+    )
+    return path
