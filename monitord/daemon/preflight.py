@@ -1,0 +1,27 @@
+"""The checks of a configuration that need more than the file, but open no device or connection."""
+
+from pathlib import Path
+
+from monitord.config import Settings
+from monitord.devices.catalogue import make_devices
+from monitord.errors import InputError
+from monitord.hl7.tls import check_certificates
+from monitord.line.components import expected_parameters
+from monitord.store.database import Database
+from monitord.terms import MAX_RATE_HZ, MIN_RATE_HZ
+
+
+def preflight(settings: Settings, path: Path) -> None:
+    Database.of(settings)
+    check_certificates(settings)
+    devices = make_devices(settings)
+    for bed in settings.beds:
+        rate_hz = devices[bed.id].source.rate_hz
+        if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+            limits = f"{MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz"
+            raise InputError(f"{path}: bed {bed.id}: the source gives {rate_hz:g} Hz, but must give {limits}")
+        for line in bed.lines:
+            try:
+                expected_parameters(line.components)
+            except InputError as error:
+                raise InputError(f"{path}: bed {bed.id}, line {line.name}: {error}") from error

@@ -1,0 +1,109 @@
+import pytest
+
+from monitord.cli.main import main
+from monitord.commands import AssignPatient
+from monitord.events.alarms import AlarmChange, AlarmKind
+from monitord.events.flushes import FlushTest, ValvePulse
+from monitord.events.vitals import Trend
+from monitord.shipped import shipped_folder
+from monitord.terms import Patient
+from tests.support.processes import wait_for
+from tests.support.wards import live_ward, simulated_bed
+
+AUTOMATIC = "flush = { automatic = true, interval_s = 30, hourly_budget_ml = 0.5 }"
+
+
+def config_in(folder, *beds):
+    config = folder / "ward.toml"
+    config.write_text("".join(beds))
+    return config
+
+
+def line_of(live, bed):
+    return live.portal.call(lambda: live.ward.beds[bed].engine.status().lines[0])
+
+
+def alarm_kinds(live, bed):
+    return {change.alarm.kind for change in live.events(AlarmChange, bed)}
+
+
+def test_one_beds_failure_is_its_own_alarm_and_a_restart(tmp_path):
+    config = config_in(tmp_path, *(simulated_bed(name, source="speed = 20") for name in "ab"))
+    with live_ward(config) as live:
+        broken = live.ward.beds["a"].engine
+        broken.feed = lambda block: 1 / 0
+        wait_for(
+            lambda: live.ward.beds["a"].engine is not broken and line_of(live, "a").trend, "numbers again"
+        )
+        assert AlarmKind.BED_FAULT in alarm_kinds(live, "a")
+        assert AlarmKind.BED_FAULT not in alarm_kinds(live, "b")
+        times_s = [trend.time_s for trend in live.events(Trend, "b")]
+        assert times_s == [times_s[0] + 5 * epoch for epoch in range(len(times_s))]
+
+
+def test_the_budget_and_the_alarms_outlast_the_daemon(tmp_path):
+    config = config_in(tmp_path, simulated_bed("a", source="speed = 30", line=AUTOMATIC))
+    with live_ward(config) as live:
+        wait_for(lambda: AlarmKind.BUDGET_SPENT in alarm_kinds(live, "a"), "the budget to be spent")
+        assert [test.accepted for test in live.events(FlushTest, "a")] == [True]
+        standing = {alarm.id for alarm in live.view().alarms}
+    with live_ward(config) as live:
+        wait_for(lambda: len(live.events(Trend, "a")) > 6, "half a minute")
+        assert not live.events(ValvePulse, "a")
+        assert standing <= {alarm.id for alarm in live.view().alarms}
+
+
+def test_a_lost_record_of_flushes_disarms(tmp_path):
+    config = config_in(tmp_path, simulated_bed("a", line=AUTOMATIC))
+    (tmp_path / "state" / "beds").mkdir(parents=True)
+    (tmp_path / "state" / "beds" / "a.json").write_text("{")
+    with live_ward(config) as live:
+        assert "record of earlier flushes was lost" in line_of(live, "a").disarmed
+    assert [path.read_text() for path in (tmp_path / "state" / "beds").glob("*.unreadable")] == ["{"]
+
+
+def test_no_pulse_is_given_that_cannot_be_written_to_the_budget(tmp_path):
+    config = config_in(tmp_path, simulated_bed("a", source="speed = 30", line=AUTOMATIC))
+    (tmp_path / "state" / "beds" / "a.draft").mkdir(parents=True)
+    with live_ward(config) as live:
+        wait_for(lambda: len(live.events(Trend, "a")) > 6, "half a minute")
+        assert "cannot be written" in line_of(live, "a").disarmed
+        assert not live.events(FlushTest, "a")
+
+
+def test_a_value_belongs_to_the_patient_it_was_measured_on(tmp_path):
+    with live_ward(config_in(tmp_path, simulated_bed("a", source="speed = 20"))) as live:
+        wait_for(lambda: any(trend.valid for trend in live.events(Trend, "a")), "a trend")
+        live.portal.call(live.ward.beds["a"].command, AssignPatient(Patient("NEXT"), "n1"))
+        count = len(live.events(Trend, "a"))
+        wait_for(lambda: len(live.events(Trend, "a")) > count, "the next trend")
+        owners = [each.patient.id for each in list(live.records) if isinstance(each.event, Trend)]
+    assert (owners[0], owners[-1]) == ("P-a", "NEXT")
+    assert owners == sorted(owners, reverse=True)
+
+
+def test_the_example_configuration_is_valid():
+    assert main(["check-config", "--config", str(shipped_folder("config") / "example.toml")]) == 0
+
+
+@pytest.mark.parametrize("command", ["check-config", "run"])
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (simulated_bed("a") + simulated_bed("a"), "bed id 'a' is used 2 times"),
+        (simulated_bed("a", line="flush = { automatik = true }"), "did you mean 'automatic'"),
+        (simulated_bed("a", line="flush = { pulse_s = 1.5 }"), "pulse_s"),
+        (simulated_bed("a", line="alarms = { mean = [90, 60] }"), "90 is not below 60"),
+        (simulated_bed("a", line='components = ["garden hose"]'), "garden hose"),
+        (
+            '[[beds]]\nid = "a"\nsource = { kind = "replay", path = "no.hea" }\nlines = [{ name = "A" }]',
+            "no.hea",
+        ),
+    ],
+)
+def test_a_bad_configuration_gets_one_message_and_exit_2(tmp_path, capsys, command, text, cause):
+    assert main([command, "--config", str(config_in(tmp_path, text))]) == 2
+    message = capsys.readouterr().err
+    assert cause in message
+    assert message.count("\n") == 1
+    assert not (tmp_path / "state").exists()
