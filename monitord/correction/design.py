@@ -1,7 +1,8 @@
 """Choosing the filter for an identified line: its method, and the widest cut-off that is safe."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from types import MappingProxyType
 
 from monitord.config.correction import CorrectionSettings
@@ -16,7 +17,7 @@ from monitord.correction.wiener import wiener
 from monitord.errors import Refusal
 from monitord.terms import CorrectionMethod, Corrector, LineParameters, MonitorFilter
 
-HIGHEST_SHARE_OF_RATE = 0.4
+_HIGHEST_SHARE_OF_RATE = 0.4
 """No resonance, and no cut-off of a finite filter, may lie above this share of the rate."""
 
 _LOWEST_CUTOFF_HZ = 2.0
@@ -26,8 +27,8 @@ _BISECTIONS = 8
 @dataclass(frozen=True, slots=True)
 class _Method:
     build: Callable[..., Coefficients]
-    widest_hz: float
-    """The cut-off that passes the whole pulse. Beyond it there is only noise to gain."""
+    widest_hz: float | None
+    """The cut-off that passes the whole pulse. None where it follows the line."""
     recursive: bool = False
 
 
@@ -40,7 +41,7 @@ _METHODS = MappingProxyType(
         CorrectionMethod.REMEZ: _Method(parks_mcclellan, 36.0),
         CorrectionMethod.BOONZAIER: _Method(boonzaier, 36.0),
         CorrectionMethod.NOS: _Method(natural_observation, 150.0, recursive=True),
-        CorrectionMethod.TUNED_LOW_PASS: _Method(tuned_low_pass, 200.0, recursive=True),
+        CorrectionMethod.TUNED_LOW_PASS: _Method(tuned_low_pass, None, recursive=True),
     }
 )
 
@@ -55,7 +56,7 @@ def design_corrector(
 
     Raises `Refusal` if there is none, or if the rate is too low for the line.
     """
-    if line.natural_frequency_hz > HIGHEST_SHARE_OF_RATE * rate_hz:
+    if line.natural_frequency_hz > _HIGHEST_SHARE_OF_RATE * rate_hz:
         raise Refusal(f"{rate_hz:g} samples a second are too few to correct a line this fast")
     chain = Chain(line, rate_hz, monitor_filter)
 
@@ -82,15 +83,16 @@ def corrector_at(chain: Chain, settings: CorrectionSettings, cutoff_hz: float) -
     )
 
 
+def highest_cutoff_hz(method: CorrectionMethod, rate_hz: float) -> float:
+    """The bilinear transform maps any analogue cut-off into the band, so only finite filters have one."""
+    return math.inf if _METHODS[method].recursive else _HIGHEST_SHARE_OF_RATE * rate_hz
+
+
 def _coefficients(chain: Chain, settings: CorrectionSettings, cutoff_hz: float) -> Coefficients:
     order = () if settings.order is None else (settings.order,)
     return with_unit_gain(_METHODS[settings.method].build(chain, cutoff_hz, *order))
 
 
 def _widest_cutoff_hz(chain: Chain, settings: CorrectionSettings) -> float:
-    method = _METHODS[settings.method]
-    if settings.method is CorrectionMethod.TUNED_LOW_PASS:
-        method = replace(method, widest_hz=CUTOFF_RATIO * chain.line.natural_frequency_hz)
-    wanted_hz = settings.cutoff_hz or method.widest_hz
-    # The bilinear transform maps any analogue cut-off into the band.
-    return wanted_hz if method.recursive else min(wanted_hz, HIGHEST_SHARE_OF_RATE * chain.rate_hz)
+    own_hz = _METHODS[settings.method].widest_hz or CUTOFF_RATIO * chain.line.natural_frequency_hz
+    return min(settings.cutoff_hz or own_hz, highest_cutoff_hz(settings.method, chain.rate_hz))

@@ -28,7 +28,7 @@ def wiener(chain: Chain, cutoff_hz: float) -> Coefficients:
     frequencies_hz = np.fft.rfftfreq(_GRID, 1 / chain.rate_hz).astype(float)
     response = chain.response(frequencies_hz)
     # A cut-off on the resonance must not count the resonance as signal, or the band below it sags.
-    noise = _pulse_power(np.array(cutoff_hz)) * min(1.0, abs(chain.response(cutoff_hz).item()) ** 2)
+    noise = float(_pulse_power(np.array(cutoff_hz))) * min(1.0, abs(chain.response(cutoff_hz).item()) ** 2)
     pulse = _pulse_power(frequencies_hz) / max(noise, _LEAST_NOISE)
     autocorrelation = np.fft.irfft(pulse * np.abs(response) ** 2 + 1)[lags]
     for mains_hz in _MAINS_HZ:
