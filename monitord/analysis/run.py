@@ -76,6 +76,8 @@ def _doubts(recording: Recording, lines: Iterable[LineTally]) -> Iterator[str]:
     labelled = {name for track in recording.tracks if track.unit for name in (track.name, track.label)}
     for line in lines:
         average = line.shown.average
+        if not average:
+            yield f"channel {line.name!r} holds no valid heartbeat: it is dead, open to air or too short"
         unlikely = not average or (line.kind is LineKind.ARTERIAL and average.mean < _LOWEST_LIKELY_MEAN)
         if unlikely and line.name not in labelled and not recording.hints.units:
             yield f"{line.name!r} has no unit and is unlike a pulse in mmHg; --units gives another"

@@ -108,13 +108,13 @@ class EdfRecording(Recording):
 
     def _count_records(self, announced: float) -> int:
         """A recorder that was never stopped leaves -1 in the header."""
-        held = (self.path.stat().st_size - self._data_start) // self._record_bytes
+        held = int((self.path.stat().st_size - self._data_start) // self._record_bytes)
         if announced not in (-1, held):
             self.notes["length"] = f"the header announces {announced:g} data records; {held} are there"
         return held
 
     def _samples(self, signal: _Signal) -> int:
-        return int(signal.span.stop - signal.span.start) // self._width
+        return int((signal.span.stop - signal.span.start) // self._width)
 
     def _signals(self, columns: list[int]) -> Signals:
         chosen = [self._waves[column] for column in columns]
@@ -161,7 +161,7 @@ class EdfRecording(Recording):
         digital = octets[:, -1].view(np.int8).astype(float)
         for place in reversed(range(self._width - 1)):
             digital = digital * 256 + octets[:, place]
-        values = low + (digital - digital_low) * ((high - low) / (digital_high - digital_low))
+        values: Samples = low + (digital - digital_low) * ((high - low) / (digital_high - digital_low))
         values[(digital < digital_low) | (digital > digital_high)] = np.nan
         if low * (mmhg_per(signal.fields["unit"]) or 0) <= _NO_PRESSURE_MMHG:
             values[digital == digital_low] = np.nan

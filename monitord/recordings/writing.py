@@ -27,7 +27,7 @@ class WaveWriter(Protocol):
 
 def _digital(block: Samples) -> NDArray[np.int16]:
     steps = np.clip(np.rint(block * _STEPS_PER_MMHG), -_HIGHEST, _HIGHEST)
-    return np.nan_to_num(steps, nan=_MISSING).astype("<i2")
+    return np.asarray(np.nan_to_num(steps, nan=_MISSING), dtype="<i2")
 
 
 def _ascii(name: str) -> str:

@@ -17,6 +17,7 @@ COMMENT_MARKS = ("#", "%", "//")
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 _ONE_COLUMN = ";"
 _HEAD_LINES = 400
+_NUMERIC_TITLES = 10
 _PADDING = " \t\u00a0\u200b\"'"
 _COMMA_NUMBER = re.compile(r"\s*-?\d+(,\d+)?\s*")
 
@@ -84,11 +85,16 @@ def _find_separator(source: TextSource, lines: list[str]) -> str:
     body = body[len(body) // 2 :][-50:]
     if body and all(_COMMA_NUMBER.fullmatch(line) for line in body) and "," in "".join(body):
         return _comma_or_one_column(source, lines, body)
-    for separator in _SEPARATORS:
-        rows = [split_row(line, separator) for line in body]
-        if sum(len(row) > 1 and _holds_samples(row) for row in rows) > len(body) / 2:
-            return separator
-    return _ONE_COLUMN
+    cuts = {separator: [split_row(line, separator) for line in body] for separator in _SEPARATORS}
+    fitting = [
+        separator
+        for separator, rows in cuts.items()
+        if sum(len(row) > 1 and _holds_samples(row) for row in rows) > len(body) / 2
+    ]
+    if fitting == [",", BLANKS]:
+        # The commas may be decimal ones.
+        return max(fitting, key=lambda separator: sum(all(map(is_value, row)) for row in cuts[separator]))
+    return fitting[0] if fitting else _ONE_COLUMN
 
 
 def _comma_or_one_column(source: TextSource, lines: list[str], body: list[str]) -> str:
@@ -128,10 +134,15 @@ def _first_sample_row(rows: list[list[str]]) -> int | None:
     def is_names(row: list[str]) -> bool:
         return not any(map(is_value, row)) and any(kind_by_name(_track(cell, "").name) for cell in row)
 
+    def is_spoilt_sample(row: list[str]) -> bool:
+        return len(row) == len(body[0]) and _holds_samples(row) and is_value(row[0])
+
     start = next((at + 1 for at, row in enumerate(rows) if is_names(row)), 0)
+    if sum(map(is_sample, rows[:start])) > _NUMERIC_TITLES:
+        start = 0
     first = next((at for at in range(start, len(rows)) if is_sample(rows[at])), None)
-    # Missing samples at the start count too, or every later time would be early.
-    while first and _is_blank_sample(rows[first - 1]):
+    # Bad samples at the start count too, or every later time would be early.
+    while first and (_is_blank_sample(rows[first - 1]) or (start and is_spoilt_sample(rows[first - 1]))):
         first -= 1
     return first
 

@@ -9,9 +9,7 @@ import numpy as np
 
 from monitord.samples import Samples
 
-_MISSING = frozenset(
-    ("", "-", "--", "---", ".", "?", "na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "nat", "null", "none")
-)
+_MISSING = re.compile(r"-*|[.?]|#?n[/.]?a\.?|#nv|<na>|nat|null|none|[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _WRAPPING = " \t\"'"
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
@@ -28,7 +26,7 @@ def _bare(cell: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    return _bare(cell).casefold() in _MISSING
+    return bool(_MISSING.fullmatch(_bare(cell)))
 
 
 def is_number(cell: str) -> bool:
@@ -70,7 +68,7 @@ def _read_plain(cells: Sequence[str], grouping: str) -> Samples:
 
 def _read_one(row: int, cell: str, grouping: str) -> float:
     bare = _bare(cell)
-    if bare.casefold() in _MISSING or bare.casefold().lstrip("+-") in ("inf", "infinity", "nan"):
+    if _MISSING.fullmatch(bare):
         return math.nan
     if not is_number(bare):
         raise BadCell(row)

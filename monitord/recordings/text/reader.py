@@ -137,7 +137,7 @@ class TextRecording(Recording):
                 raise
             ticks = find_ticks(np.empty(0))
         steps = np.diff(ticks.times)
-        if np.sum(steps < 0) > max(1, np.sum(steps > 0)):
+        if np.sum(steps < 0) > max(1, int(np.sum(steps > 0))):
             raise RecordingError(self.path, "the times run backwards; sort the rows, oldest first")
         if given_hz is None:
             return self._clock_from(self._time_column, ticks)

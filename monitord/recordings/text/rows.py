@@ -114,7 +114,7 @@ class RowReader:
                 return False
             if not any(cell.strip() for cell in row):
                 return not self._timed and not self._footer
-            if not is_value(lead) and not is_missing(lead) and "inf" not in lead.casefold():
+            if not is_value(lead) and not is_missing(lead):
                 self._footer.append(self._unreadable(line, columns[0], lead))
                 if len(self._footer) > _MAX_FOOTER_LINES or any(map(is_value, row[:1])):
                     raise self._footer[0]
@@ -136,7 +136,7 @@ class RowReader:
         return row + [""] * (self._width - len(row))
 
     def _unreadable(self, line: int, column: int, cell: str) -> RecordingError:
-        name = self._layout.tracks[column].name
+        name = self._layout.tracks[column].label or column
         return RecordingError(
             self._source.path,
             f"line {line}, column {name!r}: {cell.strip()[:40]!r} is not a number or a time",
