@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitord.beats.onsets import OnsetDetector
 from monitord.config.correction import CorrectionSettings
 from monitord.correction.adequacy import Assessment, assess_line
 from monitord.correction.chain import Chain
@@ -17,9 +16,12 @@ from monitord.line.model import characteristic_polynomial
 from monitord.samples import Samples
 from monitord.terms import LineParameters
 
-_RINGING_S = 0.3
 _MOST_HARM_MMHG = 1.0
 _TOLERABLE_MMHG = 5.0
+"""For a line that flushing would not improve: one that is well damped, or behind a filter."""
+_ROUGHLY_TOLERABLE_MMHG = 7.0
+_WELL_DAMPED = 0.45
+_AMPLE_BANDWIDTH_HZ = 20.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +36,7 @@ class _LongerChain(Chain):
 
 
 def examine(capture: FlushCapture, settings: CorrectionSettings) -> FlushTest:
-    scene = read_scene(capture, _onsets_s(capture))
+    scene = read_scene(capture)
     found = identify(scene, capture)
     test = FlushTest(
         capture.line, capture.time_s, capture, found.finding, found.reason, found.parameters, found.estimates
@@ -43,38 +45,15 @@ def examine(capture: FlushCapture, settings: CorrectionSettings) -> FlushTest:
     if response is None:
         return test
     test = _with_fit(test, response)
-    if found.finding is Finding.DAMPED:
-        return replace(test, adequacy=Adequacy.BEYOND_CORRECTION)
-    if found.finding is Finding.FAST:
-        return replace(test, adequacy=Adequacy.ADEQUATE)
-    if found.finding is not Finding.IDENTIFIED:
-        return test
-    assessment = _assess(scene, response, capture, settings)
-    if assessment is None:
-        return replace(test, reason=f"{test.reason}; no whole, unclipped beat to try a correction on")
-    return replace(
-        test,
-        reason=f"{test.reason}; {assessment.reason}",
-        adequacy=assessment.adequacy,
-        systolic_error=assessment.systolic_error,
-        corrector=assessment.corrector,
-    )
-
-
-def _onsets_s(capture: FlushCapture) -> list[float]:
-    """A flush can daze the line's beat detector, so a fresh one reads what follows it."""
-    settled_s = capture.time_s + _RINGING_S
-    first = max(0, round((settled_s - capture.first_sample_s) * capture.rate_hz))
-    after = np.array(capture.samples[first:], dtype=float)
-    onsets = OnsetDetector(capture.rate_hz).feed(after) if len(after) else []
-    fresh = [settled_s + onset.sample / capture.rate_hz for onset in onsets]
-    known = [onset_s for onset_s in capture.onsets_s if onset_s > settled_s]
-    later = (
-        known + [onset_s for onset_s in fresh if onset_s > known[-1] + 0.25]
-        if len(known) + 2 >= len(fresh) and known
-        else fresh
-    )
-    return [onset_s for onset_s in capture.onsets_s if onset_s <= settled_s] + later
+    match found.finding:
+        case Finding.IDENTIFIED:
+            return _assessed(test, scene, response, settings)
+        case Finding.FAST:
+            return _checked_against_pulse(test, scene, response)
+        case Finding.DAMPED:
+            return replace(test, adequacy=Adequacy.BEYOND_CORRECTION)
+        case _:
+            return test
 
 
 def _with_fit(test: FlushTest, response: Response) -> FlushTest:
@@ -87,26 +66,66 @@ def _with_fit(test: FlushTest, response: Response) -> FlushTest:
     )
 
 
-def _assess(
-    scene: Scene, response: Response, capture: FlushCapture, settings: CorrectionSettings
-) -> Assessment | None:
-    """A second mode may be the monitor's filter or the valve's closing. A correction must be safe either way."""
-    samples = np.where(scene.clipped, np.nan, scene.pulse)
+def _assessed(test: FlushTest, scene: Scene, response: Response, settings: CorrectionSettings) -> FlushTest:
     assessment = assess_line(
-        response.line, samples, scene.onsets, scene.rate_hz, settings, capture.monitor_filter
+        response.line,
+        scene.unclipped_pulse,
+        scene.onsets,
+        scene.rate_hz,
+        settings,
+        test.capture.monitor_filter,
     )
-    if assessment is None or response.other_mode is None:
-        return assessment
-    pulse = MeasuredPulse(samples, scene.onsets, scene.rate_hz)
-    stage = LineParameters(*response.other_mode)
-    chain = _LongerChain(response.line, scene.rate_hz, capture.monitor_filter, stage=stage)
-    true = pulse.true_systolic(chain)
-    before, after = (
-        float(np.abs(pulse.systolic(each) - true).mean()) for each in (None, assessment.corrector)
+    if assessment is None:
+        return replace(test, reason=f"{test.reason}; no whole, unclipped beat to try a correction on")
+    assessment = _tempered(assessment, scene, response, test.capture)
+    return replace(
+        test,
+        reason=f"{test.reason}; {assessment.reason}",
+        adequacy=assessment.adequacy,
+        systolic_error=assessment.systolic_error,
+        corrector=assessment.corrector,
     )
-    if assessment.corrector and after - before <= _MOST_HARM_MMHG:
+
+
+def _tempered(assessment: Assessment, scene: Scene, response: Response, capture: FlushCapture) -> Assessment:
+    """A second mode may be a monitor's filter or only the valve's closing. A correction must be safe either way."""
+    if assessment.adequacy is Adequacy.BEYOND_CORRECTION and response.line.damping > _WELL_DAMPED:
+        return _left_as_measured(assessment.systolic_error)
+    if response.other_mode is None:
         return assessment
-    error = float(np.mean(pulse.systolic() - true))
-    adequacy = Adequacy.ADEQUATE if before <= _TOLERABLE_MMHG else Adequacy.BEYOND_CORRECTION
-    reason = f"with a second stage at {response.other_mode.frequency_hz:.0f} Hz, systolic is off by {error:+.1f} mmHg, uncorrected"
-    return Assessment(adequacy, error, None, reason)
+    pulse = MeasuredPulse(scene.unclipped_pulse, scene.onsets, scene.rate_hz)
+    true = pulse.true_systolic(_whole_chain(response, capture))
+    before, after = (pulse.systolic(each) - true for each in (None, assessment.corrector))
+    if assessment.corrector and np.abs(after).mean() - np.abs(before).mean() <= _MOST_HARM_MMHG:
+        return assessment
+    return _left_as_measured(float(before.mean()))
+
+
+def _checked_against_pulse(test: FlushTest, scene: Scene, response: Response) -> FlushTest:
+    """A line that passes without parameters must still suit this pulse, as far as the fit can tell."""
+    pulse = MeasuredPulse(scene.unclipped_pulse, scene.onsets, scene.rate_hz)
+    if not pulse.beats or response.mode.bandwidth_hz > _AMPLE_BANDWIDTH_HZ or not response.carries_the_fall:
+        return replace(test, adequacy=Adequacy.ADEQUATE)
+    error = float(np.mean(pulse.systolic() - pulse.true_systolic(_whole_chain(response, test.capture))))
+    if abs(error) <= _ROUGHLY_TOLERABLE_MMHG:
+        return replace(test, adequacy=Adequacy.ADEQUATE, systolic_error=error)
+    reason = f"the line is not identified, and {_reads(error)}"
+    if error > 0:
+        return replace(test, finding=Finding.UNCLEAR, reason=reason)
+    return replace(
+        test, finding=Finding.DAMPED, reason=reason, adequacy=Adequacy.BEYOND_CORRECTION, systolic_error=error
+    )
+
+
+def _whole_chain(response: Response, capture: FlushCapture) -> Chain:
+    stage = LineParameters(*response.other_mode) if response.other_mode else None
+    return _LongerChain(response.line, capture.rate_hz, capture.monitor_filter, stage=stage)
+
+
+def _left_as_measured(error: float) -> Assessment:
+    adequacy = Adequacy.ADEQUATE if abs(error) <= _TOLERABLE_MMHG else Adequacy.BEYOND_CORRECTION
+    return Assessment(adequacy, error, None, f"{_reads(error)}, and is left as measured")
+
+
+def _reads(error: float) -> str:
+    return f"systolic reads about {abs(error):.1f} mmHg {'high' if error > 0 else 'low'}"

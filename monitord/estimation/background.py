@@ -48,7 +48,7 @@ class Background:
 def unknown_background(size: int, rate_hz: float) -> Background:
     """For a first guess, and where there is no clean beat: any smooth curve as lively as a pulse."""
     lag_s = np.arange(size) / rate_hz
-    liveliness = 100 * (1 + lag_s / 0.06) * np.exp(-lag_s / 0.06)
+    liveliness = 300 * (1 + lag_s / 0.06) * np.exp(-lag_s / 0.06)
     liveliness[0] += 0.25
     shapes = _baseline(size)
     covariance = toeplitz(liveliness) + shapes.T @ shapes

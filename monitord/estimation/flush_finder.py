@@ -127,7 +127,9 @@ class FlushFinder:
             return False
         if not fall.abrupt:
             at_limit = fall.plateau > least.sluggish_plateau or fall.unrest == 0
-            return at_limit and (lasting or above > 2 * least.above_pulses)
+            cornered = fall.unrest < 0.1 * fall.step and fall.middle - fall.corner < self._count(_ABRUPT_S)
+            stands_out = above > 2 * least.above_pulses
+            return (at_limit and (lasting or stands_out)) or (cornered and stands_out)
         after = fall.plateau - fall.step
         if after > least.sluggish_plateau:
             return False  # a pulse riding on the plateau
@@ -143,20 +145,26 @@ class FlushFinder:
         wave = self._measured.read(first, stop)
         if math.isnan(wave.sum()):
             return None
-        high = float(wave[self._bin : 3 * self._bin].mean())
+        high = float(np.median(wave[self._bin : 3 * self._bin]))
         low = float(np.median(wave[-self._count(_AFTER_S) - self._bin :]))
         # The running sum peaks at the fall, however the line rings on either side of it.
         middle = int(np.cumsum(wave - (high + low) / 2).argmax()) + 1
         if not 2 * self._bin <= middle < len(wave) - self._bin:
             return None
         held = wave[max(0, middle - self._count(1.5 * _PLATEAU_S)) : middle]
-        plateau = max(float(np.median(held)), high)
+        plateau = float(np.median(held))
         step = plateau - low
-        corner = middle - 1 - int((wave[middle - 1 :: -1] >= plateau - 0.1 * step).argmax())
+        corner = middle - 1 - self._climb(wave[middle - 1 :: -1], plateau - 0.1 * step)
         fallen = wave[corner:] <= plateau - 0.75 * step
         abrupt = fallen.any() and fallen.argmax() <= self._count(_ABRUPT_S)
         top = wave[max(0, corner - self._count(_PLATEAU_S)) : max(1, corner - self._count(0.04))]
         return _Fall(first + corner, first + middle, plateau, step, bool(abrupt), float(np.ptp(top)))
+
+    def _climb(self, backwards: Samples, top: float) -> int:
+        """Back up the fall to `top`, or to where it levels off on a plateau that still rings."""
+        span = self._count(0.02)
+        levelled = np.append(backwards[span:] <= backwards[:-span], np.ones(span, dtype=bool))
+        return int((levelled | (backwards >= top)).argmax())
 
     def _opening(self, fall: _Fall) -> int:
         """The foot of the last rise to the plateau. A dip shorter than two bins does not end a plateau."""

@@ -71,6 +71,8 @@ def identify(scene: Scene, capture: FlushCapture) -> Identification:
 def _flaw(response: Response, witnesses: tuple[str, ...]) -> str:
     if response.misfit > _MOST_MISFIT:
         return f"the model does not fit: it leaves {response.misfit:.0%} of the response"
+    if response.mode.frequency_hz < _SLOWEST_FILTER_HZ and not response.carries_the_fall:
+        return "the response is lost in the pulse"
     if not is_precise(response.line):
         return "the response does not pin the parameters down"
     return "" if witnesses else "the estimators disagree"
@@ -82,11 +84,14 @@ def _without_parameters(
     """The finding, unless the line's parameters are known and are the line's own."""
     mode = response.mode
     faithful = response.stray_mmhg < _MOST_STRAY * scene.step
-    if faithful and _is_sluggish(mode, scene.drain_s):
-        return Finding.DAMPED, f"the line is overdamped: a flush takes {1000 * scene.drain_s:.0f} ms to drain"
+    if faithful and _is_sluggish(mode, response.drain_s):
+        return (
+            Finding.DAMPED,
+            f"the line is overdamped: a flush takes {1000 * response.drain_s:.0f} ms to drain",
+        )
     if not has_pulses_after(scene):
         return Finding.NOT_A_TEST, "no pulses after the release"
-    if mode.frequency_hz < _SLOWEST_RINGING_HZ and scene.drain_s > _QUICK_DRAIN_S:
+    if mode.frequency_hz < _SLOWEST_RINGING_HZ and response.drain_s > _QUICK_DRAIN_S:
         return Finding.NOT_A_TEST, "the pressure sank too gradually for a valve, as after a cough"
     if faithful and (reason := _why_fit_for_use(scene, response, capture, flaw)):
         return Finding.FAST, reason
@@ -108,8 +113,9 @@ def _why_fit_for_use(scene: Scene, response: Response, capture: FlushCapture, fl
     )
     if like_a_filter and capture.monitor_filter is None:
         return f"well damped up to {mode.bandwidth_hz:.0f} Hz, by the line or by the monitor's filter"
-    if flaw and (mode.damping > _WELL_DAMPED and mode.bandwidth_hz > _SLUGGISH_HZ):
+    if flaw and mode.damping > _WELL_DAMPED and mode.bandwidth_hz > _SLUGGISH_HZ and mode.frequency_hz > 7:
         return "well damped, with too little ringing to identify"
-    if flaw and (mode.frequency_hz > _FAST_HZ or response.late_swing_mmhg < 0.03 * scene.step):
+    at_rest = mode.frequency_hz > _FAST_HZ or response.late_swing_mmhg < 0.03 * scene.step
+    if flaw and at_rest and response.drain_s <= _QUICK_DRAIN_S:
         return "the response is over too quickly to identify"
     return ""

@@ -52,6 +52,10 @@ class Response:
     residual: Samples
     leftovers: Samples
     """Rows of disturbance like that in `free`."""
+    drain_s: float
+    """How long the fall takes from a tenth to four fifths of the step, with the pulse taken away."""
+    carries_the_fall: bool
+    """False if the line's mode is too small to be what the release set off."""
 
     @property
     def mode(self) -> Mode:
@@ -120,7 +124,9 @@ class _Problem:
         fallen = int(np.argmax(~(self.wave > self.scene.level + 0.2 * self.scene.step)))
         last = max(round(_CLOSING_S * self.rate_hz), fallen + round(0.02 * self.rate_hz))
         last = min(last, round(_LATEST_START_S * self.rate_hz))
-        wanted = np.linspace(0 if early else min(fallen, last), last, _MOST_STARTS).round()
+        wanted = np.linspace(
+            0 if early else min(fallen, round(_CLOSING_S * self.rate_hz)), last, _MOST_STARTS
+        ).round()
         usable = np.flatnonzero(np.isfinite(self.wave))
         return sorted(set(usable[np.searchsorted(usable, wanted)].tolist()))
 
@@ -151,21 +157,20 @@ def isolate_response(scene: Scene, monitor_filter: MonitorFilter | None) -> Resp
     if not problem.has_enough():
         return None
     starts = problem.starts(early=False)
-    rough = problem.fitter(unknown_background(len(problem.wave), problem.rate_hz)).best(starts[:4:3])
-    problem.shorten(max(_SHORTEST_S, 0.12 + 5 * rough.modes[0].decay_s))
+    fit = problem.fitter(unknown_background(len(problem.wave), problem.rate_hz)).best(starts[:4:3])
+    problem.shorten(max(_SHORTEST_S, 0.12 + 5 * fit.modes[0].decay_s))
     if not problem.has_enough():
         return None
-    fitter = problem.fitter(problem.background(rough, starts[-2:][0]))
-    fit = fitter.best(starts)
+    # The ringing tells which beats match, and the beats tell what is ringing.
+    fit = problem.fitter(problem.background(fit, starts[-2:][0])).best(starts[::3])
     if fit.modes[0].damping > _RINGING_DAMPING:
         starts = problem.starts(early=True)
-        fit = fitter.best(starts)
-    fit = _with_second_mode(fitter, fit, starts, problem.rate_hz)
-    background = problem.background(fit, fit.start)
+    background = problem.background(fit, max(fit.start, starts[len(starts) // 2]))
     fitter = problem.fitter(background)
-    fit = fitter.refine(fit.modes, fit.start)
-    if fit.excess > _MOST_EXCESS:
-        fitter = problem.fitter(background, inexact=fit)
+    fit = _with_second_mode(fitter, fitter.best(starts), starts, problem.rate_hz)
+    if fit.excess > _MOST_EXCESS or len(fit.modes) > 1:
+        background = problem.background(fit, fit.start)
+        fitter = problem.fitter(background, inexact=fit if fit.excess > _MOST_EXCESS else None)
         fit = fitter.refine(fit.modes, fit.start)
     return _describe(problem, background, fit, fitter.refine(fit.modes, fit.start + 1))
 
@@ -185,30 +190,38 @@ def _with_second_mode(fitter: ModelFitter, single: Fit, starts: list[int], rate_
     return double if distinct and better and double.excess < _MOST_EXCESS else single
 
 
-def _roles(fit: Fit, drain_s: float) -> tuple[int, Mode | None]:
+def _roles(fit: Fit, problem: _Problem) -> tuple[int, Mode | None]:
     """Which of the fit's modes is the line, and which may be a further stage on the way to the monitor."""
     if len(fit.modes) == 1:
         return 0, None
     slow, fast = sorted(range(2), key=lambda index: fit.modes[index].bandwidth_hz)
     slower, faster = fit.modes[slow], fit.modes[fast]
-    sizes = np.abs(fit.curves[:, fit.start :]).max(axis=1)
     filter_like = slower.damping > _FILTER_DAMPING and slower.bandwidth_hz > _SLOWEST_FILTER_HZ
-    # A slow stage would dominate the fall and draw it out. Otherwise this is creep, or a stray beat.
-    if not filter_like and (
-        sizes[slow] < 0.3 * sizes[fast] or (slower.damping > 0.45 and slower.bandwidth_hz * drain_s < 0.2)
-    ):
-        return fast, None
+    if not filter_like and not _carries_the_fall(fit, slow, problem):
+        return fast, None  # creep of the tubing, or a beat unlike the others
     rings_through = faster.damping < _FILTER_DAMPING and faster.frequency_hz < 1.6 * slower.bandwidth_hz
     return (fast, slower) if filter_like and rings_through else (slow, faster)
 
 
+def _carries_the_fall(fit: Fit, index: int, problem: _Problem) -> bool:
+    """The slowest stage of a line, traced back to the release, is about as large as the step."""
+    decays = min(fit.start / problem.rate_hz / fit.modes[index].decay_s, 3)
+    return bool(np.abs(fit.curves[index]).max() * math.exp(decays) > 0.35 * problem.scene.step)
+
+
+def _drain_s(problem: _Problem, pulse: Samples) -> float:
+    drained = np.append(problem.measured - pulse < 0.2 * (problem.scene.plateau - pulse[0]), True)
+    return problem.first_s + int(drained.argmax()) / problem.rate_hz
+
+
 def _describe(problem: _Problem, background: Background, fit: Fit, later: Fit) -> Response:
-    (index, other_mode), usable = _roles(fit, problem.scene.drain_s), problem.usable(fit.start)
+    (index, other_mode), usable = _roles(fit, problem), problem.usable(fit.start)
     mode = fit.modes[index]
     fitted = background.template + fit.curves.sum(axis=0)
     shapes = np.vstack((background.shapes, problem.filter_rows))
     weights = np.linalg.lstsq(shapes[:, usable].T, (problem.wave - fitted)[usable])[0]
     fitted += weights @ shapes
+    baseline = weights[:3] @ shapes[:3]
     # A suspect sample that the model does not pass beyond was not clipped after all.
     beyond = (fitted - problem.measured) * np.sign(fit.curves[index]) > 1 + 0.03 * np.abs(fit.curves[index])
     residual = np.where(np.isnan(problem.wave) & beyond, np.nan, problem.measured - fitted)
@@ -225,8 +238,10 @@ def _describe(problem: _Problem, background: Background, fit: Fit, later: Fit) -
         line=LineParameters(*mode, *sds.tolist()),
         other_mode=other_mode,
         free=residual + fit.curves[index],
-        baseline=weights[:3] @ shapes[:3],
+        baseline=baseline,
         fitted=fitted,
         residual=residual,
         leftovers=leftovers,
+        drain_s=_drain_s(problem, background.template + baseline),
+        carries_the_fall=_carries_the_fall(fit, index, problem),
     )

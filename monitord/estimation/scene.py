@@ -1,6 +1,5 @@
 """A captured flush taken apart: the plateau, the fall, what is clipped, and the patient's own beats."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -44,6 +43,10 @@ class Scene:
         return self.plateau - self.level
 
     @property
+    def unclipped_pulse(self) -> Samples:
+        return np.where(self.clipped, np.nan, self.pulse)
+
+    @property
     def drain_s(self) -> float:
         """How long the fall takes from a tenth to four fifths of the step."""
         drained = self.samples[self.corner : self.stop] < self.level + 0.2 * self.step
@@ -53,7 +56,7 @@ class Scene:
         return round(duration_s * self.rate_hz)
 
 
-def read_scene(capture: FlushCapture, onsets_s: Iterable[float]) -> Scene:
+def read_scene(capture: FlushCapture) -> Scene:
     samples, rate_hz = np.array(capture.samples, dtype=float), capture.rate_hz
 
     def index(time_s: float) -> int:
@@ -64,9 +67,9 @@ def read_scene(capture: FlushCapture, onsets_s: Iterable[float]) -> Scene:
     stop = _next_flush(samples, release, plateau, rate_hz)
     level = _median(samples[min(release + round(0.1 * rate_hz), (release + stop) // 2) : stop])
     clipped = _clipped(samples, release, stop, plateau - level, rate_hz)
-    onsets = tuple(sorted(index(onset_s) for onset_s in onsets_s))
+    onsets = tuple(sorted(index(onset_s) for onset_s in capture.onsets_s))
     disturbed = (opened - round(0.05 * rate_hz), release + round(_RINGING_S * rate_hz))
-    pulse = _own_beats(samples, onsets, disturbed, rate_hz)
+    pulse = _own_beats(samples, onsets, disturbed, plateau, rate_hz)
     return Scene(samples, rate_hz, opened, release, stop, plateau, level, clipped, onsets, pulse)
 
 
@@ -118,7 +121,7 @@ def _rail_depth(response: Samples, lowest: float, step: float) -> float:
 
 
 def _own_beats(
-    samples: Samples, onsets: tuple[int, ...], disturbed: tuple[int, int], rate_hz: float
+    samples: Samples, onsets: tuple[int, ...], disturbed: tuple[int, int], plateau: float, rate_hz: float
 ) -> Samples:
     """The flush may have changed the line, so the beats after it set the standard."""
     pulse = np.full(len(samples), np.nan)
@@ -133,10 +136,13 @@ def _own_beats(
     if not standard:
         return pulse
     low = float(np.median([beat[2] for beat in standard]))
-    high = sorted(beat[3] for beat in standard)[(len(standard) - 1) // 2]
+    # Neither a dicrotic wave that was taken for a beat, nor a beat that ends in the next flush.
+    peaks = [beat[3] for beat in standard if beat[3] < 0.9 * plateau] or [beat[3] for beat in standard]
+    high = sorted(peaks)[len(peaks) // 2]
     tolerance = 0.4 * (high - low) + 5
     for start, stop, lowest, highest in beats:
-        if abs(lowest - low) < tolerance and abs(highest - high) < tolerance:
+        damped_before = start < disturbed[0] and highest < high - tolerance
+        if abs(lowest - low) < tolerance and highest < high + tolerance and not damped_before:
             lead = max(0, start - round(0.16 * rate_hz))
             pulse[lead:stop] = samples[lead:stop]
     pulse[max(0, disturbed[0]) : disturbed[1]] = np.nan
