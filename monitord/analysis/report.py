@@ -14,6 +14,7 @@ from monitord.analysis.summary import Outcome
 from monitord.analysis.tally import TREND_SERIES, LineTally
 from monitord.analysis.verdict import TOLERABLE_MMHG, clock_text, judge
 from monitord.events.alarms import ALARM_RULES, AlarmKind, Priority
+from monitord.plots.error_map import error_map_figure
 from monitord.plots.flush import flush_figure
 from monitord.plots.recording import excerpt_figure, overview_figure
 from monitord.plots.style import figure_bytes
@@ -68,7 +69,8 @@ def _trend_figure(line: LineTally) -> Figure:
 
 
 def _error_map(line: LineTally) -> Figure | None:
-    return None
+    found = [test.parameters for test in line.tests if test.accepted and test.parameters]
+    return error_map_figure(found) if found else None
 
 
 def _alarm_rows(outcome: Outcome, line: LineTally) -> list[_AlarmRow]:

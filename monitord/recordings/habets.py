@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator
 
 from monitord.recordings.recording import Hints, Recording, RecordingError, Signals, Track
+from monitord.recordings.text.cells import as_cells
 from monitord.recordings.text.numbers import BadCell, read_numbers
 from monitord.recordings.text.source import TextSource
 from monitord.samples import Samples
@@ -45,7 +46,7 @@ class HabetsRecording(Recording):
         for line, text in self._source.chunks(self._skipped_lines):
             words = _COMMENT.sub("", text).split()
             try:
-                yield read_numbers(words)[:, None]
+                yield read_numbers(as_cells(words))[:, None]
             except BadCell as bad:
                 word = words[bad.row]
                 line += next(

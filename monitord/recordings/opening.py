@@ -47,6 +47,8 @@ def _open_by_content(path: Path, hints: Hints) -> Recording:
         start = file.read(256)
     if not start:
         raise RecordingError(path, "the file is empty")
+    if path.suffix.lower() == ".hea":
+        raise RecordingError(path, "a WFDB header's name must end in .hea, in lower case")
     if start.startswith(_GZIP):
         if _unpacked_start(path) != VITAL_MARK:
             raise RecordingError(path, "the file is compressed and is no .vital recording; unpack it first")

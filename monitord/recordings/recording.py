@@ -10,6 +10,7 @@ import numpy as np
 
 from monitord.errors import InputError
 from monitord.plain_text import terminal_text
+from monitord.recordings.channel_names import kind_by_name
 from monitord.recordings.units import mmhg_per
 from monitord.samples import Samples
 from monitord.terms import MAX_RATE_HZ, MIN_RATE_HZ, Channel
@@ -114,7 +115,10 @@ class Recording(ABC):
                     )
         if asked.isdecimal() and int(asked[:9]) < len(self.tracks):
             return int(asked)
-        nearest = get_close_matches(asked.upper(), self.names, n=1)
+        # PAP looks like ABP, but is no misspelling of it.
+        kind = kind_by_name(asked)
+        alike = [name for name in self.names if kind in (None, kind_by_name(name))]
+        nearest = get_close_matches(asked.upper(), alike, n=1)
         hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
         raise ChannelError(self.path, f"there is no channel {channel!r}; it has {self.listing()}{hint}")
 

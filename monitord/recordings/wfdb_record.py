@@ -40,8 +40,8 @@ class _Segment:
 class WfdbRecord(Recording):
     def __init__(self, path: Path, hints: Hints) -> None:
         super().__init__(path, hints)
-        if path.stat().st_size > _MAX_HEADER_BYTES:
-            raise RecordingError(path, "a WFDB header may hold 1 MB at most")
+        if not 0 < path.stat().st_size <= _MAX_HEADER_BYTES or b"\0" in path.read_bytes():
+            raise RecordingError(path, "a WFDB header must be ASCII text, neither empty nor above 1 MB")
         stem = str(path.absolute().with_suffix(""))
         with self._explained("not a readable WFDB header"):
             header = wfdb.rdheader(stem)

@@ -119,7 +119,9 @@ def test_an_interrupted_edf_keeps_its_gap(tmp_path):
 
 def test_vital_packets_are_joined_through_jitter_and_parted_by_a_loss(tmp_path):
     packets = [
-        vital_files.samples(1, n / 5 + 0.03 * (n % 2), WAVE[25 * n : 25 * n + 25]) for n in range(40) if n != 9
+        vital_files.samples(1, n / 5 + 0.03 * (n % 2), WAVE[25 * n : 25 * n + 25])
+        for n in range(40)
+        if n != 9
     ]
     content = gzip.compress(vital_files.START + vital_files.track(1, "ART", "mmHg", 125) + b"".join(packets))
     (tmp_path / "case.vital").write_bytes(content[:-8])

@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 
 from monitord.errors import InputError
 from monitord.recordings.opening import open_recording
+from monitord.recordings.text.cells import as_cells
+from monitord.recordings.text.numbers import read_numbers
 from monitord.recordings.writing import WRITERS
 from tests.support import vital_files
 from tests.support.waves import pulse, read_all
@@ -19,7 +21,9 @@ WAVE = pulse(1, 100)
 EDF = edfio.Edf([edfio.EdfSignal(np.tile(WAVE, 3), 100, label="BP")], annotations=[]).to_bytes()
 SOUND = {
     "seconds.csv": ("time_s,BP\n" + "".join(f"{i / 100},{p}\n" for i, p in enumerate(WAVE))).encode(),
-    "clock.csv": ("t;BP\n" + "".join(f'2024-01-02 10:00:00,{i:02};"{p}"\n' for i, p in enumerate(WAVE))).encode(),
+    "clock.csv": (
+        "t;BP\n" + "".join(f'2024-01-02 10:00:00,{i:02};"{p}"\n' for i, p in enumerate(WAVE))
+    ).encode(),
     "habets.txt": ("% header\n100\n1\n2 3\n% data\n" + "\n".join(map(str, WAVE))).encode(),
     "wave.edf": EDF.replace(b"EDF+C", b"EDF+D"),
     "case.vital": vital_files.START
@@ -56,6 +60,11 @@ def test_damage_never_escapes_as_another_exception(tmp_path, name, damage, rate_
         assert not any(np.isinf(block).any() for block in blocks)
 
 
+@given(st.lists(st.from_regex(r"-?[0-9]{1,12}(\.[0-9]{0,12})?(e-?[0-9])?", fullmatch=True), min_size=1))
+def test_numbers_are_read_to_the_bit_as_python_reads_them(texts):
+    assert read_numbers(as_cells(texts)).tolist() == [float(text) for text in texts]
+
+
 @given(
     separator=st.sampled_from(",;\t| "),
     decimal=st.sampled_from(".,"),
@@ -65,7 +74,9 @@ def test_damage_never_escapes_as_another_exception(tmp_path, name, damage, rate_
     title=st.sampled_from(["", "Export 3", "B\u00e4r, 12; 7"]),
     digits=st.integers(2, 4),
 )
-def test_any_mix_of_habits_reads_the_same(tmp_path, separator, decimal, quoted, ending, encoding, title, digits):
+def test_any_mix_of_habits_reads_the_same(
+    tmp_path, separator, decimal, quoted, ending, encoding, title, digits
+):
     rows = [["time_s", "BP"], *([f"{i / 100:.3f}", f"{p:.{digits}f}"] for i, p in enumerate(WAVE))]
     cell = '"{}"' if quoted or separator == decimal else "{}"
     lines = [separator.join(cell.format(each.replace(".", decimal)) for each in row) for row in rows]

@@ -35,8 +35,13 @@ SAME = {
     "bars": table().replace(",", "|"),
     "aligned": table("  time [s]   ABP [mmHg]", "{t:9.3f}  {p:8.2f}"),
     "decimal commas": SEMICOLONS,
-    "quoted decimal commas": table('"time_s";"ABP"', '"{t:.3f}";"{p:.2f}"').replace(".", ",").replace(";", ","),
+    "quoted decimal commas": table('"time_s";"ABP"', '"{t:.3f}";"{p:.2f}"')
+    .replace(".", ",")
+    .replace(";", ","),
     "some quotes": table("time_s,ABP,note", '{t:.3f},{p:.2f},"a, b"'),
+    "remark on two lines": with_line(9, f'0.056,{WAVE[7]},"line\nflushed"', table("t,ABP,note", "{t},{p},")),
+    "stray quotes": table("t,ABP,note", '{t},{p},2" gauze'),
+    "month by name": table("time,ABP", "14 Mar 2024 10:00:{t:06.3f},{p}"),
     "declared separator": "sep=;\n" + SEMICOLONS,
     "windows": table().replace("\n", "\r\n") + "\x1a",
     "old mac": table().replace("\n", "\r"),
@@ -86,9 +91,19 @@ AMBIGUOUS = {
         "--separator",
         {"rate_hz": 125, "separator": ";"},
     ),
-    "unit in the title": (table("All in kPa\ntime,ABP", "{t},{p}", 7.500616), "ABP", "--units", {"units": "kPa"}),
+    "unit in the title": (
+        table("All in kPa\ntime,ABP", "{t},{p}", 7.500616),
+        "ABP",
+        "--units",
+        {"units": "kPa"},
+    ),
     "volts": (table("time_s,ABP (mV)"), "ABP", "not in pressure units", {"units": "mmHg"}),
-    "code page": (table("time_s,t\u0119tnica").encode("cp1250"), "t\u0119tnica", "--encoding", {"encoding": "cp1250"}),
+    "code page": (
+        table("time_s,t\u0119tnica").encode("cp1250"),
+        "t\u0119tnica",
+        "--encoding",
+        {"encoding": "cp1250"},
+    ),
 }
 
 
@@ -106,6 +121,8 @@ REFUSED = {
     "line 2, column 'ABP'": with_line(2, "0.000,high"),
     "line 300, column 'time_s'": with_line(300, "soon,80"),
     "line 300, column 'ABP': '8_0'": with_line(300, "2.384,8_0"),
+    "line 2, column 'time_s'": with_line(2, "about 0.0,70"),
+    "line 2, column 'ABP': 'x'": with_line(2, "10:00:00.000,x", table(row="10:00:{t:06.3f},{p}")),
     "line 300 has 3 cells": with_line(300, "2.384,80,5"),
     "4 cells under 2 names": table().replace(".", ","),
     "line 300: the time goes back": with_line(300, "1.000,80"),
@@ -131,7 +148,7 @@ def test_a_faulty_file_is_refused_with_its_place_and_cause(tmp_path, message):
     assert message in str(refusal.value)
 
 
-@pytest.mark.parametrize("cell", ["", "NaN", "#N/A", "-", "inf", '""'])
+@pytest.mark.parametrize("cell", ["", "NaN", "#N/A", "#DIV/0!", "-", "inf", '""'])
 @pytest.mark.parametrize("line", [2, 300])
 def test_an_empty_cell_is_a_missing_sample(tmp_path, cell, line):
     samples, _, _ = read_all(saved(tmp_path, with_line(line, f"{(line - 2) / 125},{cell}")), "ABP")
@@ -161,7 +178,18 @@ def test_a_missing_file_and_a_misspelt_channel_are_explained(tmp_path):
 
 
 def test_only_pressure_waves_are_recognised_by_name():
-    arterial = ["ART", "abp", "BP", "Art1", "SNUADC/ART", "Arterial pressure", "ABP (radial)", "BloodPressure"]
+    arterial = [
+        "ART",
+        "abp",
+        "BP",
+        "Art1",
+        "SNUADC/ART",
+        "Arterial pressure",
+        "ABP (radial)",
+        "BloodPressure",
+    ]
     assert {kind_by_name(name) for name in arterial} == {"arterial"}
     assert {kind_by_name(name) for name in ("PAP", "pa", "Pulmonary artery")} == {"pulmonary"}
-    assert not any(map(kind_by_name, ("NIBP", "ABP_mean", "ART_corrected", "CVP", "PAWP", "Pressure", "heart")))
+    assert not any(
+        map(kind_by_name, ("NIBP", "ABP_mean", "ART_corrected", "CVP", "PAWP", "Pressure", "heart"))
+    )

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 
 from monitord.recordings.channel_names import kind_by_name
 from monitord.recordings.recording import MAX_CHANNELS, RecordingError, Track
+from monitord.recordings.text.cells import BLANKS
 from monitord.recordings.text.numbers import grouping_mark, is_missing, is_number
 from monitord.recordings.text.source import TextSource
 from monitord.recordings.text.stamps import is_stamp
 from monitord.recordings.units import is_unit, mmhg_per, split_label
 
-BLANKS = " "
-COMMENT_MARKS = ("#", "%", "//")
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 _ONE_COLUMN = ";"
 _HEAD_LINES = 400
@@ -48,6 +47,10 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or is_stamp(cell)
 
 
+def is_comment(row: list[str]) -> bool:
+    return row[0].lstrip().startswith(("#", "%", "//")) and not is_missing(row[0])
+
+
 def find_layout(source: TextSource, separator: str | None) -> Layout:
     lines = source.head.split("\n")[:_HEAD_LINES]
     declared = re.fullmatch(r'"?sep=([^\w"])"?', lines[0], re.IGNORECASE)
@@ -76,7 +79,7 @@ def find_layout(source: TextSource, separator: str | None) -> Layout:
 
 
 def _holds_samples(row: list[str]) -> bool:
-    return any(map(is_value, row[:32])) and not row[0].lstrip().startswith(COMMENT_MARKS)
+    return any(map(is_value, row[:32])) and not is_comment(row)
 
 
 def _find_separator(source: TextSource, lines: list[str]) -> str:
@@ -135,7 +138,8 @@ def _first_sample_row(rows: list[list[str]]) -> int | None:
         return not any(map(is_value, row)) and any(kind_by_name(_track(cell, "").name) for cell in row)
 
     def is_spoilt_sample(row: list[str]) -> bool:
-        return len(row) == len(body[0]) and _holds_samples(row) and is_value(row[0])
+        has_figures = any(map(is_value, "".join(row[:1]).split()))
+        return len(row) == len(body[0]) and has_figures and not is_comment(row)
 
     start = next((at + 1 for at, row in enumerate(rows) if is_names(row)), 0)
     if sum(map(is_sample, rows[:start])) > _NUMERIC_TITLES:
@@ -148,7 +152,7 @@ def _first_sample_row(rows: list[list[str]]) -> int | None:
 
 
 def _is_blank_sample(row: list[str]) -> bool:
-    return all(map(is_missing, row)) and any(cell.strip().isalpha() for cell in row)
+    return all(map(is_missing, row)) and any(map(str.isalpha, "".join(row)))
 
 
 def _find_tracks(heading: list[str], separator: str, filled: int) -> tuple[Track, ...]:

@@ -3,17 +3,24 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 
+from monitord.recordings.text.cells import Cells, cell_text
 from monitord.samples import Samples
 
-_MISSING = re.compile(r"-*|[.?]|#?n[/.]?a\.?|#nv|<na>|nat|null|none|[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_MISSING = re.compile(
+    r"-*|[.?]|#?n[/.]?a\.?|#nv|#(div/0|value|num|ref|name|wert)[!?]|<na>|nat|null|none|[+-]?(nan|inf(inity)?)",
+    re.IGNORECASE,
+)
 _WRAPPING = " \t\"'"
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _LARGEST = 1e30
+_EXACT_FIGURES = 15
+_POWERS_OF_TEN = tuple(float(10**power) for power in range(_EXACT_FIGURES + 2))
 
 
 class BadCell(Exception):
@@ -44,26 +51,52 @@ def grouping_mark(cells: Iterable[str]) -> str:
     return {".": ",", ",": "."}[decimal.pop()] if len(decimal) == 1 else ""
 
 
-def read_numbers(cells: Sequence[str], grouping: str = "") -> Samples:
+def read_numbers(cells: Cells, grouping: str = "") -> Samples:
     """NaN for an empty cell or a usual word for one. Raises `BadCell` for anything else."""
-    try:
-        values = _read_plain(cells, grouping)
-    except ValueError:
-        values = np.array([_read_one(row, cell, grouping) for row, cell in enumerate(cells)], dtype=float)
-    values[abs(values) > _LARGEST] = np.nan
+    values, plain = _read_plain(cells, grouping)
+    rest = np.flatnonzero(~plain)
+    if len(rest):
+        try:
+            values[rest] = _read_long(cells[rest], grouping)
+        except ValueError:
+            values[rest] = [_read_one(row, cell_text(cells, row), grouping) for row in rest.tolist()]
+        values[abs(values) > _LARGEST] = np.nan
     return values
 
 
-def _read_plain(cells: Sequence[str], grouping: str) -> Samples:
-    joined = "\n".join(cells)
-    if "_" in joined or (grouping and grouping in joined):
+def _read_plain(cells: Cells, grouping: str) -> tuple[Samples, NDArray[np.bool_]]:
+    """Cells such as -12.5, and empty ones. Two exact floats are divided, so the rounding is Python's."""
+    places = cells.T
+    digits = places - np.uint8(ord("0"))
+    is_digit = digits < 10
+    is_point = np.logical_or.reduce([places == ord(mark) for mark in ".," if mark != grouping])
+    negative = places[0] == ord("-")
+    known = is_digit | is_point | (places == 0)
+    known[0] |= negative
+    figures = is_digit.sum(axis=0, dtype=np.uint8)
+    plain = known.all(axis=0) & (is_point.sum(axis=0, dtype=np.uint8) < 2)
+    plain &= (figures > 0) & (figures <= _EXACT_FIGURES)
+    whole, decimals = np.zeros(len(cells)), np.zeros(len(cells), dtype=np.uint8)
+    past_point = np.zeros(len(cells), dtype=bool)
+    factors, digits = is_digit * np.uint8(9) + np.uint8(1), digits * is_digit
+    for place in range(min(len(places), _EXACT_FIGURES + 2)):
+        whole *= factors[place]
+        whole += digits[place]
+        past_point |= is_point[place]
+        decimals += past_point & is_digit[place]
+    values = whole / np.take(_POWERS_OF_TEN, decimals)
+    values[negative] *= -1
+    empty = places[0] == 0
+    values[empty] = np.nan
+    return values, plain | empty
+
+
+def _read_long(cells: Cells, grouping: str) -> Samples:
+    """Exponents, many figures and NaN."""
+    if any((cells == ord(mark)).any() for mark in f"_{grouping}"):
         raise ValueError
-    if "," in joined:
-        cells = joined.replace(",", ".").split("\n")
-    try:
-        return np.fromiter(map(float, cells), float, len(cells))
-    except ValueError:
-        return np.array([float(cell or "nan") for cell in cells])
+    pointed = np.ascontiguousarray(np.where(cells == ord(","), np.uint8(ord(".")), cells))
+    return np.fromiter(map(float, pointed.view(f"S{cells.shape[1]}").ravel().tolist()), float, len(cells))
 
 
 def _read_one(row: int, cell: str, grouping: str) -> float:

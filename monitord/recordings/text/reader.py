@@ -9,6 +9,7 @@ import numpy as np
 
 from monitord.recordings.channel_names import kind_by_name
 from monitord.recordings.recording import ChannelError, Hints, Recording, RecordingError, Signals
+from monitord.recordings.text.cells import as_cells
 from monitord.recordings.text.layout import find_layout
 from monitord.recordings.text.numbers import BadCell, read_numbers
 from monitord.recordings.text.rows import ColumnReader, RowReader, Rows
@@ -118,7 +119,7 @@ class TextRecording(Recording):
 
     def _head_times(self, column: int) -> Samples:
         try:
-            times = self._time_reader(column)(self._head_of(column))
+            times = self._time_reader(column)(as_cells(self._head_of(column)))
         except BadCell:
             return np.empty(0)
         return times[~np.isnan(times)]

@@ -1,6 +1,6 @@
 """Cutting the body of a table into columns of numbers."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitord.recordings.recording import RecordingError
-from monitord.recordings.text.layout import BLANKS, COMMENT_MARKS, Layout, is_value, split_row
+from monitord.recordings.text.cells import BLANKS, Cells, as_cells, cut_columns
+from monitord.recordings.text.layout import Layout, is_comment, is_value, split_row
 from monitord.recordings.text.numbers import BadCell, is_missing
 from monitord.recordings.text.source import TextSource
 from monitord.samples import Samples
 
-ColumnReader = Callable[[Sequence[str]], Samples]
-_END = "\0"
+ColumnReader = Callable[[Cells], Samples]
 _LEAST_EMPTY_RUN = 3
 _MAX_FOOTER_LINES = 20
 
@@ -32,6 +32,7 @@ class RowReader:
         self._source, self._layout, self._timed, self._notes = source, layout, timed, notes
         self._width = len(layout.tracks)
         self._heading = {line for line in layout.heading if line.strip(f" {layout.separator}")}
+        self._in_quotes = False
         self._footer: list[RecordingError] = []
 
     def read(self, readers: dict[int, ColumnReader]) -> Iterator[Rows]:
@@ -44,38 +45,25 @@ class RowReader:
             self._notes["footer"] = f"the text at the end is left out ({self._footer[0].cause})"
 
     def _read_regular(self, line: int, text: str, readers: dict[int, ColumnReader]) -> Rows | None:
-        separator, count = self._layout.separator, text.count("\n")
-        if not text.endswith("\n") or any(mark[0] in text for mark in COMMENT_MARKS[:2]):
+        if any(mark in text and f"\n{mark}" in f"\n{text}" for mark in "#%"):
             return None
-        if '"' in text:
-            if text.count(f'"{separator}"') != text.count(separator):
-                return None
-            text = text.replace(f'"{separator}"', "\1").replace('"\n"', "\n")[1:-2] + "\n"
-            separator = "\1"
-        marked = text.replace("\n", f"{separator}{_END}{separator}")
-        cells = marked.split() if separator == BLANKS else marked.split(separator)[:-1]
-        stride = self._width + 1
-        if len(cells) != count * stride or cells[self._width :: stride].count(_END) != count:
-            return None
-        if self._width == 1 and "" in cells:
+        cut = cut_columns(text, self._layout.separator, self._width, readers)
+        # Whether an empty row is a sample is decided line by line.
+        if cut is None or not np.any([cells[:, 0] for cells in cut], axis=0).all():
             return None
         try:
             # The time goes last, because its reader counts midnights and must see a chunk only once.
-            columns = [read(cells[column::stride]) for column, read in reversed(readers.items())]
+            columns = [read(cut.pop()) for read in reversed(readers.values())]
         except BadCell:
             return None
-        values = np.column_stack(columns[::-1])
-        if self._timed and np.isnan(values).all(axis=1).any():
-            kept = np.array([bool(row.strip(f" \t{separator}")) for row in text.split("\n")[:-1]])
-            return Rows(np.arange(line, line + count)[kept], values[kept])
-        return Rows(np.arange(line, line + count), values)
+        return Rows(np.arange(line, line + len(columns[0])), np.column_stack(columns[::-1]))
 
     def _read_irregular(self, line: int, text: str, readers: dict[int, ColumnReader]) -> Rows:
         numbered = list(self._sample_rows(line, text, list(readers)))
         columns = []
         for column, read in readers.items():
             try:
-                columns.append(read([row[column] for _, row in numbered]))
+                columns.append(read(as_cells([row[column] for _, row in numbered])))
             except BadCell as bad:
                 line, row = numbered[bad.row]
                 raise self._unreadable(line, column, row[column]) from None
@@ -90,10 +78,19 @@ class RowReader:
                 continue
             for line, written in run:
                 row = split_row(written, self._layout.separator)
+                if self._continues_a_cell(written, row):
+                    continue
                 if line == unended and len(row) < self._width:
                     self._notes["cut"] = f"line {line}, the last, is cut short and left out"
                 elif self._is_sample(line, written, row, columns):
                     yield line, row if len(row) == self._width else self._fitted(line, row)
+
+    def _continues_a_cell(self, written: str, row: list[str]) -> bool:
+        """A quoted remark may span lines. A stray quote must not swallow the samples that follow it."""
+        odd = written.count('"') % 2 == 1
+        continues = self._in_quotes and not (is_value(row[0]) and len(row) == self._width)
+        self._in_quotes = odd != continues
+        return continues
 
     def _empty_rows(self, lines: list[int]) -> list[tuple[int, list[str]]]:
         """With one column and no times, an empty cell and an empty line look the same."""
@@ -108,9 +105,7 @@ class RowReader:
     def _is_sample(self, line: int, written: str, row: list[str], columns: list[int]) -> bool:
         lead = row[min(columns[0], len(row) - 1)]
         if not lead.replace(".", "", 1).isdigit() or not written[0].isdigit():
-            if written in self._heading or (
-                written.lstrip().startswith(COMMENT_MARKS) and not is_missing(row[0])
-            ):
+            if written in self._heading or is_comment(row):
                 return False
             if not any(cell.strip() for cell in row):
                 return not self._timed and not self._footer

@@ -7,7 +7,14 @@ import numpy as np
 
 from monitord.recordings.recording import MAX_GAP_S, RecordingError, missing_blocks
 from monitord.recordings.text.rows import Rows
-from monitord.recordings.text.timing import Ticks, find_slips, find_ticks, lasting_ticks, rough_rate
+from monitord.recordings.text.timing import (
+    Ticks,
+    find_slips,
+    find_ticks,
+    is_steady,
+    lasting_ticks,
+    rough_rate,
+)
 from monitord.samples import Samples
 
 RATE_TOLERANCE = 0.03
@@ -50,20 +57,21 @@ class Spacing:
             yield from self._lay(rows, find_ticks(rows.values[:, 0]), done, len(rows.lines))
 
     def _lay(self, rows: Rows, ticks: Ticks, start: int, stop: int) -> Iterator[Samples]:
+        if is_steady(ticks, self._rate_hz):
+            yield rows.values[start:stop, 1:]
+            return
         values = rows.values[:, 1:].copy()
         kept = np.ones(len(values), dtype=bool)
         lost = np.zeros(len(values), dtype=np.int64)
-        if len(ticks) > 1:
-            slips = find_slips(ticks, self._rate_hz)
+        slips, breaks = find_slips(ticks, self._rate_hz), self._breaks(rows, ticks)
+        if self._rate_holds(rows, ticks):
             lost[ticks.rows[1:]] = slips.lost
-            lost[self._breaks(rows, ticks)] = 1
-            if not self._rate_holds(rows, ticks):
-                lost[:] = 0
             for at in np.flatnonzero(slips.unplaced):
                 values[ticks.rows[at] : ticks.rows[at + 1]] = np.nan
             for at in np.flatnonzero(slips.doubled):
                 first, last = ticks.rows[at : at + 2]
                 kept[first + 1 : last] = (values[first + 1 : last] != values[first]).any(axis=1)
+        lost[breaks] = 1
         for row in start + np.flatnonzero(~kept[start:stop])[:1]:
             self._notes.setdefault("doubled", f"repeated rows, such as line {rows.lines[row]}, count once")
         for gap in start + np.flatnonzero(lost[start:stop]):

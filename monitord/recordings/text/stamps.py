@@ -1,18 +1,18 @@
 """Clock times and dated stamps as seconds."""
 
 import re
-from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
 
+from monitord.recordings.text.cells import LONGEST_CELL, Cells, cell_text
 from monitord.recordings.text.numbers import BadCell, is_missing
 from monitord.samples import Samples
 
 _DAY_S = 86400
-_LONGEST_STAMP = 48
 _STAMP = re.compile(
-    r"[\s'\"\[]*(?P<date>(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|\d{8})(?:T|,? +))?"
+    r"[\s'\"\[]*(?P<date>(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{8}"
+    r"|\d\d?[- /][A-Z]{3,9}[- /]\d{2,4}|[A-Z]{3,9} \d\d?,? \d{4})(?:T|,? +))?"
     r"(?:(?P<hours>\d{1,4}):)??(?P<minutes>\d{1,4}):(?P<seconds>[0-5]\d)(?:[.,](?P<fraction>\d{1,9}))?"
     r" ?(?P<half>[AP]M)? ?(?:Z|UTC|GMT)?(?P<zone>[+-]\d\d(?::?\d\d)?)?"
     r"(?P<late_date> \d{1,4}[-/.]\d\d?[-/.]\d{1,4})?[\s'\"\]]*",
@@ -22,7 +22,7 @@ _ISO_DATE = re.compile(r"(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)\D")
 
 
 def is_stamp(cell: str) -> bool:
-    return len(cell) <= _LONGEST_STAMP and bool(_STAMP.fullmatch(cell))
+    return len(cell) <= LONGEST_CELL and bool(_STAMP.fullmatch(cell))
 
 
 class StampReader:
@@ -37,27 +37,23 @@ class StampReader:
         self._last_s = np.nan
         self._wrapped_s = 0.0
 
-    def read(self, cells: Sequence[str]) -> Samples:
+    def read(self, marks: Cells) -> Samples:
         """Stamps of one shape differ only in the digits of the clock, so they are read all at once."""
-        too_long = max(map(len, cells), default=0) > _LONGEST_STAMP
-        if too_long:
-            raise BadCell(next(row for row, cell in enumerate(cells) if len(cell) > _LONGEST_STAMP))
-        marks = np.array(cells, dtype=str)[:, None].view(np.int32)
-        digits = marks - ord("0")
-        seconds, unread = np.full(len(cells), np.nan), np.ones(len(cells), dtype=bool)
+        digits = marks - np.uint8(ord("0"))
+        seconds, unread = np.full(len(marks), np.nan), np.ones(len(marks), dtype=bool)
         turn_s = 0
         while unread.any():
             row = int(unread.argmax())
-            shape = _STAMP.fullmatch(cells[row])
-            if not shape and not is_missing(cells[row]):
+            shape = _STAMP.fullmatch(cell_text(marks, row))
+            if not shape and not is_missing(cell_text(marks, row)):
                 raise BadCell(row)
             weights = _weights(shape, marks.shape[1])
             clock = weights > 0
             alike = (marks[:, ~clock] == marks[row, ~clock]).all(axis=1)
-            alike &= (digits[:, clock].view(np.uint32) <= 9).all(axis=1)
+            alike &= (digits[:, clock] <= 9).all(axis=1)
             unread &= ~alike
             if shape:
-                seconds[alike] = self._placed(digits[alike][:, clock] @ weights[clock], shape, row)
+                seconds[alike] = self._placed((digits[:, clock] @ weights[clock])[alike], shape, row)
                 turn_s = _turn_s(shape)
         return self._unwrapped(seconds, turn_s)
 

@@ -51,6 +51,11 @@ def lasting_ticks(ticks: Ticks, rate: float) -> int:
     return max(_LASTING_TICKS, round(LASTING_S * rate / np.median(np.diff(ticks.rows))))
 
 
+def is_steady(ticks: Ticks, rate: float) -> bool:
+    """A quick answer for the usual file, in which there is nothing to find."""
+    return len(ticks) < 2 or bool(np.ptp((ticks.times - ticks.times[0]) * rate - ticks.rows) <= _SLIP)
+
+
 def find_slips(ticks: Ticks, rate: float) -> Slips:
     steps, rows = np.diff(ticks.times), np.diff(ticks.rows)
     lead = (ticks.times - ticks.times[0]) * rate - ticks.rows
