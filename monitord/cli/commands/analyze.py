@@ -1,13 +1,10 @@
 """`analyze`."""
 
-import codecs
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
 from monitord.cli.arguments import Subcommands, add_command, positive_number
-
-_UNITS = {unit.casefold(): unit for unit in ("mmHg", "kPa", "cmH2O")}
-_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+from monitord.cli.file_flags import add_file_flags, hints_from
 
 
 def register(subcommands: Subcommands) -> None:
@@ -30,7 +27,7 @@ def register(subcommands: Subcommands) -> None:
     parser.add_argument("--no-report", action="store_true", help="do not write report.html")
     parser.add_argument("--jobs", type=_jobs, metavar="N", help="recordings at a time (default: one a core)")
     _add_channel_flags(parser)
-    _add_file_flags(parser)
+    add_file_flags(parser)
 
 
 def _add_channel_flags(parser: ArgumentParser) -> None:
@@ -50,21 +47,6 @@ def _add_channel_flags(parser: ArgumentParser) -> None:
     )
 
 
-def _add_file_flags(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("where the file does not say")
-    group.add_argument("--rate", type=positive_number, metavar="HZ", help="samples a second in a text file")
-    group.add_argument(
-        "--units",
-        type=lambda text: _UNITS.get(text.casefold(), text),
-        choices=list(_UNITS.values()),
-        help="of the pressures (default: as labelled, or else mmHg)",
-    )
-    group.add_argument(
-        "--separator", type=_separator, metavar="CHAR", help="between cells; also tab or space"
-    )
-    group.add_argument("--encoding", type=_encoding, metavar="NAME", help="such as cp1250 or shift_jis")
-
-
 def _filter_hz(text: str) -> float:
     if not 4 <= positive_number(text) <= 200:
         raise ArgumentTypeError(f"{text} Hz is outside 4 to 200 Hz")
@@ -77,32 +59,17 @@ def _jobs(text: str) -> int:
     return int(text)
 
 
-def _separator(text: str) -> str:
-    separator = _SEPARATOR_NAMES.get(text.casefold(), text)
-    if len(separator) != 1 or separator.isalnum() or separator in '"\r\n.':
-        raise ArgumentTypeError(f"{text!r} cannot separate cells; give one mark, tab or space")
-    return separator
-
-
-def _encoding(text: str) -> str:
-    try:
-        return codecs.lookup(text).name
-    except LookupError:
-        raise ArgumentTypeError(f"{text!r} is not a known encoding") from None
-
-
 def _analyze(arguments: Namespace) -> None:
     from monitord.analysis.request import Request
     from monitord.analysis.telling import analyze_file, analyze_folder
     from monitord.recordings.opening import wfdb_header
-    from monitord.recordings.recording import Hints
 
     request = Request(
         arterial=tuple(arguments.arterial),
         pulmonary=tuple(arguments.pulmonary),
         respiration=arguments.respiration,
         monitor_filter_hz=arguments.monitor_filter,
-        hints=Hints(arguments.rate, arguments.units, arguments.separator, arguments.encoding),
+        hints=hints_from(arguments),
         waveform_formats=(*["csv"] * arguments.waveform, *set(arguments.waveform_format)),
         report=not arguments.no_report,
     )

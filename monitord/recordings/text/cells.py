@@ -22,7 +22,7 @@ def as_cells(texts: Sequence[str]) -> Cells:
 
 
 def cell_text(cells: Cells, row: int) -> str:
-    return cells[row].tobytes().rstrip(b"\0").decode(errors="replace")
+    return bytes(cells[row]).rstrip(b"\0").decode(errors="replace")
 
 
 def cut_columns(text: str, separator: str, width: int, columns: Iterable[int]) -> list[Cells] | None:
