@@ -90,6 +90,15 @@ def _plausible_chains(chain: Chain) -> list[Chain]:
     ]
 
 
+def _fourth_order_chains(chain: Chain) -> list[Chain]:
+    """A flush hardly shows a long line's second resonance, which dies away as fast as its first."""
+    frequency_hz, damping = chain.line.natural_frequency_hz, chain.line.damping
+    return [
+        replace(chain, further_stage=LineParameters(frequency_hz * ratio, damping / ratio))
+        for ratio in _SECOND_RESONANCE_RATIOS
+    ]
+
+
 def _errors(systolic: Samples, truths: Samples) -> Samples:
     """The mean absolute error of a beat, if each of the chains behind `truths` is the real one."""
     return np.asarray(np.abs(systolic - truths).mean(axis=1))
@@ -106,9 +115,7 @@ def _safe_corrector(
     before, after = _errors(measured, truths), _errors(corrected, truths)
     if after[0] > before[0] + _NO_DIFFERENCE_MMHG or after.max() > _CORRECTABLE_MMHG:
         return None
-    # A flush hardly shows the second resonance of a long line, and the inverse would amplify it.
-    ringing = [replace(chain, second_resonance_ratio=ratio) for ratio in _SECOND_RESONANCE_RATIOS]
-    truths = np.vstack([truths, *(pulse.true_systolic(each) for each in ringing)])
+    truths = np.vstack([truths, *map(pulse.true_systolic, _fourth_order_chains(chain))])
     harm = _errors(corrected, truths) - _errors(measured, truths)
     return corrector if harm.max() <= _HARM_MMHG else None
 

@@ -20,23 +20,22 @@ class Chain:
     line: LineParameters
     rate_hz: float
     monitor_filter: MonitorFilter | None = None
-    second_resonance_ratio: float | None = None
-    """A fourth-order line also rings at this multiple of its frequency, and both die away alike."""
+    further_stage: LineParameters | None = None
+    """A second resonance or an undeclared filter. It may be supposed, and is never corrected for."""
 
     def line_polynomial(self) -> Samples:
-        first = np.array(characteristic_polynomial(self.line))
-        if (ratio := self.second_resonance_ratio) is None:
-            return first
-        second = LineParameters(self.line.natural_frequency_hz * ratio, self.line.damping / ratio)
-        return np.convolve(first, characteristic_polynomial(second))
+        return np.array(characteristic_polynomial(self.line))
 
     def polynomial(self) -> Samples:
         """The denominator of the whole chain in falling powers of s (rad/s). Its numerator is 1."""
-        if self.monitor_filter is None:
-            return self.line_polynomial()
-        omega = 2 * math.pi * self.monitor_filter.cutoff_hz
-        _, denominator = butter(self.monitor_filter.order, omega, analog=True)
-        return np.convolve(self.line_polynomial(), denominator / denominator[-1])
+        polynomial = self.line_polynomial()
+        if self.further_stage:
+            polynomial = np.convolve(polynomial, characteristic_polynomial(self.further_stage))
+        if self.monitor_filter:
+            omega = 2 * math.pi * self.monitor_filter.cutoff_hz
+            _, denominator = butter(self.monitor_filter.order, omega, analog=True)
+            polynomial = np.convolve(polynomial, denominator / denominator[-1])
+        return polynomial
 
     def response(self, frequencies_hz: ArrayLike) -> NDArray[np.complex128]:
         s = 2j * math.pi * np.asarray(frequencies_hz, dtype=float)

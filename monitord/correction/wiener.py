@@ -20,8 +20,8 @@ def wiener(chain: Chain, cutoff_hz: float) -> Coefficients:
     """Solve the Wiener-Hopf equations for the true pressure `REACH_S` ago.
 
     The noise is taken to be white, and as strong as the measured pulse is at `cutoff_hz`. Line and
-    filter together then have a flat gain that falls to a half there, and a linear phase: unlike a
-    recursive low-pass, they add no overshoot to an upstroke. Mains hum counts as further noise.
+    filter together then have a flat gain that falls to a half there, and a linear phase, which
+    keeps an upstroke's shape. Mains hum counts as further noise.
     """
     delay = round(REACH_S * chain.rate_hz)
     lags = np.arange(2 * delay + 1)

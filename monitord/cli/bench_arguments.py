@@ -1,0 +1,116 @@
+"""What the laboratory tools' parsers share."""
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from monitord.cli.arguments import Subcommands, add_command
+from monitord.errors import InputError
+from monitord.terms import MAX_RATE_HZ, MIN_RATE_HZ, LineParameters, MonitorFilter
+
+if TYPE_CHECKING:
+    from monitord.config.base import Section
+    from monitord.correction.chain import Chain
+    from monitord.laboratory.result import Result
+
+_Section = TypeVar("_Section", bound="Section")
+
+
+def between(low: float, high: float) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not low <= value <= high:
+            raise ArgumentTypeError(f"{text!r} is not a number from {low:g} to {high:g}")
+        return value
+
+    return number
+
+
+def whole_between(low: int, high: int) -> Callable[[str], int]:
+    def number(text: str) -> int:
+        if not text.isdecimal() or not low <= int(text) <= high:
+            raise ArgumentTypeError(f"{text!r} is not a whole number from {low} to {high}")
+        return int(text)
+
+    return number
+
+
+def add_tool(
+    tools: Subcommands, name: str, summary: str, run: "Callable[[Namespace], Result]"
+) -> ArgumentParser:
+    def handler(arguments: Namespace) -> None:
+        from monitord.laboratory.result import publish
+
+        publish(run(arguments), arguments.out, arguments.format)
+
+    parser = add_command(tools, name, summary, handler)
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("bench"),
+        metavar="DIR",
+        help="for the plot and tables (default: bench)",
+    )
+    parser.add_argument("--format", choices=("png", "pdf", "svg"), default="png", help="of the plot")
+    return parser
+
+
+def add_line(parser: ArgumentParser) -> None:
+    parser.add_argument("--frequency", type=between(2, 100), metavar="HZ", help="of the line (default: 10)")
+    parser.add_argument("--damping", type=between(0.02, 3), help="of the line (default: 0.2)")
+
+
+def line_from(arguments: Namespace) -> LineParameters:
+    """The default is Habets' example."""
+    return LineParameters(arguments.frequency or 10.0, arguments.damping or 0.2)
+
+
+def add_chain(parser: ArgumentParser, rate_hz: float) -> None:
+    add_line(parser)
+    parser.add_argument(
+        "--monitor-filter", type=between(4, 200), metavar="HZ", help="a second-order Butterworth"
+    )
+    parser.add_argument(
+        "--rate",
+        type=between(MIN_RATE_HZ, MAX_RATE_HZ),
+        default=rate_hz,
+        metavar="HZ",
+        help="samples a second (default: %(default)s)",
+    )
+
+
+def chain_from(arguments: Namespace) -> "Chain":
+    from monitord.correction.chain import Chain
+
+    line = line_from(arguments)
+    if line.natural_frequency_hz > arguments.rate / 4:
+        raise InputError(f"--rate: this line needs at least {4 * line.natural_frequency_hz:g} Hz")
+    return Chain(line, arguments.rate, arguments.monitor_filter and MonitorFilter(arguments.monitor_filter))
+
+
+def flag(key: str) -> str:
+    return f"--{key.replace('_', '-')}"
+
+
+def forbid(arguments: Namespace, keys: tuple[str, ...], reason: str) -> None:
+    """A flag that would be ignored is an error, or its user would take the result for another's."""
+    for key in keys:
+        if getattr(arguments, key) is not None:
+            raise InputError(f"{flag(key)}: {reason}")
+
+
+def section_from(section: type[_Section], **values: object) -> _Section:
+    """Flags are held to the limits of the configuration keys that they stand for."""
+    from pydantic import ValidationError
+
+    try:
+        return section.model_validate({key: value for key, value in values.items() if value is not None})
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = f"{flag(str(first['loc'][0]).removesuffix('_hz'))}: " if first["loc"] else ""
+        raise InputError(place + first["msg"].removeprefix("Value error, ")) from None

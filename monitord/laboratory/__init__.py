@@ -1,0 +1,1 @@
+"""The tools of `monitord bench`, for the biomedical engineer."""
