@@ -215,7 +215,8 @@ class Storage:
             log.info("%s takes rows again", self._link.database)
         self._prepared, self._problem, self._failing_since = True, "", None
         contest = self._contest(self._rivals)
-        self._alarms.report(AlarmKind.DATABASE_DOWN, bool(contest), contest)
+        self._alarms.report(AlarmKind.BED_TAKEN, bool(contest), contest)
+        self._alarms.report(AlarmKind.DATABASE_DOWN, False)
 
     def _record_configuration(self) -> None:
         now, settings = datetime.now(UTC), without_secrets(self._settings.model_dump(mode="json"))

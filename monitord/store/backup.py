@@ -7,15 +7,14 @@ from pathlib import Path
 from sqlalchemy import Connection, Table, delete, func, insert, select, text, update
 
 from monitord.errors import InputError, Refusal
-from monitord.store import outbox, patients, tables
+from monitord.store import outbox, patients, tables  # noqa: F401 (they add their tables to the metadata)
 from monitord.store.database import Database, DatabaseUnavailable, damage_named
 from monitord.store.leases import database_time
 from monitord.store.private_files import drafting
 from monitord.store.schema import explained, is_current, migrate, migrate_within, stored_revision
 from monitord.store.verification import Verification, verify
 
-_TABLE_MODULES = (tables, outbox, patients)
-"""Importing them fills `metadata`."""
+TABLES = tables.metadata.sorted_tables
 _CHUNK_ROWS = 200
 
 
@@ -71,7 +70,7 @@ def _restore_current(backup: Database, database: Database, despite_faults: bool)
 
 
 def _require_empty(target: Connection, database: Database) -> None:
-    for table in tables.metadata.sorted_tables:
+    for table in TABLES:
         if table is not tables.audit_head and target.execute(select(table).limit(1)).first():
             raise Refusal(f"{database} already holds rows in {table.name}; restore into a new database")
 
@@ -83,7 +82,7 @@ def _free_the_beds(target: Connection) -> None:
 
 def _copy_tables(source: Connection, target: Connection) -> None:
     target.execute(delete(tables.audit_head))
-    for table in tables.metadata.sorted_tables:
+    for table in TABLES:
         query = select(table).order_by(*table.primary_key)
         with damage_named():
             for rows in (

@@ -3,8 +3,8 @@
 A converter gives few distinct values, and neighbouring samples lie close. So each signal is kept
 as its sorted distinct values and the steps between its samples' ranks. The stored form is the byte
 1, then a zlib stream that holds for each signal: the counts of values and of samples (uint32), the
-values (float64) and the steps (int32). All are little-endian, and each array has its first bytes
-first, then its second bytes, and so on. NaN marks a missing sample.
+values (float64) and the steps (int32; 0, -1, 1, -2 as 0, 1, 2, 3). All are little-endian, and each
+array has its first bytes first, then its second bytes, and so on. NaN marks a missing sample.
 """
 
 import io
@@ -25,7 +25,8 @@ def pack_signals(*signals: Sequence[float | None]) -> bytes:
     for signal in signals:
         # Ranking the bits rather than the numbers keeps the sign of a zero.
         values, ranks = np.unique(np.array(signal, dtype="<f8").view("<i8"), return_inverse=True)
-        steps = np.diff(ranks, prepend=0).astype("<i4")
+        steps = np.diff(ranks, prepend=0)
+        steps = ((steps << 1) ^ (steps >> 63)).astype("<i4")
         parts += [_COUNTS.pack(len(values), len(steps)), _by_byte(values), _by_byte(steps)]
     return _FORMAT + zlib.compress(b"".join(parts), level=3)
 
@@ -40,7 +41,7 @@ def unpack_signals(packed: bytes) -> list[list[float]]:
         while counts := stream.read(_COUNTS.size):
             value_count, sample_count = _COUNTS.unpack(counts)
             values, steps = _read(stream, "<f8", value_count), _read(stream, "<i4", sample_count)
-            signals.append(values[np.cumsum(steps)].tolist())
+            signals.append(values[np.cumsum((steps >> 1) ^ -(steps & 1))].tolist())
     except (zlib.error, struct.error, IndexError) as error:
         raise ValueError("the signal is damaged") from error
     return signals

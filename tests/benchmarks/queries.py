@@ -102,8 +102,9 @@ def measure(title, config, *arguments):
         _, status, usage = os.wait4(child.pid, 0)
     assert status == 0, command
     wall_s, cpu_s = time.perf_counter() - began, usage.ru_utime + usage.ru_stime
+    peak_mb = usage.ru_maxrss / 1024
     print(
-        f"  {title:34} {lines:7} lines {wall_s:6.2f} s wall {cpu_s:6.2f} s CPU {usage.ru_maxrss / 1024:4.0f} MB"
+        f"  {title:34} {lines:7} lines {wall_s:6.2f} s wall {cpu_s:6.2f} s CPU {peak_mb:4.0f} MB", flush=True
     )
 
 
@@ -122,7 +123,8 @@ def run(folder, url, days):
         "a patient": ("--patient", f"icu-7/{12 * days // 72}"),
         "all beds": (),
     }
-    measure("start-up alone (no such bed)", config, "audit", "history", "--bed", "none")
+    for title in ("first start", "start-up alone"):
+        measure(f"{title} (no such bed)", config, "audit", "history", "--bed", "none")
     for command in (("audit", "history"), ("export", "trend")):
         for title, selection in whom.items():
             measure(f"{' '.join(command)}, an hour, {title}", config, *command, *selection, *hour)
@@ -136,6 +138,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=30)
     days = parser.parse_args().days
+    # As in an installation, the commands run from compiled modules and buffer their output.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    os.environ.pop("PYTHONUNBUFFERED", None)
     with tempfile.TemporaryDirectory() as folder:
         run(Path(folder), None, days)
     if postgresql_programs():

@@ -61,6 +61,8 @@ class Cluster:
         return self.url(name)
 
     def start(self):
+        if self._server:
+            return
         options = ["listen_addresses=127.0.0.1", f"port={self.port}", "unix_socket_directories="]
         options += [] if self._durable else ["fsync=off", "shared_buffers=16MB"]
         command = [

@@ -73,3 +73,17 @@ def write_config(folder, url=None, database="", source="", bed="icu-1"):
         """
     )
     return path
+
+
+def tamper(database, *statements):
+    """As the database's owner could, with the guards taken off first."""
+    guards = ["ALTER TABLE audit DISABLE TRIGGER USER"]
+    if database.path:
+        guards = [f"DROP TRIGGER IF EXISTS audit_no_{each}" for each in ("update", "delete", "replace")]
+    execute(database, *guards, *statements)
+
+
+def execute(database, *statements):
+    with database.writing() as connection:
+        for statement in statements:
+            connection.exec_driver_sql(statement)
