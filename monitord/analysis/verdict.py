@@ -57,8 +57,8 @@ def _judge_tests(line: LineTally) -> Verdict:
     if not tests:
         return Verdict(
             Trust.UNTESTED,
-            "Unknown: the line was never tested",
-            "The recording holds no fast-flush test, so nothing shows whether the line exaggerated or "
+            "Unknown: this recording holds no flush test",
+            "Without a fast flush, nothing shows whether the line exaggerated or "
             "flattened the pulse. Nothing was corrected for the line. Mean pressure depends least on it.",
         )
     counts = Counter(map(_trust_in, tests))
@@ -73,6 +73,11 @@ def _judge_tests(line: LineTally) -> Verdict:
     telling = [test for test in tests if _trust_in(test) is worst]
     errors = [test.systolic_error for test in telling if test.accepted and test.systolic_error is not None]
     error = max(errors, key=abs, default=None)
+    beats = line.error.average
+    if worst is not Trust.UNTRUSTWORTHY and beats and abs(beats.systolic) > abs(error or 0):
+        # A test sees a few beats; the error grows if the pulse then sharpens.
+        error = beats.systolic
+        worst = Trust.DISTORTED if abs(error) > TOLERABLE_MMHG else worst
     explanation = f"{_evidence(telling, len(tests))} {_coverage(line)}"
     return Verdict(worst, _headline(worst, error, line), explanation, error)
 

@@ -1,0 +1,103 @@
+"""What `analyze` costs: CPU beside BioSPPy's `abp`, reading text, and growth with length.
+
+python -m tests.benchmarks.analyze_speed [peer] [text] [length]
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+from scipy.signal import resample_poly
+
+from monitord.analysis.request import Request
+from monitord.analysis.run import analyze
+from monitord.recordings.opening import open_recording
+from monitord.recordings.writing import WRITERS
+from tests.support.recordings import read_channel, recordings_folder
+from tests.support.waves import read_all, write_csv
+
+ROUNDS = 3
+# The kernel's own high-water mark, since getrusage would count the parent's memory at the fork.
+MEASURED_RUN = """
+import re, sys, time
+from monitord.cli.main import main
+import monitord.analysis.report, monitord.analysis.telling, wfdb
+start = time.process_time()
+assert main(sys.argv[1:]) == 0
+print(time.process_time() - start, re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+
+
+def arterial_records():
+    headers = sorted((recordings_folder() / "challenge2014").glob("*.hea"))
+    return [header.with_suffix("") for header in headers if "ART" in open_recording(header).names]
+
+
+def cpu_s(work, *arguments, **options):
+    """The least of a few rounds, which leaves out imports and other start-up."""
+    spent = []
+    for _ in range(ROUNDS):
+        start = time.process_time()
+        work(*arguments, **options)
+        spent.append(time.process_time() - start)
+    return min(spent)
+
+
+def peer(scratch):
+    try:
+        from biosppy.signals.abp import abp
+    except ImportError:
+        print("peer: skipped, as BioSPPy is not installed (pip install '.[peers]')")
+        return
+    hours = ours_s = theirs_s = 0
+    for record in arterial_records():
+        samples, rate_hz = read_channel(record, "ART")
+        try:
+            theirs_s += cpu_s(abp, samples, rate_hz, show=False)
+        except (ValueError, IndexError) as error:
+            print(f"{record.name} is left out, as BioSPPy fails on it: {error}")
+            continue
+        ours_s += cpu_s(analyze, record, scratch / "out", Request(arterial=("ART",), report=False))
+        hours += len(samples) / rate_hz / 3600
+    print(f"{hours:.1f} h of arterial pressure, in CPU seconds an hour:")
+    print(f"  analyze, from the file to the tables  {ours_s / hours:.2f}")
+    print(f"  BioSPPy abp, from an array to onsets  {theirs_s / hours:.2f}")
+    print(f"  ratio {ours_s / theirs_s:.2f}")
+
+
+def text(scratch):
+    hour = np.concatenate([read_channel(record, "ART")[0] for record in arterial_records()[:6]])
+    path = write_csv(scratch / "hour.csv", 360, ART=hour)
+    print(f"reading an hour of CSV at 360 Hz: {cpu_s(read_all, path, 'ART'):.2f} s of CPU")
+
+
+def length(scratch):
+    """A tenth of a day, which begins with real flushes, is repeated so that the work is alike."""
+    flushed = resample_poly(read_channel(recordings_folder() / "challenge2015/a226s", "ABP")[0], 2, 1)
+    others = [resample_poly(read_channel(record, "ART")[0], 25, 18) for record in arterial_records()]
+    tenth = np.concatenate([flushed, *others])[: 8640 * 500, None]
+    for repeats in (1, 10):
+        writer = WRITERS["wfdb"](scratch / "long", ["ART"], 500)
+        for _ in range(repeats):
+            writer.write(tenth)
+        writer.finish()
+        command = [sys.executable, "-c", MEASURED_RUN, "analyze", scratch / "long", "--out", scratch / "out"]
+        for flags, what in ((["--no-report"], "tables"), ([], "tables and report")):
+            said = subprocess.run([*command, *flags], check=True, capture_output=True, text=True).stdout
+            spent_s, peak_kb = map(float, said.split()[-2:])
+            print(
+                f"{2.4 * repeats:4.1f} h at 500 Hz, {what}: {spent_s:.1f} s of CPU, {peak_kb / 1024:.0f} MB"
+            )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        for part in (peer, text, length):
+            if part.__name__ in sys.argv or len(sys.argv) == 1:
+                part(Path(folder))
