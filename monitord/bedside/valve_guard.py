@@ -12,7 +12,7 @@ from monitord.bedside.pulse_watch import PulseWatch, Signal
 from monitord.bedside.timeline import Timeline
 from monitord.config.beds import LineSettings
 from monitord.errors import Refusal
-from monitord.events.alarms import AlarmKind, AlarmState, Priority
+from monitord.events.alarms import ALARM_RULES, AlarmKind, AlarmState, Priority
 from monitord.events.flushes import ValvePulse
 from monitord.events.vitals import Pressures
 from monitord.samples import History
@@ -133,7 +133,7 @@ class ValveGuard:
         for alarm in self._alarms.standing:
             low = alarm.kind in _LOW_PRESSURE and alarm.state is not AlarmState.LATCHED
             if low or alarm.priority is Priority.HIGH or alarm.kind in _BED_TROUBLE:
-                return f"the alarm {alarm.kind} is standing"
+                return f'the alarm "{ALARM_RULES[alarm.kind].title}" is standing'
         return "the pressure is low" if self.limits.is_low() else ""
 
     def _has_fresh_beat(self, now_s: float) -> bool:
