@@ -2,6 +2,7 @@ from itertools import chain, pairwise, repeat
 
 import pytest
 
+from monitord.bedside.examination import examine
 from monitord.commands import Acknowledge, AssignPatient, RequestTest, SetArmed
 from monitord.config.simulation import Clear, Clot, EmptyBag, Flush, Gap, Pressure, Sampling, StuckValve
 from monitord.errors import Refusal
@@ -89,7 +90,7 @@ def test_without_a_valve_the_nurse_is_asked_and_the_manual_flush_counts():
 
 
 def test_sampling_is_followed_by_a_test_once_the_line_is_quiet():
-    loop = armed(script=[Sampling(at_s=30, duration_s=12)]).run(70)
+    loop = armed(examiner=examine, script=[Sampling(at_s=30, duration_s=12)]).run(70)
     assert 50 < pulses_s(loop)[1] < 65
     assert loop.of(TestDecision)[-1].trigger is Trigger.HANDLING
 
