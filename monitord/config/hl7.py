@@ -54,6 +54,7 @@ DEFAULT_CODES = MappingProxyType(
     }
 )
 """The codes that a site may replace: quantities without a standard code, then technical alarms."""
+_STANDARD_CODES = frozenset(map(str, (149522, *range(150032, 150040), *range(150044, 150048), 151586)))
 
 
 def _one_line(text: str) -> str:
@@ -155,6 +156,8 @@ class Hl7Settings(Section):
             raise ValueError(f"unknown key {name!r}; did you mean {nearest!r}?")
         numbers = [str(code).partition("^")[0] for code in {**DEFAULT_CODES, **codes}.values()]
         require_unique("the code", numbers)
+        if taken := _STANDARD_CODES.intersection(numbers):
+            raise ValueError(f"the code {min(taken)} is sent as a standard measurement, and cannot be reused")
         return codes
 
 

@@ -7,7 +7,7 @@ from enum import Enum
 from monitord.config.hl7 import Hl7Settings
 from monitord.hl7 import codes
 from monitord.hl7.acks import new_control_id
-from monitord.hl7.text import CHARSET_NAMES, components, encode, escape, format_time, segment
+from monitord.hl7.text import CHARSET_NAMES, components, encode, escape, exact, format_time, segment
 from monitord.terms import Patient
 
 _SEXES = {"female": "F", "male": "M", "other": "O", "unknown": "U"} | {
@@ -93,7 +93,8 @@ class Draft:
             return segment("PID", {3: nobody, 5: "^^^^^^U", 31: "Y"})
         name_type = "L" if patient.family or patient.given else "U"
         fields = {
-            3: components(patient.id, "", "", self._authority(patient), "MR"),
+            3: exact(patient.id, self._settings.charset)
+            + components("", "", "", self._authority(patient), "MR"),
             5: components(patient.family, patient.given, "", "", "", "", name_type),
             7: patient.birth_date.isoformat().replace("-", "") if patient.birth_date else "",
             8: _SEXES.get(patient.sex.lower(), ""),

@@ -36,6 +36,14 @@ def escape(text: str) -> str:
     return text.translate(_ESCAPES)
 
 
+def exact(text: str, charset: str) -> str:
+    """For an identifier: what the set lacks is written as UTF-8 in hex, so two never become the same."""
+    return "".join(
+        mark if mark.encode(charset, errors="ignore") else f"\\X{mark.encode(errors='surrogatepass').hex()}\\"
+        for mark in escape(text)
+    )
+
+
 def unescape(text: str, delimiters: Delimiters, encoding: str) -> str:
     """A lone escape character, or a sequence that is not understood, stays as it is."""
     if delimiters.escape not in text:
