@@ -48,6 +48,7 @@ DEFAULT_CODES = MappingProxyType(
         "bed_fault": 261648,
         "overload": 261650,
         "database_down": 261652,
+        "bed_taken": 261654,
         "disconnection": 196630,
         "no_signal": 196944,
         "no_valid_beats": 197040,

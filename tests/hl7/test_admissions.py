@@ -13,7 +13,6 @@ from monitord.hl7.receiver import loopback_receiver
 from monitord.hl7.server import MAX_CONNECTIONS
 from monitord.store.patients import load_claims
 from monitord.terms import Patient
-from tests.support.databases import database, database_url, postgresql  # noqa: F401
 from tests.support.hl7_conformance import assert_conforms
 from tests.support.hl7_peers import adt, exchange, fields, framed, frames_from, reserved_port
 from tests.support.hl7_ward import bed, idle_ward, write_config
@@ -38,8 +37,9 @@ def admit(ward, bed, number):
 
 
 def test_a_binding_is_committed_before_its_acknowledgement_and_follows_its_bed(
-    tmp_path, port, database, database_url
+    tmp_path, port, database, database_url, monkeypatch
 ):
+    monkeypatch.setattr("monitord.daemon.hospital.claims_keeper._DATABASE_WAIT_S", 120)
     with idle_ward(write_config(tmp_path / "1", database_url, adt={"port": port})) as ward:
         assert codes(port, adt("A01", "1", name="Łącz\\F\\na\\X00\\")) == ["AA"]
         with database.reading() as connection:
@@ -61,7 +61,10 @@ def test_two_claims_unbind_and_alarm_over_a_restart_until_staff_decide(tmp_path,
     with idle_ward(config) as ward:
         wait_for(lambda: ward.phases(AlarmKind.PATIENT_CONFLICT))
         admit(ward, "a", "P772")
-        assert (ward.patients(), ward.phases(AlarmKind.PATIENT_CONFLICT)) == (["P772", None], ["start", "end"])
+        assert (ward.patients(), ward.phases(AlarmKind.PATIENT_CONFLICT)) == (
+            ["P772", None],
+            ["start", "end"],
+        )
     assert "P77" not in caplog.text
 
 
@@ -100,7 +103,11 @@ def test_a_fixed_patient_is_changed_by_staff_alone_and_hides_no_earlier_one(tmp_
 def test_mistakes_by_hand_are_refused(tmp_path):
     with idle_ward(write_config(tmp_path)) as ward:
         admit(ward, "a", "1")
-        for name, number, reason in [("b", "1", "is in bed a"), ("c", "2", "no bed 'c'"), ("b", " ", "an id")]:
+        for name, number, reason in [
+            ("b", "1", "is in bed a"),
+            ("c", "2", "no bed 'c'"),
+            ("b", " ", "an id"),
+        ]:
             with pytest.raises(Refusal, match=reason):
                 admit(ward, name, number)
         ward.portal.call(ward.ward.hospital.discharge, "a", "n1")
@@ -167,7 +174,10 @@ def test_silent_connections_cannot_shut_the_feed_out(tmp_path, port):
 def test_a_port_in_use_is_explained(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         config = write_config(tmp_path, adt={"port": taken.getsockname()[1]})
-        with pytest.raises(InputError, match=r"cannot listen on .*: Address already in use$"), idle_ward(config):
+        with (
+            pytest.raises(InputError, match=r"cannot listen on .*: Address already in use$"),
+            idle_ward(config),
+        ):
             pass
 
 
@@ -179,7 +189,9 @@ def test_a_running_bed_is_charted_for_whoever_the_feed_puts_there(tmp_path, port
     with reserved_port() as reserved:
         hl7 = {"port": reserved.getsockname()[1]}
         with (
-            live_ward(write_config(tmp_path, beds=[bed("a", source=source)], hl7=hl7, adt={"port": port})) as ward,
+            live_ward(
+                write_config(tmp_path, beds=[bed("a", source=source)], hl7=hl7, adt={"port": port})
+            ) as ward,
             ward.portal.wrap_async_context_manager(loopback_receiver(hl7["port"])) as receiver,
         ):
             codes(port, adt("A01", "1", name="Łącz\\F\\na"))

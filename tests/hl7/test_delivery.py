@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from hl7apy.mllp import AbstractHandler, MLLPServer
+from hl7apy.parser import parse_message
 
 from monitord.cli.main import main
 from monitord.daemon.hospital.courier import MOST_REFUSALS
@@ -15,7 +17,6 @@ from monitord.daemon.hospital.lanes import STORING_S, Lane
 from monitord.events.alarms import AlarmKind
 from monitord.events.messages import DeliveryState, OutboundMessage, Queue
 from monitord.store import outbox
-from tests.support.databases import database, database_url, postgresql  # noqa: F401
 from tests.support.hl7_peers import ScriptedReceiver, accept, ack, fields, framed, reserved_port
 from tests.support.hl7_ward import bed, idle_ward, write_config
 from tests.support.processes import wait_for
@@ -130,6 +131,23 @@ def test_a_receiver_that_is_always_slower_than_the_timeout_still_gets_everything
     assert set(told(receiver)) == {0, 1, 2}
 
 
+def test_hl7apys_own_server_reads_the_wire_and_closes_after_each_message(tmp_path):
+    names = []
+
+    class Handler(AbstractHandler):
+        def reply(self):
+            names.append(self.incoming_message.split("\r")[1].split("|")[5])
+            return ack(parse_message(self.incoming_message).msh.msh_10.value).decode()
+
+    with MLLPServer("127.0.0.1", 0, {"ORU^R01^ORU_R01": (Handler,)}) as server:
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        with idle_ward(write_config(tmp_path, hl7={"port": server.server_address[1]})) as ward:
+            ward.chart(3)
+            ward.wait_until(delivered=3)
+        server.shutdown()
+    assert names == ["Łącz\\F\\na^^^^^^L"] * 3
+
+
 def test_retries_back_off_up_to_a_limit():
     lane, delays = Lane(Queue.OBSERVATIONS), []
     for _ in range(2000):
@@ -174,7 +192,7 @@ def test_the_start_of_an_alarm_is_not_resent_after_its_end(tmp_path, capsys):
     with linked(tmp_path, in_turn(saying("AE"))) as (ward, _):
         ward.report(AlarmKind.OVERLOAD, True)
         ward.report(AlarmKind.OVERLOAD, False)
-        ward.wait_until(parked=1, delivered=1, waiting=0)
+        wait_for(lambda: "1 delivered" in command(tmp_path, capsys, "list", "--state", "delivered"))
     assert "later news of the same alarm" in command(tmp_path, capsys, "resend", "--all", status=1)
     assert "1 parked, 0 waiting" in command(tmp_path, capsys, "list")
 
@@ -257,7 +275,9 @@ def test_daemons_that_share_a_database_send_only_their_own(tmp_path, postgresql)
             one.chart()
             one.portal.call(one.ward.alarms.report, AlarmKind.OVERLOAD, True)
             one.wait_until(waiting=2)
-            with idle_ward(write_config(tmp_path / "2", url, [bed("b")], hl7={"port": receiver.port})) as other:
+            with idle_ward(
+                write_config(tmp_path / "2", url, [bed("b")], hl7={"port": receiver.port})
+            ) as other:
                 other.chart(bed="b")
                 other.wait_until(delivered=1, waiting=0)
     assert [fields(each, "PV1")[0][3] for each in receiver.payloads] == ["ICU^4^B"]

@@ -42,7 +42,9 @@ def test_nothing_is_sent_until_both_sides_have_the_right_certificate(tmp_path, a
         "TLS: IP address mismatch": (authority, authority.issue_cert("ehr.example")),
     }
     with (
-        ScriptedReceiver(tls=context(ssl.PROTOCOL_TLS_SERVER, stranger, authority.issue_cert("127.0.0.1"))) as ehr,
+        ScriptedReceiver(
+            tls=context(ssl.PROTOCOL_TLS_SERVER, stranger, authority.issue_cert("127.0.0.1"))
+        ) as ehr,
         idle_ward(write_config(tmp_path, hl7={"port": ehr.port, "tls": files})) as ward,
     ):
         ward.chart()
@@ -61,7 +63,9 @@ def test_the_listener_demands_a_client_certificate(tmp_path, authority, files):
         port = reserved.getsockname()[1]
         with idle_ward(write_config(tmp_path, adt={"port": port, "tls": files})) as ward:
             for certificate in (None, trustme.CA().issue_cert("pas.example")):
-                assert not exchange(port, adt("A01"), tls=context(ssl.PROTOCOL_TLS_CLIENT, authority, certificate))
+                assert not exchange(
+                    port, adt("A01"), tls=context(ssl.PROTOCOL_TLS_CLIENT, authority, certificate)
+                )
             assert not exchange(port, adt("A01"))
             assert ward.patients() == [None, None]
             known = context(ssl.PROTOCOL_TLS_CLIENT, authority, authority.issue_cert("pas.example"))

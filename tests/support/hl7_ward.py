@@ -80,7 +80,9 @@ class IdleWard:
         return [each.phase for each in self.events(AlarmChange) if each.alarm.kind is kind]
 
     def patients(self):
-        return self.portal.call(lambda: [getattr(b.engine.patient, "id", None) for b in self.ward.beds.values()])
+        return self.portal.call(
+            lambda: [getattr(b.engine.patient, "id", None) for b in self.ward.beds.values()]
+        )
 
 
 @asynccontextmanager
@@ -99,5 +101,8 @@ async def _running(config, records):
 @contextmanager
 def idle_ward(config):
     records = []
-    with start_blocking_portal() as portal, portal.wrap_async_context_manager(_running(config, records)) as ward:
+    with (
+        start_blocking_portal() as portal,
+        portal.wrap_async_context_manager(_running(config, records)) as ward,
+    ):
         yield IdleWard(ward, portal, records, count())

@@ -79,11 +79,14 @@ class Courier:
             with anyio.fail_after(self._patience_s):
                 answer = await self._link.exchange(stored.message.control_id, stored.message.payload)
         except TimeoutError:
-            self._fail(lane, f"no acknowledgement within {self._patience_s:.3g} s", started)
+            self._fail(lane, f"no answer within {self._patience_s:.3g} s", started)
             # A slow receiver would otherwise be sent the same message for ever.
             self._patience_s = min(2 * self._patience_s, _MOST_PATIENCE * self._timeout_s)
         except BROKEN as error:
             self._fail(lane, explain(error), started)
+        except Exception as error:
+            # Whatever a receiver provokes, the beds go on. The error's text could quote a message.
+            self._fail(lane, f"unexpected {type(error).__name__}", started)
         else:
             needed_s = min(2 * (anyio.current_time() - started), _MOST_PATIENCE * self._timeout_s)
             self._patience_s = max(self._timeout_s, needed_s)
