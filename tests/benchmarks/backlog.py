@@ -53,7 +53,7 @@ def drain(config, receiver, queued):
     with idle_ward(config) as ward:
         wait_for(lambda: len(receiver.ids) > len(queued) // 10)
         raised, seen = time.monotonic(), len(receiver.ids)
-        ward.report(AlarmKind.OVERLOAD, True)
+        ward.report(AlarmKind.OVERLOAD, True, bed="0")
         wait_for(lambda: any(b"ORU^R40" in each for each in receiver.payloads[seen:]))
         alarm_s = time.monotonic() - raised
         wait_for(lambda: len(receiver.ids) > len(queued), timeout_s=10 * TARGET_S)
