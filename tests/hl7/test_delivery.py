@@ -248,7 +248,7 @@ def test_alarms_reach_the_hospital_once_while_the_database_is_down(tmp_path, pos
         wait_for(lambda: len(receiver.ids) >= 4)
         wait_for(lambda: "4 delivered" in command(tmp_path, capsys, "list", "--state", "delivered"))
     assert sorted(told(receiver), key=str) == [0, "end", "start", "start"]
-    assert b"Database down" in receiver.payloads[1]
+    assert {fields(each, "MSH")[0][11] for each in receiver.payloads if b"Database down" in each} == {"D"}
 
 
 @pytest.mark.parametrize("read_together", [True, False])

@@ -1,6 +1,7 @@
 """The link to the hospital record: what is sent to it, and which patient lies in which bed."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import anyio
 
@@ -11,7 +12,7 @@ from monitord.daemon.hospital.adt_feed import AdtFeed
 from monitord.daemon.hospital.delivery import Delivery, OutboxSummary, SentMessage
 from monitord.daemon.storage import Storage
 from monitord.daemon.system_alarms import SystemAlarms
-from monitord.events import Record
+from monitord.events import SYSTEM, Record
 from monitord.events.alarms import AlarmChange, AlarmKind
 from monitord.events.messages import OutboundMessage
 from monitord.events.vitals import Trend
@@ -29,6 +30,7 @@ class Hospital:
     def __init__(self, settings: Settings, storage: Storage, alarms: SystemAlarms) -> None:
         hl7 = self._hl7 = settings.hl7
         self._beds = {bed.id: bed for bed in settings.beds}
+        self._all_simulated = all(bed.source.kind == "simulated" for bed in settings.beds)
         self._alarms = alarms
         self._charts = {bed.id: Chart(hl7, bed) for bed in settings.beds} if hl7 else {}
         self._delivery = Delivery(hl7, settings, storage, alarms) if hl7 else None
@@ -74,6 +76,8 @@ class Hospital:
         if hl7 and isinstance(event, Trend):
             return self._charts[record.bed].add(record, event)
         if hl7 and hl7.alarms and isinstance(event, AlarmChange) and event.alarm.kind not in _ABOUT_THE_LINK:
-            bed = self._beds.get(record.bed) or next(iter(self._beds.values()))
-            return alarm_report(hl7, bed, record, event)
+            if record.bed != SYSTEM:
+                return alarm_report(hl7, self._beds[record.bed], record, event)
+            first_bed = next(iter(self._beds.values()))
+            return alarm_report(hl7, first_bed, replace(record, simulated=self._all_simulated), event)
         return None

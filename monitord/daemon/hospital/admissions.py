@@ -88,7 +88,9 @@ class Admissions:
         return await self._carry_out(by, reason, [each.retired for each in notices if each.retired])
 
     async def _runner(self, bed: str) -> BedRunner:
-        await self._resumed.wait()
+        # Waiting always yields, and the feed could then change the patient whom staff have just checked.
+        if not self._resumed.is_set():
+            await self._resumed.wait()
         if bed not in self._beds:
             raise Refusal(f"there is no bed {bed!r}; this daemon has {', '.join(self._beds)}")
         return self._beds[bed]
