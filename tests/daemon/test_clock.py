@@ -1,31 +1,15 @@
 import numpy as np
 import pytest
 
-from tests.support.virtual_time import Host
+from tests.support.virtual_time import Host, timing_errors
 
 RATE_HZ = 500
-
-
-def run(host, clock, duration_s, error, block_s=0.05):
-    """Errors of the stamps and of the monotonic times against the true times, and the stamps."""
-    noise, count = np.random.default_rng(0), round(block_s * RATE_HZ)
-    blocks = round(duration_s / block_s)
-    taken = host.now + np.arange(1, blocks + 1) * block_s / (1 + error)
-    delays = noise.exponential(0.008, blocks) + 0.3 * (noise.random(blocks) < 0.01)
-    results = []
-    for true, arrival in zip(taken, np.maximum.accumulate(taken + delays), strict=True):
-        host.now = float(arrival)
-        clock.arrive(count)
-        now_s = clock.count / RATE_HZ
-        stamp = clock.wall_time(now_s).timestamp()
-        results.append((stamp - true - host.wall_ahead_s, clock.monotonic_time(now_s) - true, stamp))
-    return np.array(results).T
 
 
 @pytest.mark.parametrize("error", [200e-6, -200e-6])
 def test_stamps_keep_to_the_wall_clock_for_a_day(error):
     host = Host()
-    stamp_errors, _, stamps = run(host, host.clock(RATE_HZ), 86_400, error, block_s=2)
+    stamp_errors, _, stamps = timing_errors(host, host.clock(RATE_HZ), 86_400, error, block_s=2)
     assert abs(stamp_errors).max() < 0.1
     assert np.percentile(abs(np.diff(stamps) - 2), 90) < 1e-5
 
@@ -33,7 +17,7 @@ def test_stamps_keep_to_the_wall_clock_for_a_day(error):
 @pytest.mark.parametrize("error", [0, 200e-6, 0.03, -0.03, -0.08])
 def test_arrival_times_are_known_to_20_ms_even_from_a_sloppy_sender(error):
     host = Host()
-    stamp_errors, arrival_errors, stamps = run(host, host.clock(RATE_HZ), 120, error)
+    stamp_errors, arrival_errors, stamps = timing_errors(host, host.clock(RATE_HZ), 120, error)
     assert abs(arrival_errors[200:]).max() < 0.02
     assert abs(stamp_errors[200:]).max() < 0.1
     assert np.diff(stamps).min() > 0
@@ -43,10 +27,10 @@ def test_arrival_times_are_known_to_20_ms_even_from_a_sloppy_sender(error):
 def test_stamps_follow_a_step_of_the_wall_clock_and_old_ones_stand(step_s):
     host = Host()
     clock = host.clock(RATE_HZ)
-    run(host, clock, 20, 0)
+    timing_errors(host, clock, 20, 0)
     before = [clock.wall_time(time_s) for time_s in (-100, 5, 19.9)]
     host.wall_ahead_s += step_s
-    stamp_errors, arrival_errors, _ = run(host, clock, 20, 0)
+    stamp_errors, arrival_errors, _ = timing_errors(host, clock, 20, 0)
     assert abs(stamp_errors[25 if step_s == 0.3 else 0 :]).max() < 0.1
     assert abs(arrival_errors[25:]).max() < 0.04
     assert [clock.wall_time(time_s) for time_s in (-100, 5, 19.9)] == before
