@@ -130,11 +130,11 @@ class _Acquisition:
             arrived, self._silent_s = time.monotonic(), 0.0
             if self._gate:
                 samples = self._gate.admit(samples)
+                if self._gate.flow is not Flow.OPEN:
+                    return
                 self._note_rate_once()
             else:
                 self._clock.advance(len(samples))
-            if not len(samples):
-                return
             if self._fault:
                 log.info("%s: samples are arriving again", self._bed)
             self._fault, self._unserved_s = "", 0.0

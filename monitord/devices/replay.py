@@ -13,11 +13,13 @@ from monitord.devices.pacing import Pace
 from monitord.errors import DeviceError, InputError
 from monitord.recordings.recording import Recording
 from monitord.samples import Samples
-from monitord.terms import MAX_RATE_HZ, MIN_RATE_HZ
+
+_READ_AHEAD_S = 20
+"""Time for every bed of a ward to have its turn at the reader."""
 
 
 class Replay:
-    """One chunk plays while the next is read in a thread. `readers` limits those of the whole ward."""
+    """The next chunk is read in a thread while the end of this one plays."""
 
     simulated = False
     valve_barred = "a recording does not respond to a valve"
@@ -25,13 +27,10 @@ class Replay:
     def __init__(
         self, settings: ReplaySource, bed: BedSettings, recording: Recording, readers: anyio.CapacityLimiter
     ) -> None:
-        """Raises `InputError` if there is nothing to play."""
+        """`readers` limits the threads of the whole ward. Raises `InputError` if there is nothing to play."""
         self._signals = recording.select([line.source_channel for line in bed.lines], bed.respiration_channel)
         self.rate_hz = self._signals.rate_hz
         self.speed = settings.speed
-        if not MIN_RATE_HZ <= self.rate_hz <= MAX_RATE_HZ:
-            limits = f"{MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz"
-            raise InputError(f"{settings.path}: the rate is {self.rate_hz:g} Hz, but must be {limits}")
         self._readers = readers
         self._chunks = self._read(round(settings.start_s * self.rate_hz), settings.loop)
         self._ending = "the recording has ended"
@@ -43,7 +42,11 @@ class Replay:
     async def stream(self, deliver: Deliver) -> None:
         pace = Pace(self.rate_hz, self.speed)
         while self._next is not None:
-            self._rest = self._next
+            chunk, lead = self._next, round(_READ_AHEAD_S * self.rate_hz)
+            self._rest = chunk[:-lead]
+            await pace.play(self._take, deliver)
+            self._rest = chunk[-lead:].copy()
+            del chunk
             async with anyio.create_task_group() as tasks:
                 tasks.start_soon(self._fetch)
                 await pace.play(self._take, deliver)
@@ -59,18 +62,18 @@ class Replay:
             self._next, self._ending = None, str(error)
 
     def _read(self, skip: int, loop: bool) -> Iterator[Samples]:
-        seam = 0
+        seam = False
         while True:
             to_skip, played = skip, False
             for chunk in self._signals.blocks():
                 if len(chunk) > to_skip:
-                    yield np.concatenate((np.full((seam, chunk.shape[1]), np.nan), chunk[to_skip:]))
-                    seam, played = 0, True
+                    yield np.insert(chunk[to_skip:], 0, np.nan, axis=0) if seam else chunk[to_skip:]
+                    seam, played = False, True
                 to_skip = max(0, to_skip - len(chunk))
             if not (loop and played):
                 return
             # The end does not lead into the beginning, and no beat may span the two.
-            seam = 1
+            seam = True
 
     def _take(self, count: int) -> Samples:
         block, self._rest = self._rest[:count], self._rest[count:]

@@ -5,7 +5,7 @@ import re
 import anyio
 import pytest
 
-from monitord.commands import Arm
+from monitord.commands import SetArmed
 from monitord.config.loading import load_settings
 from monitord.daemon.service import running_ward
 from monitord.errors import Refusal
@@ -66,4 +66,4 @@ async def test_a_ge_source_cannot_drive_a_valve_and_says_so(tmp_path):
             bed = ward.beds["icu-4"]
             assert "too late to time a pulse" in bed.engine.status().lines[0].disarmed
             with pytest.raises(Refusal, match="too late to time a pulse"):
-                bed.command(Arm(line="ART", by="nurse"))
+                bed.command(SetArmed(line="ART", armed=True, by="nurse"))
