@@ -9,7 +9,6 @@ import anyio
 from monitord.config import Settings
 from monitord.config.beds import BedSettings
 from monitord.config.devices import DataqSource, GeSource, ModbusRelay, ReplaySource, SerialTextSource
-from monitord.config.wiring import check_wiring
 from monitord.devices.dataq import Dataq
 from monitord.devices.ge import GeMonitor
 from monitord.devices.interfaces import Source, Valve
@@ -18,7 +17,6 @@ from monitord.devices.relay import RelayValve
 from monitord.devices.replay import Replay
 from monitord.devices.serial_text import SerialText
 from monitord.devices.simulated import Simulator
-from monitord.errors import InputError
 from monitord.recordings.opening import open_recording
 
 
@@ -30,10 +28,6 @@ class BedDevices:
 
 
 def make_devices(settings: Settings) -> dict[str, BedDevices]:
-    try:
-        check_wiring(settings.beds)
-    except ValueError as error:
-        raise InputError(str(error)) from error
     ward = _Shared()
     return {bed.id: ward.devices(bed) for bed in settings.beds}
 
