@@ -80,6 +80,8 @@ class _Acquisition:
 
     async def keep_connected(self) -> None:
         retry_s = _FIRST_RETRY_S
+        # Nothing is awaited from here until a paced source takes its own origin, so the two agree.
+        self._clock.start()
         while True:
             began, self._silent_s = time.monotonic(), 0.0
             try:

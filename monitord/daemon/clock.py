@@ -79,6 +79,12 @@ class SampleClock:
         self._earliest: deque[_Arrival] = deque(maxlen=_PACE_POINTS)
         self._offsets = _Offsets(wall())
 
+    def start(self) -> None:
+        """The signal begins now: the time since the clock was made is not lag."""
+        self._position = _Arrival(0.0, self.monotonic())
+        if self._live:
+            self._offsets.bend(0.0, 0.0, self._wall())
+
     def advance(self, count: int) -> None:
         """That many more samples have fallen due on the host's own clock."""
         self.count += count

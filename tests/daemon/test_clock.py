@@ -54,3 +54,11 @@ def test_at_another_speed_stamps_are_the_origin_plus_the_sample_time():
     clock.advance(600 * RATE_HZ)
     assert clock.wall_time(600).timestamp() == origin + 600
     assert clock.monotonic_time(600) == host.now
+
+
+def test_a_slow_start_is_not_lag():
+    host = Host()
+    clock = host.clock(RATE_HZ)
+    host.now += 5
+    clock.start()
+    assert (clock.monotonic_time(0), clock.wall_time(0).timestamp()) == (host.now, host.wall())
