@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from monitord.control import wording
-from monitord.control.views import AlarmView, BedView, LineView, WardView
+from monitord.control.views import AlarmView, BedView, DatabaseView, LineView, WardView
 from monitord.plain_text import terminal_text
 
 _HEADINGS = ("BED", "PATIENT", "LINE", "mmHg", "PULSE", "VALVE", "STATE")
@@ -12,7 +12,14 @@ _HEADINGS = ("BED", "PATIENT", "LINE", "mmHg", "PULSE", "VALVE", "STATE")
 def status_text(ward: WardView) -> str:
     rows = [_line_row(bed, line) for bed in ward.beds for line in bed.lines]
     alarms = [text for alarm in ward.alarms for text in _alarm_lines(alarm, ward)]
-    lines = [*_aligned([_HEADINGS, *rows]), "", *(alarms or ["No alarms"]), "", outbox_text(ward)]
+    lines = [
+        *_aligned([_HEADINGS, *rows]),
+        "",
+        *(alarms or ["No alarms"]),
+        "",
+        outbox_text(ward),
+        _database_text(ward.database),
+    ]
     return "\n".join(map(terminal_text, lines))
 
 
@@ -20,12 +27,19 @@ def outbox_text(ward: WardView) -> str:
     outbox = ward.outbox
     if outbox is None:
         return "HL7 outbox: no receiver is configured"
-    text = f"HL7 outbox: {outbox.waiting} waiting, {outbox.refused} refused"
-    if outbox.oldest_waiting_at:
-        text += (
-            f"; the oldest has waited {wording.span((ward.at - outbox.oldest_waiting_at).total_seconds())}"
-        )
-    return text
+    text = f"HL7 outbox: {outbox.waiting} waiting, {outbox.parked} parked, {outbox.delivered} delivered"
+    if outbox.oldest_waiting_s is not None:
+        text += f"; the oldest has waited {wording.span(outbox.oldest_waiting_s)}"
+    return f"{text}; {outbox.trouble}" if outbox.trouble else text
+
+
+def _database_text(database: DatabaseView) -> str:
+    facts = [database.problem or ("taking rows" if database.available else "not open")]
+    if not database.available:
+        facts.append(f"{database.waiting_bytes / 1000:.0f} kB wait in the spool")
+    if database.dropped_rows:
+        facts.append(f"{database.dropped_rows} rows were dropped")
+    return f"Database: {'; '.join(facts)}"
 
 
 def _line_row(bed: BedView, line: LineView) -> tuple[str, ...]:

@@ -83,8 +83,17 @@ class AlarmView(View):
 
 class OutboxView(View):
     waiting: int
-    refused: int
-    oldest_waiting_at: datetime | None
+    parked: int
+    delivered: int
+    oldest_waiting_s: float | None
+    trouble: str
+
+
+class DatabaseView(View):
+    available: bool
+    problem: str
+    waiting_bytes: int
+    dropped_rows: int
 
 
 class WardView(View):
@@ -93,6 +102,7 @@ class WardView(View):
     alarms: tuple[AlarmView, ...]
     outbox: OutboxView | None
     """None where no HL7 receiver is configured."""
+    database: DatabaseView
     pin_required: bool
 
 

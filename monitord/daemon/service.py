@@ -1,6 +1,7 @@
 """Starting and stopping the daemon."""
 
 import logging
+import math
 import os
 import signal
 from collections.abc import AsyncIterator
@@ -45,11 +46,28 @@ async def running_ward(settings: Settings) -> AsyncIterator[Ward]:
                 await ward.storage.flush()
 
 
+@asynccontextmanager
+async def until_signalled(*numbers: signal.Signals) -> AsyncIterator[None]:
+    """Any of the signals cancels the body, even while it is still starting."""
+
+    async def watch() -> None:
+        await anext(signals)
+        tasks.cancel_scope.cancel()
+
+    with anyio.open_signal_receiver(*numbers) as signals:
+        try:
+            async with anyio.create_task_group() as tasks:
+                tasks.start_soon(watch)
+                yield
+                tasks.cancel_scope.cancel()
+        except ExceptionGroup as group:
+            # Only the body can fail, and its error must reach the command line as it is.
+            raise group.exceptions[0] from None
+
+
 async def serve(settings: Settings, duration_s: float | None = None) -> None:
     """Run until SIGTERM or SIGINT, or for `duration_s`."""
     os.umask(0o007)
-    with anyio.open_signal_receiver(signal.SIGTERM, signal.SIGINT) as signals:
-        async with running_ward(settings):
-            with anyio.move_on_after(duration_s):
-                await anext(signals)
+    async with until_signalled(signal.SIGTERM, signal.SIGINT), running_ward(settings):
+        await anyio.sleep(duration_s or math.inf)
     log.info("stopped")

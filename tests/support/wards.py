@@ -1,6 +1,6 @@
 """A real daemon on a thread of the test's own process, where its insides can be seen."""
 
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,10 +10,11 @@ from monitord.cli.daemon_access import ward_at
 from monitord.config.loading import load_settings
 from monitord.daemon.service import running_ward
 from monitord.daemon.ward import Ward
+from monitord.hl7.receiver import loopback_receiver
 
 
-def simulated_bed(name, *, patient=True, age_group="adult", source="", line=""):
-    """The TOML of a bed with one arterial line and a valve that is not armed."""
+def simulated_bed(name, *, patient=True, age_group="adult", source="", automatic=False):
+    """The TOML of a bed with one arterial line and a valve; no test falls due while a test runs."""
     person = f'patient = {{ id = "P-{name}", family = "Demo", given = "{name}", age_group = "{age_group}" }}'
     return f"""
 [[beds]]
@@ -23,7 +24,7 @@ source = {{ kind = "simulated"{f", {source}" if source else ""} }}
 [[beds.lines]]
 name = "ART"
 valve = {{ kind = "simulated" }}
-{line}
+flush = {{ automatic = {str(automatic).lower()}, interval_s = 9000 }}
 """
 
 
@@ -32,6 +33,7 @@ class LiveWard:
     config: Path
     ward: Ward
     portal: BlockingPortal
+    receiver: object
     records: list = field(default_factory=list)
 
     @property
@@ -57,11 +59,15 @@ class LiveWard:
 
 
 @contextmanager
-def live_ward(config):
-    with (
-        start_blocking_portal() as portal,
-        portal.wrap_async_context_manager(running_ward(load_settings(config))) as ward,
-    ):
-        live = LiveWard(config, ward, portal)
+def live_ward(config, *, hl7=False):
+    """With `hl7`, a receiver is started and added to the configuration."""
+    with start_blocking_portal() as portal, ExitStack() as running:
+        receiver = (
+            running.enter_context(portal.wrap_async_context_manager(loopback_receiver())) if hl7 else None
+        )
+        if hl7:
+            config.write_text(f"{config.read_text()}\n[hl7]\nport = {receiver.port}\n")
+        ward = running.enter_context(portal.wrap_async_context_manager(running_ward(load_settings(config))))
+        live = LiveWard(config, ward, portal, receiver)
         ward.listeners.append(live.records.append)
         yield live

@@ -1,5 +1,7 @@
 """`demo`."""
 
+import os
+import signal
 import sys
 from argparse import Namespace
 
@@ -12,13 +14,24 @@ def register(subcommands: Subcommands) -> None:
     parser.add_argument("--duration", type=positive_number, metavar="S", help="stop after this many seconds")
 
 
-def _demo(arguments: Namespace) -> None:
+def _demo(arguments: Namespace) -> int:
+    # Until the daemon listens for it, there is nothing to put away.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+
     import logging
 
     import anyio
 
     from monitord.daemon.demo.run import run_demo
 
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", stream=sys.stdout)
+    class Log(logging.StreamHandler):  # type: ignore[type-arg]
+        def handleError(self, record: logging.LogRecord) -> None:  # noqa: N802
+            """The reader has gone, as after `monitord demo | head`."""
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            signal.raise_signal(signal.SIGTERM)
+
+    terminal = bool(sys.stdin) and sys.stdin.isatty() and sys.stdout.isatty() and os.getenv("TERM") != "dumb"
+    handler = logging.NullHandler() if terminal else Log(sys.stdout)
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", handlers=[handler])
     logging.getLogger("monitord").setLevel(logging.INFO)
-    anyio.run(run_demo, arguments.duration)
+    return anyio.run(run_demo, arguments.duration, terminal)

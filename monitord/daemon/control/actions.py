@@ -8,6 +8,7 @@ from monitord.control import requests
 from monitord.daemon.bed import BedRunner
 from monitord.daemon.control.snapshot import is_stale, occupant
 from monitord.daemon.ward import Ward
+from monitord.devices.simulated import Simulator
 from monitord.errors import InputError, Refusal
 from monitord.events import Record
 from monitord.events.actions import StaffAction
@@ -49,18 +50,27 @@ def act_on_line(ward: Ward, action: requests.OnLine, by: str) -> str:
     return f"{action.bed} {action.line}: {summary}"
 
 
-def assign(ward: Ward, action: requests.Admit | requests.Discharge, by: str) -> str:
+async def assign(ward: Ward, action: requests.Admit | requests.Discharge, by: str) -> str:
     bed = find_bed(ward, action.bed)
     if occupant(bed.engine.patient) != action.occupant:
         raise _refusal(ward, action, by, PATIENT_CHANGED)
-    if isinstance(action, requests.Discharge):
-        if bed.engine.patient is None:
-            raise _refusal(ward, action, by, "the bed has no patient")
-        bed.command(commands.AssignPatient(None, by, "discharged"))
-        return f"{action.bed}: the patient is discharged"
-    patient = Patient(**action.model_dump(exclude={"do", "bed", "occupant"}))
-    bed.command(commands.AssignPatient(patient, by, "admitted"))
+    try:
+        if isinstance(action, requests.Discharge):
+            await ward.hospital.discharge(action.bed, by)
+            return f"{action.bed}: the patient is discharged"
+        patient = Patient(**action.model_dump(exclude={"do", "bed", "occupant"}))
+        await ward.hospital.admit(action.bed, patient, by)
+    except Refusal as refusal:
+        raise _refusal(ward, action, by, str(refusal)) from refusal
     return f"{action.bed}: patient {patient.id} is admitted"
+
+
+def clear_simulated_line(ward: Ward, request: requests.ClearLine) -> str:
+    source = find_bed(ward, request.bed, request.line).devices.source
+    if not isinstance(source, Simulator):
+        raise Refusal("only a simulated line can be cleared from here")
+    source.clear_line(request.line)
+    return f"{request.bed} {request.line}: you aspirate and flush the simulated line"
 
 
 def _refusal(

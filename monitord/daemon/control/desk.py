@@ -6,12 +6,14 @@ from collections.abc import Callable
 import anyio
 
 from monitord.control import requests
-from monitord.control.views import Done, StaffView, View
-from monitord.daemon.control.actions import acknowledge, act_on_line, assign
+from monitord.control.details import DetailsView, MessagesView, MessageView, WavesView
+from monitord.control.views import Done, StaffView, View, WardView
+from monitord.daemon.control.actions import acknowledge, act_on_line, assign, clear_simulated_line
+from monitord.daemon.control.details import details_view
 from monitord.daemon.control.snapshot import ward_view
+from monitord.daemon.control.waves import waves_view
 from monitord.daemon.staff.register import StaffRegister
 from monitord.daemon.ward import Ward
-from monitord.errors import Refusal
 
 
 class Desk:
@@ -19,6 +21,10 @@ class Desk:
         self._ward = ward
         self._staff = staff
         self._drawing = anyio.Lock()
+        self._reading = anyio.Lock()
+        # Now, rather than when the first client asks and the beds are running.
+        for view in (WardView, WavesView, DetailsView):
+            view.model_rebuild()
 
     async def answer(self, request: requests.Request) -> str:
         ward, staff = self._ward, self._staff
@@ -29,7 +35,15 @@ class Desk:
                 return await self._in_turn(lambda: ward_view(ward, staff.pin_required))
             case requests.Staff():
                 return StaffView(enrolled=staff.enrolled).model_dump_json()
-        raise Refusal("not offered")
+            case requests.Waves():
+                return await self._in_turn(lambda: waves_view(ward, request))
+            case requests.Details():
+                async with self._reading:
+                    return (await details_view(ward, request)).model_dump_json()
+            case requests.Messages():
+                return await self._in_turn(lambda: _messages_view(ward))
+            case requests.ClearLine():
+                return Done(summary=clear_simulated_line(ward, request)).model_dump_json()
 
     async def _in_turn(self, make_view: Callable[[], View]) -> str:
         """However many clients ask, views are made one at a time and take half the event loop at most."""
@@ -44,9 +58,15 @@ class Desk:
         if isinstance(action, requests.Enrol | requests.Unenrol):
             return await self._staff.amend(request, action)
         await self._staff.verify(request)
-        # Nothing is awaited from here on, so the patient who is checked is the one acted on.
         if isinstance(action, requests.Acknowledge):
             return acknowledge(self._ward, action.alarm, request.by)
         if isinstance(action, requests.Admit | requests.Discharge):
-            return assign(self._ward, action, request.by)
+            return await assign(self._ward, action, request.by)
         return act_on_line(self._ward, action, request.by)
+
+
+def _messages_view(ward: Ward) -> MessagesView:
+    sent = ward.hospital.recent_messages()
+    return MessagesView(
+        messages=tuple(MessageView.model_validate(each, from_attributes=True) for each in sent)
+    )

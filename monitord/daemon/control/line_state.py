@@ -30,10 +30,10 @@ def line_state(line: LineStatus, now_s: float, needs_flushing: bool) -> str:
         return "Correction switched off"
     if line.last_test is None:
         return "Uncorrected, not tested"
-    if not has_passed(line.last_test):
-        return "Uncorrected, test unclear"
-    if not _still_speaks(line, line.last_test) or not _needs_no_correction(line.last_test):
+    if not line.test_stands:
         return "Uncorrected, needs a test"
+    if not (has_passed(line.last_test) and _needs_no_correction(line.last_test)):
+        return "Uncorrected, test unclear"
     return f"Good line, tested {_ago(now_s - line.last_test.time_s)}"
 
 
@@ -41,11 +41,6 @@ def _corrected(line: LineStatus, now_s: float) -> str:
     if line.last_test and line.last_test.parameters == line.parameters:
         return f"Corrected, tested {_ago(now_s - line.last_test.time_s)}"
     return "Corrected, set by hand"
-
-
-def _still_speaks(line: LineStatus, test: FlushTest) -> bool:
-    """Drift or handling since the test puts its own reason in the place of the test's."""
-    return line.correction_reason.endswith(test.reason)
 
 
 def _needs_no_correction(test: FlushTest) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 
 from monitord.bedside.pulse_watch import Signal
 from monitord.bedside.status import BedStatus, LineStatus
-from monitord.control.views import AlarmView, BedView, LineView, OutboxView, Reading, WardView
+from monitord.control.views import AlarmView, BedView, DatabaseView, LineView, OutboxView, Reading, WardView
 from monitord.daemon.bed import BedRunner
 from monitord.daemon.control.line_state import NO_DATA, line_state
 from monitord.daemon.ward import Ward
@@ -53,12 +53,18 @@ def ward_view(ward: Ward, pin_required: bool) -> WardView:
         alarms += [_alarm_view(bed.settings.id, alarm, bed.clock.wall_time) for alarm in status.alarms]
     alarms.sort(key=lambda alarm: alarm.urgency)
     return WardView(
-        at=now, beds=tuple(beds), alarms=tuple(alarms), outbox=_outbox(ward), pin_required=pin_required
+        at=now,
+        beds=tuple(beds),
+        alarms=tuple(alarms),
+        outbox=_outbox(ward),
+        database=DatabaseView.model_validate(ward.storage.status(), from_attributes=True),
+        pin_required=pin_required,
     )
 
 
 def _outbox(ward: Ward) -> OutboxView | None:
-    return None
+    summary = ward.hospital.outbox_summary()
+    return OutboxView.model_validate(summary, from_attributes=True) if summary else None
 
 
 def _bed_view(bed: BedRunner, status: BedStatus) -> BedView:

@@ -1,7 +1,10 @@
-"""Running the demo in a temporary state folder."""
+"""The demo: the real daemon in a temporary state folder, sending HL7 to a receiver of its own."""
 
 import logging
 import signal
+import sys
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
 from functools import partial
 from importlib.resources import files
 from pathlib import Path
@@ -11,17 +14,53 @@ import anyio
 
 from monitord.config.loading import load_settings
 from monitord.daemon.journal import log_record
-from monitord.daemon.service import running_ward
+from monitord.daemon.service import running_ward, until_signalled
+from monitord.daemon.ward import Ward
+from monitord.hl7.receiver import loopback_receiver
+
+log = logging.getLogger(__name__)
+
+_HL7_INTERVAL_S = 10
+_CLOSING_S = 5.0
 
 
-async def run_demo(duration_s: float | None) -> None:
-    with (
-        anyio.open_signal_receiver(signal.SIGTERM, signal.SIGINT) as signals,
-        TemporaryDirectory(prefix="monitord-demo-") as folder,
-    ):
+@asynccontextmanager
+async def demo_ward(config: Path) -> AsyncIterator[Ward]:
+    """Writes `config`, through which the other commands can reach this daemon."""
+    async with loopback_receiver() as receiver:
+        beds = files(__package__).joinpath("ward.toml").read_text(encoding="utf-8")
+        hl7 = f"[hl7]\nport = {receiver.port}\ninterval_s = {_HL7_INTERVAL_S}\n"
+        await anyio.Path(config).write_text(f"{beds}\n{hl7}", encoding="utf-8")
+        try:
+            async with running_ward(load_settings(config)) as ward:
+                yield ward
+        finally:
+            log.info("the built-in HL7 receiver acknowledged %d messages", receiver.count)
+
+
+async def run_demo(duration_s: float | None, with_console: bool) -> int:
+    """Gives the console's exit status."""
+    status = 0
+    with TemporaryDirectory(prefix="monitord-demo-") as folder:
         config = Path(folder, "demo.toml")
-        await anyio.Path(config).write_text(files(__package__).joinpath("ward.toml").read_text())
-        async with running_ward(load_settings(config)) as ward:
+        async with until_signalled(signal.SIGTERM, signal.SIGINT, signal.SIGHUP), demo_ward(config) as ward:
             ward.listeners[ward.listeners.index(log_record)] = partial(log_record, trend_level=logging.INFO)
+            log.info("every patient is simulated; try: monitord status --config %s", config)
             with anyio.move_on_after(duration_s):
-                await anext(signals)
+                if with_console:
+                    status = await _console(config)
+                else:
+                    await anyio.sleep_forever()
+    return status
+
+
+async def _console(config: Path) -> int:
+    """In a process of its own, as on a ward, so that drawing takes no time from the beds."""
+    command = [sys.executable, "-P", "-m", "monitord", "console", "--config", str(config)]
+    async with await anyio.open_process(command, stdin=None, stdout=None, stderr=None) as console:
+        try:
+            return await console.wait()
+        finally:
+            with anyio.move_on_after(_CLOSING_S, shield=True), suppress(ProcessLookupError):
+                console.terminate()
+                await console.wait()

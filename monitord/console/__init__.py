@@ -1,0 +1,1 @@
+"""The terminal console: a client of one or more daemons."""

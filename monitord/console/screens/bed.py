@@ -1,0 +1,177 @@
+"""One line at close range. A small window shows one panel at a time, and a large one shows them all."""
+
+import time
+from collections.abc import Hashable
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import ClassVar
+
+import anyio
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Container
+from textual.content import Content
+
+from monitord.console.board import Line
+from monitord.console.screens.base import ACTION_KEYS, ALARM_KEYS, BACK, HELP, QUIT
+from monitord.console.screens.dialog import Acknowledging
+from monitord.console.session import Session
+from monitord.console.widgets.bed_summary import BedSummary
+from monitord.console.widgets.chart import Chart
+from monitord.console.widgets.flush import FlushPanel
+from monitord.console.widgets.history import HistoryPanel
+from monitord.console.widgets.key_bar import KeyBar, key_hint
+from monitord.console.widgets.live import SCALES, SPANS_S, LivePanel, Viewing
+from monitord.console.widgets.trend import TrendPlot
+from monitord.console.widgets.words import clock_time
+from monitord.control.details import DetailsView, WavesView
+from monitord.control.requests import Details, Waves
+from monitord.errors import InputError, Refusal
+from monitord.terms import LineKind
+
+FRAME_S = 1 / 12
+_DETAILS_S = 2.5
+_LONGEST_FREEZE_S = 120.0
+_ALL_PANELS_FROM = (160, 42)
+_PAGES = {"live": "Live", "flush": "Flush test", "chart": "Chart", "trend": "Trend", "history": "History"}
+_WAVE_KEYS = (
+    Binding("o", "split", "Overlay/split"),
+    Binding("plus,equals_sign", "zoom(-1)", "Zoom in", key_display="+"),
+    Binding("minus", "zoom(1)", "Zoom out", key_display="-"),
+    Binding("r", "scale", "Range"),
+    Binding("f", "freeze", "Freeze"),
+)
+
+
+class BedScreen(Acknowledging):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        BACK,
+        Binding("right,tab", "step(1)", "Next line", key_display="→", priority=True),
+        *ALARM_KEYS,
+        *ACTION_KEYS,
+        HELP,
+        QUIT,
+        Binding("left,shift+tab", "step(-1)", show=False, priority=True),
+        *(Binding(key.key, key.action, show=False) for key in _WAVE_KEYS),
+        *(Binding(str(digit), f"page({page!r})", show=False) for digit, page in enumerate(_PAGES, 1)),
+    ]
+    HEADING = "monitord"
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._viewing = Viewing()
+        self._summary, self._tabs, self._wave_keys = BedSummary(), KeyBar(id="tabs"), KeyBar(id="wave-keys")
+        self._live, self._flush, self._history = LivePanel(self._viewing), FlushPanel(), HistoryPanel()
+        self._chart, self._trend = Chart(id="chart", classes="panel"), TrendPlot(id="trend", classes="panel")
+        self._page = "live"
+        self._subject: Hashable = None
+        self._thaw_s = 0.0
+
+    def body(self) -> ComposeResult:
+        yield from (self._summary, self._tabs)
+        yield Container(self._live, self._trend, self._flush, self._chart, self._history, id="panels")
+        yield self._wave_keys
+
+    def show(self) -> None:
+        if (line := self.session.line) is None:
+            return
+        subject = line.key, line.bed.view.occupant, line.bed.view.stale
+        if subject != self._subject:
+            self._subject = subject
+            self._start_afresh(line)
+        if self._viewing.frozen_at and time.monotonic() > self._thaw_s:
+            self.action_freeze()
+        self._arrange()
+        self._summary.show(line)
+        self._live.show(line)
+
+    def _arrange(self) -> None:
+        width, height = self.app.size
+        whole = width >= _ALL_PANELS_FROM[0] and height >= _ALL_PANELS_FROM[1]
+        self.set_class(whole, "whole")
+        for panel in (self._live, self._flush, self._chart, self._trend, self._history):
+            panel.display = whole or panel.id == self._page
+        self._wave_keys.display = self._live.display
+        self._wave_keys.offer(_WAVE_KEYS, width)
+        tabs = [
+            key_hint(f" {digit}", f"{name} ", f"screen.page({page!r})").stylize(
+                "bold reverse $primary" if page == self._page else ""
+            )
+            for digit, (page, name) in enumerate(_PAGES.items(), 1)
+        ]
+        self._tabs.say(Content(" ").join(tabs))
+
+    def _start_afresh(self, line: Line) -> None:
+        """Another line, another patient or a lost bed: nothing that is on the screen may stay."""
+        self.workers.cancel_node(self)
+        self.set_class(line.view.kind is LineKind.PULMONARY, LineKind.PULMONARY)
+        self._viewing.frozen_at = ""
+        self._live.waveforms.waves = self._live.waveforms.fitted = None
+        self._live.waveforms.redraw()
+        self._show_details(None)
+        if line.bed.link.ward:
+            self.run_worker(self._follow_waves(line))
+            self.run_worker(self._follow_details(line))
+
+    async def _follow_waves(self, line: Line) -> None:
+        viewing, plot, held = self._viewing, self._live.waveforms, False
+        async with line.bed.link.connection() as connection:
+            while True:
+                next_frame_s = anyio.current_time() + FRAME_S
+                frozen = bool(viewing.frozen_at)
+                if not (frozen and held):
+                    # A frozen picture is fetched at its longest, so that it can still be zoomed.
+                    request = Waves(bed=line.key.bed, seconds=SPANS_S[-1] if frozen else viewing.seconds)
+                    waves = WavesView(lines=())
+                    if self.is_current:
+                        with suppress(InputError, Refusal):
+                            waves = await connection.ask(request, WavesView)
+                    plot.waves = next((each for each in waves.lines if each.line == line.key.line), None)
+                    plot.redraw()
+                held = frozen
+                await anyio.sleep_until(next_frame_s)
+
+    async def _follow_details(self, line: Line) -> None:
+        while True:
+            details = None
+            with suppress(InputError, Refusal):
+                details = await line.bed.link.ask(Details(bed=line.key.bed, line=line.key.line), DetailsView)
+            self._show_details(details if details and details.occupant == line.bed.view.occupant else None)
+            await anyio.sleep(_DETAILS_S)
+
+    def _show_details(self, details: DetailsView | None) -> None:
+        flush, line = details.flush if details else None, self.session.line
+        absent = (details.trouble or "Nothing yet") if details else ""
+        self._flush.show(flush, "No test yet" if details else "")
+        self._history.show(details.history if details else (), absent)
+        self._trend.points, self._trend.absent = details.trend if details else (), absent
+        self._trend.redraw()
+        self._chart.show(line.view.parameters if line else None, flush)
+
+    def action_step(self, by: int) -> None:
+        self.session.step(by)
+        self._viewing.scale = None
+        self.renew()
+
+    def action_page(self, page: str) -> None:
+        self._page = page
+        self.renew()
+        self.focus_next(f"#{page}, #{page} *")
+
+    def action_split(self) -> None:
+        self._viewing.split = not self._viewing.split
+        self._live.waveforms.redraw()
+
+    def action_zoom(self, by: int) -> None:
+        index = SPANS_S.index(self._viewing.seconds) + by
+        self._viewing.seconds = SPANS_S[max(0, min(index, len(SPANS_S) - 1))]
+        self._live.waveforms.redraw()
+
+    def action_scale(self) -> None:
+        self._viewing.scale = SCALES[(SCALES.index(self._viewing.scale) + 1) % len(SCALES)]
+        self._live.waveforms.redraw()
+
+    def action_freeze(self) -> None:
+        self._viewing.frozen_at = "" if self._viewing.frozen_at else clock_time(datetime.now(UTC))
+        self._thaw_s = time.monotonic() + _LONGEST_FREEZE_S
+        self.renew()

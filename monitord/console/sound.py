@@ -1,0 +1,37 @@
+"""When the terminal's bell rings."""
+
+import math
+from collections.abc import Hashable, Mapping
+
+from monitord.events.alarms import Priority
+
+PAUSE_S = 120.0
+_BETWEEN_RINGS_S = {Priority.HIGH: 2.0, Priority.MEDIUM: 8.0, Priority.LOW: 30.0}
+
+
+class Sound:
+    """A pause ends by itself, and covers only what was already sounding, and news of low priority."""
+
+    def __init__(self) -> None:
+        self._sounding: set[Hashable] = set()
+        self._rang_s = -math.inf
+        self._paused_until_s = -math.inf
+
+    def pause_left_s(self, now_s: float) -> float:
+        return max(0.0, self._paused_until_s - now_s)
+
+    def toggle_pause(self, now_s: float) -> None:
+        self._paused_until_s = now_s if self.pause_left_s(now_s) else now_s + PAUSE_S
+
+    def rings(self, calls: Mapping[Hashable, Priority], now_s: float) -> bool:
+        """`calls` is everything that wants attention now."""
+        news = [priority for key, priority in calls.items() if key not in self._sounding]
+        self._sounding = set(calls)
+        if any(priority is not Priority.LOW for priority in news):
+            self._paused_until_s = -math.inf
+        if not calls or self.pause_left_s(now_s):
+            return False
+        if not news and now_s - self._rang_s < min(_BETWEEN_RINGS_S[each] for each in calls.values()):
+            return False
+        self._rang_s = now_s
+        return True

@@ -1,0 +1,63 @@
+"""Pressure scales, and a trace that sweeps as on a bedside monitor."""
+
+import math
+
+import numpy as np
+
+from monitord.console.canvas import Canvas, Curve, Ink, Scale, envelope
+from monitord.control.views import LineView
+from monitord.terms import LineKind
+
+AXIS_WIDTH = 4
+_WHOLE = {LineKind.ARTERIAL: Scale(0, 200), LineKind.PULMONARY: Scale(0, 60)}
+_STEP = {LineKind.ARTERIAL: 20, LineKind.PULMONARY: 10}
+
+
+def rounded_scale(low: float, high: float, step: float) -> Scale:
+    """At least two steps high, so that a feeble pulse is never blown up to look like a good one."""
+    bottom = math.floor(low / step - 0.2) * step
+    return Scale(bottom, max(math.ceil(high / step + 0.2) * step, bottom + 2 * step))
+
+
+def fitting_scale(line: LineView, current: Scale | None) -> Scale:
+    """It follows the numbers and not the trace, and changes seldom: a flush leaves it alone."""
+    if not (line.shown and line.measured):
+        return current if current and line.signal == "high" else _WHOLE[line.kind]
+    low = min(line.shown.diastolic, line.measured.diastolic)
+    high = max(line.shown.systolic, line.measured.systolic)
+    fitting = rounded_scale(low, high, _STEP[line.kind])
+    if current and current.low < low - 2 and high + 2 < current.high:
+        return current if current.high - current.low <= 1.5 * (fitting.high - fitting.low) else fitting
+    return fitting
+
+
+def tight_scale(line: LineView, current: Scale | None) -> Scale:
+    """For a trace a few dots high, where a margin would make a good pulse look damped."""
+    if line.shown is None:
+        return fitting_scale(line, current)
+    low = line.shown.diastolic
+    return Scale(low, max(line.shown.systolic, low + 1.5 * _STEP[line.kind]))
+
+
+def with_axis(canvas: Canvas, scale: Scale) -> Canvas:
+    """Label and rule the scale, and give the part that is left to draw on."""
+    area = canvas.part(slice(None), slice(AXIS_WIDTH, None))
+    span = scale.high - scale.low
+    step = next((each for each in (5, 10, 20, 40, 50, 100, 200) if span / each <= canvas.height / 2.5), None)
+    ticks = np.arange(math.ceil(scale.low / step) * step, scale.high + 1, step) if step else np.array(scale)
+    for value in ticks if len(ticks) > 1 else scale:
+        area.rule(value, scale)
+        canvas.write(0, area.row_of(value, scale), f"{value:3.0f}")
+    return area
+
+
+def sweep(canvas: Canvas, curve: Curve, seconds: float, scale: Scale, ink: Ink) -> None:
+    """Each instant keeps its column until the gap comes round, so few cells change between frames."""
+    columns = 2 * canvas.width
+    if not (len(curve.time_s) and columns):
+        return
+    step_s = seconds / columns
+    newest = int(curve.time_s[-1] / step_s)
+    low, high = envelope(curve, np.arange(newest - columns, newest + 1) * step_s)
+    low[: max(4, columns // 40)] = np.nan
+    canvas.band(np.roll(low, newest), np.roll(high, newest), scale, ink)

@@ -1,0 +1,79 @@
+"""The last flush test against its fit, with each estimator's answer."""
+
+import numpy as np
+from textual.app import ComposeResult
+from textual.containers import VerticalScroll
+from textual.content import Content
+from textual.widget import Widget
+
+from monitord.console.canvas import Canvas, Ink, Scale, curve_of
+from monitord.console.traces import AXIS_WIDTH, rounded_scale, with_axis
+from monitord.console.widgets.plot import Plot
+from monitord.console.widgets.words import Words, clock_time
+from monitord.control.details import FlushView
+from monitord.control.wording import DASHES, line_parameters
+from monitord.events.flushes import Estimate
+from monitord.plain_text import terminal_text
+
+
+class Response(Plot):
+    flush: FlushView | None = None
+
+    def draw(self, canvas: Canvas) -> None:
+        if self.flush is None or canvas.height < 4:
+            return
+        response, fit = curve_of(self.flush.response), curve_of(self.flush.fit)
+        if np.isnan(response.mmhg).all():
+            return
+        scale = rounded_scale(np.nanmin(response.mmhg), np.nanmax(response.mmhg), 20)
+        times_s = Scale(response.time_s[0], response.time_s[-1])
+        area = with_axis(canvas.part(slice(1, -1)), scale)
+        area.curve(response, times_s, scale, Ink.SECOND)
+        area.curve(fit, times_s, scale, Ink.MAIN)
+        canvas.write(AXIS_WIDTH, 0, "━ measured", Ink.SECOND)
+        if len(fit.mmhg):
+            canvas.write(AXIS_WIDTH + 12, 0, "━ fit", Ink.MAIN)
+        canvas.write(AXIS_WIDTH, canvas.height - 1, "release")
+        canvas.write(canvas.width, canvas.height - 1, f"{times_s.high:.1f} s")
+
+
+class FlushPanel(Widget):
+    BORDER_TITLE = "Last flush test"
+
+    def __init__(self) -> None:
+        super().__init__(id="flush", classes="panel")
+        self._response, self._answers = Response(), Words()
+
+    def compose(self) -> ComposeResult:
+        yield self._response
+        yield VerticalScroll(self._answers)
+
+    def show(self, flush: FlushView | None, absent: str) -> None:
+        self._response.flush = flush
+        self._response.redraw()
+        self._answers.say(_answers(flush) if flush else Content.styled(absent, "$quiet"))
+
+
+def _answers(flush: FlushView) -> Content:
+    found = f": {line_parameters(flush.parameters)}" if flush.parameters else ""
+    rows = [Content.assemble((flush.verdict, "bold"), found), Content.styled(clock_time(flush.at), "$quiet")]
+    if flush.estimates:
+        rows[1] = Content.styled(f"{clock_time(flush.at):21}{'Hz':>6}{'damping':>9}", "$quiet")
+    remarks = [f"{_method(each)}: {each.remark}" for each in flush.estimates if each.remark]
+    notes = [Content.styled(terminal_text(note), "$quiet") for note in (flush.reason, *remarks)]
+    return Content("\n").join([*rows, *map(_estimate, flush.estimates), Content(), *notes])
+
+
+def _method(estimate: Estimate) -> str:
+    return terminal_text(estimate.method).replace("_", " ")
+
+
+def _estimate(estimate: Estimate) -> Content:
+    """An answer that carries a remark did not count, and is struck through."""
+    line = estimate.parameters
+    if line is None:
+        return Content.styled(f"{_method(estimate):21}{DASHES:>6}{DASHES:>9}", "$quiet")
+    answer = f"{line.natural_frequency_hz:6.1f}{line.damping:9.2f}"
+    if estimate.remark:
+        return Content.assemble(f"{_method(estimate):21}", (answer, "strike")).stylize("$quiet")
+    return Content(f"{_method(estimate):21}{answer}")

@@ -1,0 +1,127 @@
+"""A bed in the ward view: a tile, or where tiles do not fit, a row for each line."""
+
+from textual import events
+from textual.app import ComposeResult
+from textual.content import Content
+from textual.message import Message
+from textual.widget import Widget
+
+from monitord.console.board import Bed, Line, LineKey
+from monitord.console.canvas import Canvas, Curve, Ink, Scale
+from monitord.console.look import alarm_tags, highest_priority
+from monitord.console.traces import fitting_scale, sweep, tight_scale, with_axis
+from monitord.console.widgets import readout
+from monitord.console.widgets.plot import Plot
+from monitord.console.widgets.words import Words
+from monitord.control.wording import patient_name
+from monitord.events.alarms import Priority
+
+LONGEST_TRACE_S = 6.0
+_COLUMNS_PER_S = 12
+_ROW_STATE_WIDTH = 33
+
+
+class SmallTrace(Plot):
+    scale: Scale | None = None
+    curve: Curve | None = None
+
+    def draw(self, canvas: Canvas) -> None:
+        if self.scale and self.curve:
+            area = with_axis(canvas, self.scale) if canvas.height >= 8 else canvas
+            sweep(
+                area, self.curve, min(LONGEST_TRACE_S, area.width / _COLUMNS_PER_S + 1), self.scale, Ink.MAIN
+            )
+
+
+class LineStrip(Widget):
+    """One line's numbers, trace and state."""
+
+    class Chosen(Message):
+        def __init__(self, key: LineKey) -> None:
+            super().__init__()
+            self.key = key
+
+    def __init__(self, line: Line) -> None:
+        super().__init__(classes=line.view.kind)
+        self.key = line.key
+        self._numbers, self._state = Words(classes="numbers"), Words(classes="state")
+        self._trace = SmallTrace()
+        self._stale = line.bed.view.stale
+
+    def on_click(self, event: events.Click) -> None:
+        event.stop()
+        self.post_message(self.Chosen(self.key))
+
+    def show(self, line: Line, selected: bool) -> None:
+        roomy = self._trace.size.height > 3
+        self._trace.scale = (fitting_scale if roomy else tight_scale)(line.view, self._trace.scale)
+        self._stale = line.bed.view.stale
+        if self._stale:
+            self.show_wave(None)
+
+    def show_wave(self, curve: Curve | None) -> None:
+        self._trace.curve = None if self._stale else curve
+        self._trace.redraw()
+
+
+class TileLine(LineStrip):
+    def compose(self) -> ComposeResult:
+        yield from (self._numbers, self._trace, self._state)
+
+    def on_resize(self) -> None:
+        self.set_class(self.size.width >= 60 and self.size.height >= 8, "large")
+
+    def show(self, line: Line, selected: bool) -> None:
+        super().show(line, selected)
+        if self.has_class("large"):
+            self._numbers.say(Content("\n").join([*readout.in_large(line), *readout.other_readings(line)]))
+        else:
+            name = Content(line.name).truncate(max(4, self.size.width - 22), ellipsis=True)
+            self._numbers.say(Content.assemble(name.stylize("$quiet"), "  ", readout.in_a_row(line)))
+        pointer = "▸ " if selected and len(line.bed.view.lines) > 1 else ""
+        self._state.say(Content.assemble((pointer, "bold $primary"), readout.state(line)))
+
+
+class LineRow(LineStrip):
+    def __init__(self, line: Line, place_width: int) -> None:
+        super().__init__(line)
+        self._place, self._patient = Words(classes="place"), Words(classes="patient")
+        self._place.styles.width = place_width + 2
+
+    def compose(self) -> ComposeResult:
+        yield from (self._place, self._patient, self._numbers, self._trace, self._state)
+
+    def on_resize(self) -> None:
+        self.set_class(self.size.width >= 98, "wide")
+
+    def show(self, line: Line, selected: bool) -> None:
+        super().show(line, selected)
+        self.set_class(selected, "selected")
+        self._place.say(Content.assemble("▸" if selected else " ", (line.bed.label, "bold"), " ", line.name))
+        self._patient.say(patient_name(line.bed.view.patient))
+        self._numbers.say(readout.in_a_row(line))
+        self._state.say(alarm_tags(line.alarms, _ROW_STATE_WIDTH) if line.alarms else readout.state(line))
+
+
+class BedTile(Widget):
+    """Its alarms stand inside it: on the border they could be taken for a neighbour's."""
+
+    def __init__(self, bed: Bed) -> None:
+        self.lines = [TileLine(line) for line in bed.lines]
+        self._alarms = Words(classes="alarms")
+        super().__init__(self._alarms, *self.lines)
+        self._title = Content()
+
+    def on_click(self) -> None:
+        self.post_message(LineStrip.Chosen(self.lines[0].key))
+
+    def show(self, bed: Bed, selected: bool) -> None:
+        self.set_class(selected, "selected")
+        for priority in Priority:
+            self.set_class(priority is highest_priority(bed.alarms), priority)
+        label = f" {bed.label} ", "bold reverse $primary" if selected else "bold $foreground"
+        title = Content.assemble(label, (f" {patient_name(bed.view.patient)}", "$foreground"))
+        if not title.is_same(self._title):
+            self.border_title = self._title = title
+        self._alarms.display = bool(bed.alarms)
+        self._alarms.say(alarm_tags(bed.alarms, self.size.width, name_lines=len(self.lines) > 1))

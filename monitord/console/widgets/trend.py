@@ -1,0 +1,58 @@
+"""The last half hour of a line. A pulmonary line shows its end-expiratory values over the measured mean."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from monitord.console.canvas import Canvas, Curve, Ink, Scale
+from monitord.console.traces import AXIS_WIDTH, rounded_scale, with_axis
+from monitord.console.widgets.plot import Plot
+from monitord.control.details import TrendPoint
+from monitord.control.views import Reading
+from monitord.terms import EPOCH_S
+
+_SPANS_MIN = (2, 5, 10, 30)
+
+
+class TrendPlot(Plot):
+    BORDER_TITLE = "Trend"
+    points: Sequence[TrendPoint] = ()
+    absent = ""
+
+    def draw(self, canvas: Canvas) -> None:
+        points = [point for point in self.points if point.age_s < 60 * _SPANS_MIN[-1]]
+        if not points or canvas.height < 4:
+            canvas.write(0, 0, self.absent)
+            return
+        minutes = next(span for span in _SPANS_MIN if max(point.age_s for point in points) < 60 * span)
+        legends, curves = _curves(points)
+        values = np.concatenate([curve.mmhg for curve, _ in curves])
+        scale = rounded_scale(np.nanmin(values), np.nanmax(values), 10)
+        area = with_axis(canvas.part(slice(1, -1)), scale)
+        for curve, ink in curves:
+            area.curve(curve, Scale(-60 * minutes, 0), scale, ink)
+        canvas.write(AXIS_WIDTH, 0, f"━ {legends[0]}", Ink.MAIN)
+        canvas.write(AXIS_WIDTH + len(legends[0]) + 4, 0, f"━ {legends[1]}", Ink.SECOND)
+        canvas.write(AXIS_WIDTH, canvas.height - 1, f"{minutes} min ago")
+        canvas.write(canvas.width, canvas.height - 1, "now")
+
+
+def _curves(points: Sequence[TrendPoint]) -> tuple[tuple[str, str], list[tuple[Curve, Ink]]]:
+    ages_s = [point.age_s for point in points]
+    expiratory, shown = [point.end_expiratory for point in points], [point.shown for point in points]
+    if any(expiratory):
+        measured = _curve(ages_s, [point.measured for point in points], "mean")
+        main = [(_curve(ages_s, expiratory, name), Ink.MAIN) for name in Reading.model_fields]
+        return ("end-expiratory sys, mean, dia", "measured mean"), [(measured, Ink.SECOND), *main]
+    inks = {"systolic": Ink.SECOND, "diastolic": Ink.SECOND, "mean": Ink.MAIN}
+    return ("mean", "systolic, diastolic"), [(_curve(ages_s, shown, name), ink) for name, ink in inks.items()]
+
+
+def _curve(ages_s: Sequence[float], readings: Sequence[Reading | None], name: str) -> Curve:
+    """Each epoch holds its value for its five seconds, and a missing epoch stays a gap."""
+    time_s = np.arange(-60.0 * _SPANS_MIN[-1], 1)
+    mmhg = np.full(len(time_s), np.nan)
+    for age_s, reading in zip(ages_s, readings, strict=True):
+        start = min(round(-age_s - time_s[0]), len(time_s) - 1)
+        mmhg[start : start + EPOCH_S + 1] = getattr(reading, name, np.nan)
+    return Curve(time_s, mmhg)

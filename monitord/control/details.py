@@ -1,0 +1,85 @@
+"""What only the console asks for: waveforms, a line's details, and the messages that were sent."""
+
+from datetime import datetime
+
+from pydantic import ConfigDict
+
+from monitord.control.views import Reading, View
+from monitord.events.alarms import Priority
+from monitord.events.flushes import Estimate
+from monitord.terms import LineParameters
+
+SAMPLE_FORMAT = "<f4"
+
+
+class Wave(View):
+    """Samples in mmHg, packed as `SAMPLE_FORMAT`. NaN marks a gap."""
+
+    model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64")
+
+    start_s: float
+    rate_hz: float
+    samples: bytes
+
+
+class LineWaves(View):
+    bed: str
+    line: str
+    shown: Wave
+    measured: Wave | None
+
+
+class WavesView(View):
+    lines: tuple[LineWaves, ...]
+    """Without those of stale beds."""
+
+
+class FlushView(View):
+    at: datetime
+    accepted: bool
+    verdict: str
+    reason: str
+    parameters: LineParameters | None
+    rough: LineParameters | None
+    """Where a line lies that is too damped to be identified."""
+    estimates: tuple[Estimate, ...]
+    response: Wave
+    """Its time counts from the release, as does the fit's."""
+    fit: Wave
+
+
+class TrendPoint(View):
+    age_s: float
+    shown: Reading
+    measured: Reading | None
+    end_expiratory: Reading | None
+
+
+class HistoryEntry(View):
+    at: datetime
+    text: str
+    priority: Priority | None = None
+
+
+class DetailsView(View):
+    occupant: str
+    flush: FlushView | None
+    trend: tuple[TrendPoint, ...]
+    history: tuple[HistoryEntry, ...]
+    """Newest first."""
+    trouble: str
+    """Why the trend and history are missing."""
+
+
+class MessageView(View):
+    at: datetime
+    bed: str
+    control_id: str
+    queue: str
+    state: str
+    text: str
+
+
+class MessagesView(View):
+    messages: tuple[MessageView, ...]
+    """Oldest first."""

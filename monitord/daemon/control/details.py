@@ -1,0 +1,87 @@
+"""A line's last flush test, trend and history. Nothing of an earlier patient gets through."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from functools import partial
+from itertools import takewhile
+
+import numpy as np
+from sqlalchemy import Connection
+
+from monitord.control.details import DetailsView, FlushView, HistoryEntry, TrendPoint
+from monitord.control.requests import Details
+from monitord.daemon.control.actions import find_bed
+from monitord.daemon.control.history import history_entry, verdict
+from monitord.daemon.control.snapshot import occupant, reading
+from monitord.daemon.control.waves import wave
+from monitord.daemon.ward import Ward
+from monitord.events.flushes import Finding, FlushTest
+from monitord.store import queries
+from monitord.store.audit_form import AuditKind
+from monitord.store.database import DatabaseUnavailable
+
+_EPOCHS = 360
+_ENTRIES = 80
+_KINDS = (AuditKind.PARAMETERS, AuditKind.ALARM, AuditKind.FLUSH, AuditKind.ACTION)
+_BEFORE_RELEASE_S, _SHORTEST_RESPONSE_S = 0.06, 0.4
+
+
+async def details_view(ward: Ward, request: Details) -> DetailsView:
+    bed = find_bed(ward, request.bed, request.line)
+    status = bed.engine.status()
+    test = next(line.last_test for line in status.lines if line.name == request.line)
+    flush = _flush_view(test, bed.clock.wall_time(test.time_s)) if test else None
+    patient = status.patient.id if status.patient else None
+    trouble = ""
+    try:
+        trend, history = await ward.storage.read(
+            partial(_read, request, patient, bed.clock.wall_time(status.time_s))
+        )
+    except DatabaseUnavailable:
+        trend, history, trouble = (), (), "The database does not answer"
+    return DetailsView(
+        occupant=occupant(status.patient), flush=flush, trend=trend, history=history, trouble=trouble
+    )
+
+
+def _read(
+    request: Details, patient: str | None, now: datetime, connection: Connection
+) -> tuple[tuple[TrendPoint, ...], tuple[HistoryEntry, ...]]:
+    epochs = queries.latest_trends(connection, queries.Selection(request.bed, request.line), _EPOCHS)
+    rows = queries.latest_history(connection, queries.Selection(request.bed), _KINDS, _ENTRIES)
+    entries = [
+        history_entry(row)
+        for row in takewhile(lambda row: row.patient == patient, rows)
+        if row.line in ("", request.line)
+    ]
+    return tuple(_points(epochs, patient, now)), tuple(filter(None, entries))
+
+
+def _points(epochs: list[queries.TrendRow], patient: str | None, now: datetime) -> Iterator[TrendPoint]:
+    for row in takewhile(lambda row: row.patient == patient, reversed(epochs)):
+        if shown := reading(row.trend.shown):
+            yield TrendPoint(
+                age_s=(now - row.at).total_seconds(),
+                shown=shown,
+                measured=reading(row.trend.measured),
+                end_expiratory=reading(row.trend.end_expiratory),
+            )
+
+
+def _flush_view(test: FlushTest, at: datetime) -> FlushView:
+    rate_hz = test.capture.rate_hz
+    first_s, fit_start_s = test.capture.first_sample_s - test.time_s, test.fit_start_s - test.time_s
+    until_s = max(_SHORTEST_RESPONSE_S, fit_start_s + len(test.fit) / rate_hz if test.fit else 0)
+    start, stop = (max(0, round((time_s - first_s) * rate_hz)) for time_s in (-_BEFORE_RELEASE_S, until_s))
+    counted = (each.parameters for each in test.estimates if each.parameters and not each.remark)
+    return FlushView(
+        at=at,
+        accepted=test.accepted,
+        verdict=verdict(test),
+        reason=test.reason,
+        parameters=test.parameters,
+        rough=next(counted, None) if test.finding is Finding.DAMPED else None,
+        estimates=test.estimates,
+        response=wave(np.array(test.capture.samples[start:stop], float), first_s + start / rate_hz, rate_hz),
+        fit=wave(test.fit, fit_start_s, rate_hz),
+    )

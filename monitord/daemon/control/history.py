@@ -1,0 +1,50 @@
+"""Rows of the audit trail in a nurse's words."""
+
+from monitord.control.details import HistoryEntry
+from monitord.control.wording import line_parameters
+from monitord.events.actions import StaffAction
+from monitord.events.alarms import ALARM_RULES, AlarmChange, AlarmPhase
+from monitord.events.flushes import Adequacy, CorrectionChange, Finding, FlushTest
+from monitord.store.queries import AuditRow
+
+_FINDINGS = {
+    Finding.IDENTIFIED: "Passed",
+    Finding.FAST: "Passed",
+    Finding.DOUBTFUL: "To be confirmed",
+    Finding.DAMPED: "Failed",
+    Finding.UNCLEAR: "Unclear",
+    Finding.NOT_A_TEST: "Not counted",
+}
+_PHASES = {
+    AlarmPhase.START: "began",
+    AlarmPhase.ACKNOWLEDGED: "acknowledged",
+    AlarmPhase.REMINDER: "still there",
+    AlarmPhase.LATCHED: "over, not yet acknowledged",
+    AlarmPhase.RECURRED: "came back",
+    AlarmPhase.END: "ended",
+}
+
+
+def verdict(test: FlushTest) -> str:
+    beyond = test.accepted and test.adequacy is Adequacy.BEYOND_CORRECTION
+    return "Failed" if beyond else _FINDINGS[test.finding]
+
+
+def history_entry(row: AuditRow) -> HistoryEntry | None:
+    by, priority = f" by {row.staff}" if row.staff else "", None
+    match row.event:
+        case AlarmChange(alarm=alarm, phase=phase):
+            text, priority = f"{ALARM_RULES[alarm.kind].title}: {_PHASES[phase]}{by}", alarm.priority
+        case CorrectionChange(new=new) if new:
+            text = f"Correction on{by}: {line_parameters(new)}"
+        case CorrectionChange(reason=reason):
+            text = f"Correction off{by}: {reason}"
+        case FlushTest(parameters=found) as test:
+            text = f"Flush test {verdict(test).lower()}: {line_parameters(found) if found else test.reason}"
+        case StaffAction(action=action, detail=detail, refusal=refusal):
+            text = (
+                f"{action.capitalize()} {detail}".strip() + by + (f", refused: {refusal}" if refusal else "")
+            )
+        case _:
+            return None
+    return HistoryEntry(at=row.at, text=text, priority=priority)

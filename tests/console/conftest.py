@@ -1,0 +1,22 @@
+import pytest
+
+from tests.support.wards import live_ward, simulated_bed
+
+
+@pytest.fixture(autouse=True)
+def patient_console(monkeypatch):
+    """On a loaded machine a slow answer must not pass for a lost daemon."""
+    monkeypatch.setattr("monitord.console.link.PATIENCE_S", 60)
+    monkeypatch.setattr("monitord.daemon.control.snapshot.STALE_S", 60)
+
+
+@pytest.fixture(scope="package")
+def live(tmp_path_factory):
+    config = tmp_path_factory.mktemp("console") / "north.toml"
+    config.write_text(
+        simulated_bed("a", source="speed = 3", automatic=True)
+        + simulated_bed("b", source="speed = 2")
+        + simulated_bed("c", source="speed = 2", patient=False)
+    )
+    with live_ward(config, hl7=True) as ward:
+        yield ward
