@@ -137,6 +137,8 @@ class Backlog:
                 loss_of(parcels, f"the daemon stopped while nothing could be written: {self._spool_fault}")
             )
             self._let_go(list(self._memory))
+        if self.dropped_rows:
+            log.error("%d rows were dropped in this run", self.dropped_rows)
         await self._save_tallies()
 
     async def _save_tallies(self) -> None:

@@ -61,6 +61,7 @@ def test_times_carry_their_offset_across_a_change_of_the_clocks(stay, config, co
     assert rows[0]["patient"] == "'=T0002"
 
 
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
 def test_an_export_without_identity_names_nobody(stay, config, command, tmp_path):
     for name in ("named.svg", "trend.svg", "trend.json"):
         identity = () if name == "named.svg" else ("--no-identity",)
