@@ -13,26 +13,30 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import freqz
 
-from monitord.drift.harmonics import FREQUENCIES_HZ, Pulse, PulseAnalyser, Spectrum, average, systolic_peaks
-from monitord.drift.line_changes import LineChanges, mismatches
+from monitord.drift.harmonics import harmonics_of
+from monitord.drift.line_changes import LineChanges
+from monitord.drift.pulse import FREQUENCIES_HZ, Pulse, PulseAnalyser, Spectrum, average
 from monitord.events.flushes import FlushTest
 from monitord.events.vitals import Beat
 from monitord.samples import Samples
 from monitord.terms import LineKind
 
-_STEP_S = 7.0
+_STEP_S = 9.0
 _STEPS_A_WINDOW = 3
-_STEPS_A_SNAPSHOT = 6
+_STEPS_A_SNAPSHOT = 5
 _SNAPSHOT_AGES = (2, 8, 32)
-"""About 1, 5 and 25 minutes: the patient drifts too, and a sudden change shows best against a recent pulse."""
+"""About 1, 6 and 25 minutes. The patient drifts too, so a sudden change shows best against a recent pulse."""
 _BREAK_S = 7.0
 """So long without a heartbeat counts as handling of the line, which ends a correction by itself."""
 _RINGING_S = 0.3
+_SIGHTINGS = 2
 
-_LEAST_CHANGE = 0.2
+_LEAST_CHANGE = 0.17
 _LARGE_CHANGE = 0.35
-_GROSS_CHANGE = 0.4
-_MOST_UNEXPLAINED = 0.5
+_GROSS_CHANGE = 0.5
+_MOST_UNEXPLAINED = 0.46
+_MOST_UNEXPLAINED_IF_CORRECTED = 0.5
+"""An outdated correction does more harm than a needless test."""
 _COSTLY_MMHG = {LineKind.ARTERIAL: 3.0, LineKind.PULMONARY: 1.5}
 
 
@@ -49,6 +53,7 @@ class DriftDetector:
         self._analyser = PulseAnalyser(rate_hz)
         self._changes = LineChanges(None)
         self._views = np.ones((1, len(FREQUENCIES_HZ)), complex)
+        """Gains from the measured pressure to what may be shown: itself, and any correction of it."""
         self._cycles: list[tuple[Beat, Samples]] = []
         self._last_cycles: list[tuple[Beat, Samples]] = []
         self._last_beat_s = -math.inf
@@ -92,7 +97,7 @@ class DriftDetector:
         self._first: list[Pulse] = []
         self._snapshots: deque[Pulse] = deque(maxlen=max(_SNAPSHOT_AGES))
         self._steps = 0
-        self._suspected = False
+        self._sightings = 0
 
     def _step(self, latest: Pulse) -> Drift | None:
         self._window.append(latest)
@@ -110,36 +115,41 @@ class DriftDetector:
                 return Drift("the pulse has flattened while the mean pressure holds", occlusion=True)
             return None
         drift = self._compare(now) if self._steps > _STEPS_A_WINDOW else None
-        if drift and self._suspected:
-            self._start_afresh()
-            return drift
-        self._suspected = drift is not None
-        return None
+        self._sightings = self._sightings + 1 if drift else 0
+        if self._sightings < _SIGHTINGS:
+            return None
+        self._start_afresh()
+        return drift
 
     def _compare(self, now: Pulse) -> Drift | None:
         ages = [age for age in _SNAPSHOT_AGES if age <= len(self._snapshots)]
         earlier = self._first + [self._snapshots[-age] for age in ages]
-        changes, _ = mismatches(np.array([pulse.spectrum for pulse in earlier]), now.spectrum)
+        changes, _ = harmonics_of(now.duration_s).mismatches(
+            np.array([pulse.spectrum for pulse in earlier]), now.spectrum
+        )
         for before, change in zip(earlier, changes.tolist(), strict=True):
-            comparable = change > _LEAST_CHANGE and _within(before.duration_s, now.duration_s, 0.25)
-            if comparable and self._is_the_line(before, now, change):
-                slower = now.steepness < before.steepness
-                return Drift(f"the pulse has grown {'duller' if slower else 'sharper'} as by a change of the line")
+            stands_out = change > max(_LEAST_CHANGE, 0.8 * before.scatter, 0.8 * now.scatter)
+            comparable = _within(before.duration_s, now.duration_s, 0.25)
+            if stands_out and comparable and self._is_the_line(before, now, change):
+                way = "slower" if now.steepness < before.steepness else "steeper"
+                return Drift(f"the line seems to have changed, and the upstroke is {way}")
         return None
 
     def _is_the_line(self, before: Pulse, now: Pulse, change: float) -> bool:
         gross = change > _GROSS_CHANGE and _patient_is_steady(before, now)
-        if gross and self._shift_mmhg(before.spectrum, now.spectrum) > self._costly_mmhg:
+        if gross and self._shift_mmhg(before, now.spectrum) > self._costly_mmhg:
             return True
-        fit = self._changes.explain(before.spectrum, now.spectrum)
-        if fit.mismatch > _MOST_UNEXPLAINED * change:
+        fit = self._changes.explain(before.spectrum, now.spectrum, harmonics_of(now.duration_s))
+        corrected = len(self._views) > 1
+        if fit.mismatch > change * (_MOST_UNEXPLAINED_IF_CORRECTED if corrected else _MOST_UNEXPLAINED):
             return False
-        cost_mmhg = max(1.0, fit.size) * self._shift_mmhg(before.spectrum, before.spectrum * fit.ratio)
-        return cost_mmhg > self._costly_mmhg * (0.5 if change > _LARGE_CHANGE else 1.0)
+        cost_mmhg = max(1.0, fit.size) * self._shift_mmhg(before, before.spectrum * fit.ratio)
+        return cost_mmhg > self._costly_mmhg * (0.6 if change > _LARGE_CHANGE else 1.0)
 
-    def _shift_mmhg(self, before: Spectrum, after: Spectrum) -> float:
+    def _shift_mmhg(self, before: Pulse, after: Spectrum) -> float:
         """The larger change of systolic pressure, as measured or as corrected."""
-        return float(abs(systolic_peaks(after * self._views) - systolic_peaks(before * self._views)).max())
+        peaks = harmonics_of(before.duration_s).systolic_above_mean
+        return float(abs(peaks(after * self._views) - peaks(before.spectrum * self._views)).max())
 
 
 def _within(one: float, other: float, share: float) -> bool:

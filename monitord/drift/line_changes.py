@@ -5,31 +5,26 @@ A patient's own changes seldom have that form. Size and timing are left free, as
 """
 
 from functools import cache
-from itertools import product
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
 
-from monitord.drift.harmonics import FREQUENCIES_HZ, S, Spectrum
+from monitord.drift.harmonics import Harmonics
+from monitord.drift.pulse import FREQUENCIES_HZ, S, Spectrum
 from monitord.line.model import characteristic_polynomial
-from monitord.samples import Samples
 from monitord.terms import LineParameters
 
 _BUBBLES = (1, 1.07, 1.15, 1.25, 1.4, 1.6, 1.9, 2.3, 2.9, 3.7)
 """Air divides the natural frequency, and multiplies the damping, by the same factor."""
 _CLOTS = (1, 1.25, 1.6, 2, 2.7, 3.8, 5.5, 8, 12, 20, 35)
 """A narrowing multiplies the damping alone."""
-_LAGS_S = (0.008, 0.012, 0.018, 0.027, 0.04, 0.06, 0.09, 0.14, 0.2, 0.3, 0.5)
+_LAGS_S = (0, 0.008, 0.012, 0.018, 0.027, 0.04, 0.06, 0.09, 0.14, 0.2, 0.3, 0.5)
 """A narrow tip in front of soft tubing adds a first-order lag."""
 _USUAL_FREQUENCIES_HZ = (8, 10, 12.5, 16, 20)
 _USUAL_DAMPINGS = (0.15, 0.28, 0.45)
 _LEAST_DAMPING = 0.06
-_SHORTLIST = 40
-
-_WEIGHT = np.sqrt(FREQUENCIES_HZ)
-"""Towards the frequencies at which lines ring, and away from those of the patient's reflected wave."""
-_DELAYS = np.exp(np.outer(S, np.arange(-0.09, 0.09, 0.002)))
-_ALIGN = np.stack((_DELAYS.real, -_DELAYS.imag), axis=1).reshape(2 * len(S), -1)
+_SHORTLIST = 32
 
 
 class Explanation(NamedTuple):
@@ -38,14 +33,6 @@ class Explanation(NamedTuple):
     size: float
     """The factor by which the patient's own pulse has grown."""
     mismatch: float
-
-
-def mismatches(candidates: Spectrum, spectrum: Spectrum) -> tuple[Samples, Samples]:
-    """The share of `spectrum` that each row leaves unexplained at its best delay and size, and that size."""
-    candidates, spectrum = candidates * _WEIGHT, spectrum * _WEIGHT
-    overlap = ((candidates.conj() * spectrum).view(float) @ _ALIGN).max(axis=1)
-    sizes = overlap / (np.square(candidates.view(float)).sum(axis=1) + 1e-9)
-    return np.sqrt(np.maximum(0, 1 - sizes * overlap / (np.vdot(spectrum, spectrum).real + 1e-9))), sizes
 
 
 class LineChanges:
@@ -57,11 +44,14 @@ class LineChanges:
         self._gains = np.abs(ratios).astype(np.float32)
         self._powers = np.square(self._gains)
 
-    def explain(self, before: Spectrum, after: Spectrum) -> Explanation:
-        old, new = (np.abs(spectrum * _WEIGHT).astype(np.float32) for spectrum in (before, after))
+    def explain(self, before: Spectrum, after: Spectrum, harmonics: Harmonics) -> Explanation:
+        """Magnitudes, which need no search for the delay, make a shortlist; phases then decide."""
+        old, new = (
+            (abs(spectrum) * np.sqrt(FREQUENCIES_HZ)).astype(np.float32) for spectrum in (before, after)
+        )
         likeness = np.square(self._gains @ (old * new)) / (self._powers @ (old * old) + 1e-9)
         ratios = self._ratios[np.argpartition(likeness, -_SHORTLIST)[-_SHORTLIST:]]
-        left, sizes = mismatches(ratios * before, after)
+        left, sizes = harmonics.mismatches(ratios * before, after)
         best = left.argmin()
         return Explanation(ratios[best], float(sizes[best]), float(left[best]))
 
@@ -86,5 +76,7 @@ def _usual_changes() -> Spectrum:
         _slowness(frequency_hz, damping) / _slowness(frequency_hz / air, damping * air * clot)
         for frequency_hz, damping, (air, clot) in product(_USUAL_FREQUENCIES_HZ, _USUAL_DAMPINGS, factors)
     ]
-    ratios = np.array(worse + [1 / (1 + lag_s * S) for lag_s in _LAGS_S])
+    ratios = np.array(
+        worse + [(1 + old_s * S) / (1 + new_s * S) for old_s, new_s in combinations(_LAGS_S, 2)]
+    )
     return np.vstack((ratios, 1 / ratios))
