@@ -31,6 +31,10 @@ _STANDARD_DEVIATIONS = 2
 _LEAST_FREQUENCY_DOUBT = 0.02
 _LEAST_DAMPING_DOUBT = 0.02
 _SECOND_RESONANCE_RATIOS = (1.8, 2.6, 3.5)
+_NARROWEST_USUAL_FILTER = MonitorFilter(12.0)
+_SHARPEST_PULSE = 0.15
+"""A filter is ruled out if the pulse before it would be sharper. The fast reference pulse has 0.12."""
+_HARM_BEHIND_A_FILTER_MMHG = 1.6
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,7 +121,18 @@ def _safe_corrector(
         return None
     truths = np.vstack([truths, *map(pulse.true_systolic, _fourth_order_chains(chain))])
     harm = _errors(corrected, truths) - _errors(measured, truths)
-    return corrector if harm.max() <= _HARM_MMHG else None
+    if harm.max() > _HARM_MMHG or _harms_behind_a_filter(chain, pulse, corrected):
+        return None
+    return corrector
+
+
+def _harms_behind_a_filter(chain: Chain, pulse: MeasuredPulse, corrected: Samples) -> bool:
+    """An undeclared monitor filter blunts a narrow peak, and the line's overshoot may just make up for it."""
+    filtered = replace(chain, monitor_filter=_NARROWEST_USUAL_FILTER)
+    if chain.monitor_filter or pulse.sharpness(filtered) > _SHARPEST_PULSE:
+        return False
+    after, before = _errors(pulse.true_systolic(filtered), np.array([corrected, pulse.systolic()]))
+    return bool(after - before > _HARM_BEHIND_A_FILTER_MMHG)
 
 
 def _best_corrector(

@@ -1,6 +1,7 @@
 """A stretch of a patient's measured pulse, and what it says about the true one."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -20,6 +21,7 @@ _MARGIN_S = 0.15
 _EARLY_S = 0.04
 """The true pulse leads the measured one, so its beats are cut this much earlier."""
 _BAND_HZ = 45.0
+_SHARP_HZ = 12.0
 _FINE_HZ = 0.6
 _COARSE_HZ = 6.0
 _NOISE_BAND_HZ = 12.0
@@ -48,15 +50,27 @@ class MeasuredPulse:
         falls with frequency, so where the restored one rises again it is held down: that is hum, or
         a second resonance which the chain does not describe.
         """
-        size = next_fast_len(len(self._wave) + round(self._rate_hz), real=True)
-        bridge = np.linspace(self._wave[-1], self._wave[0], size - len(self._wave))
-        level = self._wave.mean()
-        spectrum = np.fft.rfft(np.concatenate((self._wave, bridge)) - level)
-        frequencies_hz = np.fft.rfftfreq(size, 1 / self._rate_hz).astype(float)
-        restored = spectrum * _share_of_signal(spectrum, frequencies_hz) / chain.response(frequencies_hz)
+        frequencies_hz, spectrum = self._spectrum
+        restored = spectrum / chain.response(frequencies_hz)
         coarse = _smoothed_power(restored, frequencies_hz, _COARSE_HZ)
         restored *= np.sqrt(np.minimum(1, _ALLOWED_RISE * np.minimum.accumulate(coarse) / coarse))
-        return self._peaks(np.fft.irfft(restored, size) + level)
+        return self._peaks(np.fft.irfft(restored) + self._wave.mean())
+
+    def sharpness(self, chain: Chain) -> float:
+        """The share of a typical beat's RMS that lies above 12 Hz before `chain`."""
+        frequencies_hz, spectrum = self._spectrum
+        restored = spectrum / chain.response(frequencies_hz)
+        whole, sharp = np.fft.irfft(restored), np.fft.irfft(restored * (frequencies_hz > _SHARP_HZ))
+        return float(np.median([sharp[beat].std() / (whole[beat].std() or 1) for beat in self.beats]))
+
+    @cached_property
+    def _spectrum(self) -> tuple[Samples, NDArray[np.complex128]]:
+        """Of the wave less its mean and its noise, with its end led back to its start."""
+        size = 2 * next_fast_len(round((len(self._wave) + self._rate_hz) / 2), real=True)
+        bridge = np.linspace(self._wave[-1], self._wave[0], size - len(self._wave))
+        spectrum = np.fft.rfft(np.concatenate((self._wave, bridge)) - self._wave.mean())
+        frequencies_hz = np.fft.rfftfreq(size, 1 / self._rate_hz).astype(float)
+        return frequencies_hz, spectrum * _share_of_signal(spectrum, frequencies_hz)
 
     def _peaks(self, wave: Samples) -> Samples:
         return np.array([wave[beat].max() for beat in self.beats])

@@ -84,6 +84,15 @@ def test_an_undeclared_monitor_filter_does_no_harm(line, cutoff_hz):
     assert trial.systolic_error(assess(line, trial).corrector) < trial.systolic_error() + 1
 
 
+def test_an_overshoot_that_may_be_making_up_for_an_undeclared_filter_is_left_alone():
+    line, phase_s = LineParameters(20, 0.3), np.arange(len(SLOW)) / 2000 % 1
+    peak_s = phase_s[SLOW.argmax()]
+    truth = SLOW + 14 * np.exp(-0.5 * ((phase_s - peak_s) / 0.011) ** 2)
+    trial = run_trial(truth, [second_order(line), butterworth(12)], 500)
+    assert trial.systolic_error(design_corrector(line, 500, SETTINGS)) > trial.systolic_error() + 2
+    assert assess(line, trial).corrector is None
+
+
 def test_a_declared_monitor_filter_counts_in_the_error():
     trial = run_trial(FAST, [second_order(EXAMPLE), butterworth(12, order=4)], 250)
     verdict = assess(EXAMPLE, trial, MonitorFilter(12, order=4))

@@ -18,6 +18,7 @@ from monitord.cli.bench_arguments import (
     whole_between,
 )
 from monitord.cli.bench_filter import add_filter
+from monitord.cli.file_flags import add_file_flags, hints_from
 from monitord.cli.stored_data import add_selection, selection_from, zone_from
 from monitord.errors import InputError
 from monitord.terms import CorrectionMethod, LineParameters
@@ -89,21 +90,19 @@ def _add_sweep(tools: Subcommands) -> None:
         "--applied", metavar="NAME", help="the generator's channel (default: the first of two)"
     )
     parser.add_argument("--measured", metavar="NAME", help="the line's channel (default: the second)")
-    parser.add_argument("--rate", type=positive_number, metavar="HZ", help="where the recording does not say")
-    parser.add_argument("--units", choices=("mmHg", "kPa", "cmH2O"), help="in place of the recording's own")
+    add_file_flags(parser)
     add_line(parser)
 
 
 def _sweep(arguments: Namespace) -> "Result":
     from monitord.laboratory.sweep import examine_peak, examine_sweep, read_sweep, simulate_sweep
-    from monitord.recordings.recording import Hints
 
     if arguments.recording or arguments.peak:
         forbid(arguments, ("frequency", "damping"), "is for a simulated sweep only")
     if arguments.recording:
-        hints = Hints(arguments.rate, arguments.units)
+        hints = hints_from(arguments)
         return examine_sweep(read_sweep(arguments.recording, arguments.applied, arguments.measured, hints))
-    forbid(arguments, ("applied", "measured", "rate", "units"), "needs a recording")
+    forbid(arguments, ("applied", "measured", "rate", "units", "separator", "encoding"), "needs a recording")
     if not arguments.peak:
         return examine_sweep(simulate_sweep(line_from(arguments)))
     peak_hz, gain = arguments.peak
