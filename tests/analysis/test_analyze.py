@@ -149,7 +149,7 @@ def test_progress_rises_to_the_end(tmp_path):
 
 def test_no_report_does_not_import_matplotlib(tmp_path):
     arguments = ["analyze", str(write_csv(tmp_path / "in.csv", 125, ART=WAVE)), "--out", str(tmp_path)]
-    script = "import sys; from monitord.cli.main import main; sys.exit(main() or 3 * ('matplotlib' in sys.modules))"
+    script = "import sys; from monitord.cli.main import main; sys.exit(main() or 'matplotlib' in sys.modules)"
     assert (
         subprocess.run([sys.executable, "-c", script, *arguments, "--no-report"], check=False).returncode == 0
     )

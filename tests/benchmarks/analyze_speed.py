@@ -27,10 +27,12 @@ ROUNDS = 3
 MEASURED_RUN = """
 import re, sys, time
 from monitord.cli.main import main
-import monitord.analysis.report, monitord.analysis.telling, wfdb
-start = time.process_time()
+import monitord.analysis.report as report, monitord.analysis.telling, wfdb
+times, write_report = [time.process_time()], report.write_report
+report.write_report = lambda *arguments: (times.append(time.process_time()), write_report(*arguments))
 assert main(sys.argv[1:]) == 0
-print(time.process_time() - start, re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+peak_kb = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+print(times[1] - times[0], time.process_time() - times[1], peak_kb)
 """
 
 
@@ -88,12 +90,12 @@ def length(scratch):
             writer.write(tenth)
         writer.finish()
         command = [sys.executable, "-c", MEASURED_RUN, "analyze", scratch / "long", "--out", scratch / "out"]
-        for flags, what in ((["--no-report"], "tables"), ([], "tables and report")):
-            said = subprocess.run([*command, *flags], check=True, capture_output=True, text=True).stdout
-            spent_s, peak_kb = map(float, said.split()[-2:])
-            print(
-                f"{2.4 * repeats:4.1f} h at 500 Hz, {what}: {spent_s:.1f} s of CPU, {peak_kb / 1024:.0f} MB"
-            )
+        said = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+        tables_s, report_s, peak_kb = map(float, said.split()[-3:])
+        print(
+            f"{2.4 * repeats:4.1f} h at 500 Hz: {tables_s:.1f} s of CPU for the tables, "
+            f"{report_s:.1f} s for the report, {peak_kb / 1024:.0f} MB at the peak"
+        )
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """Each way of saving a table gives the clean file's samples, or a message that says what to do."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -41,6 +43,10 @@ SAME = {
     "some quotes": table("time_s,ABP,note", '{t:.3f},{p:.2f},"a, b"'),
     "remark on two lines": with_line(9, f'0.056,{WAVE[7]},"line\nflushed"', table("t,ABP,note", "{t},{p},")),
     "stray quotes": table("t,ABP,note", '{t},{p},2" gauze'),
+    "mixed decimal marks": re.sub(r"(;\d+)\.", r"\1,", table("time_s;ABP", "{t:.3f};{p:.3f}")),
+    "other times": table("time_s,ABP,rise_time_s", "{t:.2f},{p},{p}"),
+    "duration": table("time,ABP", "0 days 00:00:{t:06.3f},{p}"),
+    "unnamed remark": with_line(9, f"0.056,{WAVE[7]},flush"),
     "month by name": table("time,ABP", "14 Mar 2024 10:00:{t:06.3f},{p}"),
     "declared separator": "sep=;\n" + SEMICOLONS,
     "windows": table().replace("\n", "\r\n") + "\x1a",
@@ -97,6 +103,7 @@ AMBIGUOUS = {
         "--units",
         {"units": "kPa"},
     ),
+    "scaled": (table("time_s,ABP [0.1 mmHg]"), "ABP", "not in pressure units", {"units": "mmHg"}),
     "volts": (table("time_s,ABP (mV)"), "ABP", "not in pressure units", {"units": "mmHg"}),
     "code page": (
         table("time_s,t\u0119tnica").encode("cp1250"),
@@ -162,6 +169,13 @@ def test_a_lone_column_keeps_its_missing_samples_and_its_decimal_commas(tmp_path
         text = with_line(line, "", text)
     samples, _, _ = read_all(saved(tmp_path, text), "ABP", rate_hz=125)
     assert np.flatnonzero(samples != WAVE).tolist() == [0, *range(98, 108)]
+
+
+@pytest.mark.parametrize(("blank", "count"), [(",", 9), ("nan,nan", 900)])
+def test_missing_samples_at_the_start_keep_later_ones_on_time(tmp_path, blank, count):
+    text = table("ABP,PAP" + f"\n{blank}" * count, "{p},{p}")
+    samples, _, _ = read_all(saved(tmp_path, text), "ABP", rate_hz=125)
+    np.testing.assert_array_equal(samples, np.append(np.full(count, np.nan), WAVE))
 
 
 def test_a_given_rate_that_contradicts_the_times_is_noted(tmp_path):

@@ -5,6 +5,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from monitord.errors import InputError
 from tests.support.waves import read_all
@@ -62,6 +64,14 @@ def test_rounding_is_never_taken_for_a_gap(tmp_path, rate_hz):
     assert found_hz == pytest.approx(rate_hz, abs=1e-3)
     assert_in_place(samples, numbers)
     assert not notes
+
+
+@given(st.integers(100, 1000), st.sampled_from([".1f", ".2f", ".3f", ".4f", ".5g"]), st.integers(0, 99_000))
+def test_any_whole_rate_survives_any_rounding(tmp_path, rate_hz, form, start_ms):
+    numbers = np.arange(6000)
+    samples, found_hz, _ = read(tmp_path, start_ms / 1000 + numbers / rate_hz, lambda t: format(t, form))
+    assert found_hz == rate_hz
+    assert_in_place(samples, numbers)
 
 
 @pytest.mark.parametrize("form", COARSE)

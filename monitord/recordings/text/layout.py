@@ -44,7 +44,7 @@ def split_row(line: str, separator: str) -> list[str]:
 
 
 def is_value(cell: str) -> bool:
-    return is_number(cell) or is_stamp(cell)
+    return is_number(cell) or is_stamp(cell) or cell.strip().casefold() == "nan"
 
 
 def is_comment(row: list[str]) -> bool:
@@ -146,13 +146,15 @@ def _first_sample_row(rows: list[list[str]]) -> int | None:
         start = 0
     first = next((at for at in range(start, len(rows)) if is_sample(rows[at])), None)
     # Bad samples at the start count too, or every later time would be early.
-    while first and (_is_blank_sample(rows[first - 1]) or (start and is_spoilt_sample(rows[first - 1]))):
+    while first and (
+        _is_blank_sample(rows[first - 1], len(body[0])) or (start and is_spoilt_sample(rows[first - 1]))
+    ):
         first -= 1
     return first
 
 
-def _is_blank_sample(row: list[str]) -> bool:
-    return all(map(is_missing, row)) and any(map(str.isalpha, "".join(row)))
+def _is_blank_sample(row: list[str], width: int) -> bool:
+    return len(row) == width and all(map(is_missing, row)) and not re.search("--", "".join(row))
 
 
 def _find_tracks(heading: list[str], separator: str, filled: int) -> tuple[Track, ...]:
@@ -163,10 +165,8 @@ def _find_tracks(heading: list[str], separator: str, filled: int) -> tuple[Track
     others = [row for row in rows if not _is_units(row) and len(row) >= min(2, filled)]
     wide = [row for row in others if len(row) >= filled]
     known = [row for row in wide if any(kind_by_name(_track(cell, "").name) for cell in row)]
-    if not others:
-        return ()
-    names = (known or wide or others)[-1]
     units = unit_rows[-1] if unit_rows else []
+    names = (known or wide or others or [[""] * len(units)])[-1]
     return tuple(
         _track(label or str(column), units[column] if column < len(units) else "")
         for column, label in enumerate(names)

@@ -37,12 +37,17 @@ class _Clock:
     """The seconds in one unit of the time column. None if there is no usable one."""
 
 
+def _fineness(times: Samples) -> int:
+    """A clock rises and hardly ever falls, unlike a measured duration."""
+    steps = np.diff(times)
+    return int(np.sum(steps > 0) - 10 * np.sum(steps < 0))
+
+
 class TextRecording(Recording):
     def __init__(self, source: TextSource, hints: Hints) -> None:
         super().__init__(source.path, hints)
         self._source = source
         self._layout = find_layout(source, hints.separator)
-        self._numbers = partial(read_numbers, grouping=self._layout.grouping)
         self.tracks = self._layout.tracks
         self._time_column = self._find_time_column()
 
@@ -79,7 +84,7 @@ class TextRecording(Recording):
             )
 
     def _blocks(self, columns: list[int], clock: _Clock) -> Iterator[Samples]:
-        readers: dict[int, ColumnReader] = dict.fromkeys(columns, self._numbers)
+        readers: dict[int, ColumnReader] = dict.fromkeys(columns, read_numbers)
         if self._time_column is None or clock.unit_s is None:
             return (rows.values for rows in self._rows(readers))
         read_time, unit_s = self._time_reader(self._time_column), clock.unit_s
@@ -97,7 +102,10 @@ class TextRecording(Recording):
         return any(map(is_stamp, self._head_of(column)[:20]))
 
     def _time_reader(self, column: int) -> ColumnReader:
-        return StampReader().read if self._is_stamped(column) else self._numbers
+        """Times may run into thousands, but 80,125 in a signal is always a decimal."""
+        if self._is_stamped(column):
+            return StampReader().read
+        return partial(read_numbers, grouping=self._layout.grouping)
 
     def _find_time_column(self) -> int | None:
         """Of the columns that are named or written as times, the finest; or else a first that only rises."""
@@ -110,7 +118,7 @@ class TextRecording(Recording):
         ]
         readable = {column: times for column in candidates if len(times := self._head_times(column))}
         if readable:
-            return max(readable, key=lambda column: len(np.unique(readable[column].round(9))))
+            return max(readable, key=lambda column: _fineness(readable[column]))
         if candidates:
             return candidates[-1]
         steps = np.diff(self._head_times(0))

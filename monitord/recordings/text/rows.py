@@ -119,8 +119,8 @@ class RowReader:
         return True
 
     def _fitted(self, line: int, row: list[str]) -> list[str]:
-        """Spreadsheets drop or add empty cells at the end of a row. Any other misfit would shift columns."""
-        if any(cell.strip() for cell in row[self._width :]) or self._layout.separator == BLANKS:
+        """A row may end early, or with a remark. Any other misfit would shift the columns."""
+        if any(map(is_value, row[self._width :])) or self._layout.separator == BLANKS:
             raise RecordingError(
                 self._source.path,
                 f"line {line} has {len(row)} cells where {self._width} are due; "

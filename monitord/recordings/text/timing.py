@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import minimum_filter1d
+from scipy.ndimage import median_filter, minimum_filter1d
 
 from monitord.samples import Samples
 
 Indices = NDArray[np.int64]
 LASTING_S = 2.0
 _LASTING_TICKS = 3
+_POWERS_OF_TEN = (1, 10, 100, 1e3, 1e4, 1e5, 1e6)
 _SLIP = 0.75
 """A lasting shift of this many samples is no rounding."""
 
@@ -63,23 +64,47 @@ def find_slips(ticks: Ticks, rate: float) -> Slips:
     window = min(len(ticks), lasting_ticks(ticks, rate))
     before = minimum_filter1d(lead, window, origin=(window - 1) // 2, mode="nearest")[:-1]
     after = minimum_filter1d(lead, window, origin=-(window // 2), mode="nearest")[1:]
-    shared = rows * 1.0 if np.median(rows) > 1 else np.zeros(len(rows))
-    tolerance = np.maximum(max(0.5, 1.5 * _jitter(excess)), np.where(shared, 1.5 + 0.02 * shared, 0))
-    gaps = (excess > tolerance) & (after - before > _SLIP)
-    ordinary = steps <= 1.01 * np.append(steps[1:], steps[-2:][0])
-    # A recording starts within its first stamp, and significant digits run out at a power of ten.
-    gaps[0] &= not ordinary[0]
-    for at in np.flatnonzero(gaps & ordinary):
-        gaps[at] = ticks.times[at] not in 10.0 ** np.arange(8)
-    lost = np.where(gaps, np.maximum(1, np.rint(np.minimum(excess, after - before))), 0).astype(np.int64)
-    unplaced = gaps & (shared > 0) & (steps < 1.5 * np.median(steps))
-    # Rows that resume within a stamp belong at its end, so that the loss is one gap.
-    for at in np.flatnonzero(unplaced[1:] & gaps[:-1] & ~unplaced[:-1]):
-        lost[at : at + 2], unplaced[at + 1] = (round(excess[at] + excess[at + 1]), 0), False
+    shared = median_filter(rows, 5, mode="mirror") > 1
+    tolerance = np.maximum(max(0.5, 1.5 * _jitter(excess)), np.where(shared, 1.5 + 0.02 * rows, 0))
+    tolerance = np.maximum(tolerance, 0.9995 * _is_round(steps, 1 / rate))
+    one_stamp = shared & (steps < 1.5 * median_filter(steps, 5, mode="mirror"))
+    partial = _partial(ticks)
+    lost = np.zeros(len(steps), dtype=np.int64)
+    level_from = 0
+    for at in np.flatnonzero(((excess > tolerance) & (after - before > _SLIP)) | partial).tolist():
+        if partial[at]:
+            level_from = at + 1
+        elif (
+            at >= level_from
+            and (shift := after[at] - lead[max(level_from, at + 1 - window) : at + 1].min()) > _SLIP
+        ):
+            # Rows that resume within a stamp belong at its end, so that the loss is one gap.
+            resumes = not one_stamp[at] and at + 1 < len(steps) and one_stamp[at + 1]
+            lost[at] = max(1, round(excess[at] + excess[at + 1] if resumes else min(excess[at], shift)))
+            level_from = at + 1 + bool(resumes)
     doubled = (rows > 1) & (steps * rate < 1.5) & (after - before < -_SLIP)
     # Before the first window is full, rounded stamps would pass for doubled rows.
     doubled[:window] &= np.mean(rows[:window] > 1) < 0.05
-    return Slips(lost, doubled, unplaced)
+    return Slips(lost, doubled, (lost > 0) & one_stamp)
+
+
+def _partial(ticks: Ticks) -> NDArray[np.bool_]:
+    """Intervals that are short of rows with nothing lost.
+
+    A recording starts within its first stamp, and significant figures run out at a power of ten.
+    """
+    steps, rows = np.diff(ticks.times), np.diff(ticks.rows)
+    partial = np.isin(ticks.times[:-1], _POWERS_OF_TEN) & (steps > 1.2 * np.roll(steps, 1))
+    partial[0] = True
+    partial[:-1] &= (steps[:-1] <= 1.01 * steps[1:]) & (rows[1:] > 1)
+    partial[-1] = False
+    return np.asarray(partial)
+
+
+def _is_round(steps: Samples, period: float) -> NDArray[np.bool_]:
+    """Whether a step is in units so coarse that rounding explains up to one period of it."""
+    units = steps / 10 ** np.ceil(np.log10(0.6 * period))
+    return np.asarray(abs(units - np.rint(units)) < 1e-3)
 
 
 def _jitter(excess: Samples) -> float:
@@ -90,24 +115,24 @@ def _jitter(excess: Samples) -> float:
 def rough_rate(ticks: Ticks) -> float:
     """Rows per unit of time, leaving out the clear gaps. Needs two rising ticks."""
     steps, rows = np.diff(ticks.times), np.diff(ticks.rows)
-    rising = steps > 0
-    if len(steps) > 1 and rows[1] > 1:
-        rising[0] = not rising[1:].any()
+    rising = (steps > 0) & ~_partial(ticks)
     steps, rows = steps[rising], rows[rising]
     period = float(np.median(steps / rows))
     excess = steps - rows * period
-    whole = [unit for unit in 10.0 ** np.arange(-6, 1) if np.allclose(steps / unit, np.rint(steps / unit))]
-    rounding = max(whole) if whole and np.median(rows) == 1 else 0.0
-    steady = excess <= max(1.01 * rounding, 0.6 * period, 3 * _jitter(excess))
+    rounded = (rows > 1) | _is_round(steps, period)
+    steady = excess <= np.maximum(3 * _jitter(excess), period * np.where(rounded, 1.05, 0.6))
     return float(rows[steady].sum() / steps[steady].sum())
 
 
 def exact_rate_hz(ticks: Ticks, rough_hz: float) -> float:
     """The roundest rate that the stamps allow."""
     steps, rows = np.diff(ticks.times), np.diff(ticks.rows)
-    steady = (find_slips(ticks, rough_hz).lost == 0) & (steps > 0)
-    steady &= abs(steps * rough_hz - rows) < 1 + 4 * _jitter(steps * rough_hz - rows) + 0.02 * rows
-    steady &= (rows == 1) | (np.mean(rows > 1) > 0.02)
+    excess = steps * rough_hz - rows
+    gaps = find_slips(ticks, rough_hz).lost > 0
+    steady = (steps > 0) & ~gaps & ~np.roll(gaps, 1) & ~_partial(ticks)
+    steady &= abs(excess) < 1.05 + 4 * _jitter(excess) + 0.02 * rows
+    # A rare repeated stamp is a row written twice, unless rounding explains it.
+    steady &= (rows == 1) | (np.mean(rows > 1) > np.where(_is_round(steps, 1 / rough_hz), 0.0005, 0.02))
     if not steady.any():
         return rough_hz
     rate_hz = float(rows[steady].sum() / steps[steady].sum())
