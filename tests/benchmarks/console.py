@@ -24,6 +24,7 @@ from tests.support.wards import simulated_bed
 BEDS = 16
 WATCH_S = 20
 ALARMS = 8
+AUTOMATIC = "flush = { automatic = true }"
 FRAME_END = b"\x1b[?2026l"
 BRAILLE = re.compile(rb"\xe2[\xa0-\xa3]")
 
@@ -111,7 +112,7 @@ def main():
     with TemporaryDirectory() as folder:
         config, state_dir = Path(folder, "ward.toml"), Path(folder, "state")
         beds = (
-            simulated_bed(f"icu-{n:02}", source=f"rate_hz = 500, seed = {n}", automatic=True)
+            simulated_bed(f"icu-{n:02}", source=f"rate_hz = 500, seed = {n}", line=AUTOMATIC)
             for n in range(BEDS)
         )
         config.write_text("".join(beds))

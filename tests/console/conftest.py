@@ -2,6 +2,8 @@ import pytest
 
 from tests.support.wards import live_ward, simulated_bed
 
+_NEVER_DUE = "flush = { interval_s = 9000 }"
+
 
 @pytest.fixture(autouse=True)
 def patient_console(monkeypatch):
@@ -14,9 +16,9 @@ def patient_console(monkeypatch):
 def live(tmp_path_factory):
     config = tmp_path_factory.mktemp("console") / "north.toml"
     config.write_text(
-        simulated_bed("a", source="speed = 3", automatic=True)
-        + simulated_bed("b", source="speed = 2")
-        + simulated_bed("c", source="speed = 2", patient=False)
+        simulated_bed("a", source="speed = 3", line="flush = { automatic = true }")
+        + simulated_bed("b", source="speed = 2", line=_NEVER_DUE)
+        + simulated_bed("c", source="speed = 2", line=_NEVER_DUE, patient=False)
     )
     with live_ward(config, hl7=True) as ward:
         yield ward

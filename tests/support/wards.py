@@ -13,8 +13,8 @@ from monitord.daemon.ward import Ward
 from monitord.hl7.receiver import loopback_receiver
 
 
-def simulated_bed(name, *, patient=True, age_group="adult", source="", automatic=False):
-    """The TOML of a bed with one arterial line and a valve; no test falls due while a test runs."""
+def simulated_bed(name, *, patient=True, age_group="adult", source="", line=""):
+    """The TOML of a bed with one arterial line and a valve that is not armed."""
     person = f'patient = {{ id = "P-{name}", family = "Demo", given = "{name}", age_group = "{age_group}" }}'
     return f"""
 [[beds]]
@@ -24,7 +24,7 @@ source = {{ kind = "simulated"{f", {source}" if source else ""} }}
 [[beds.lines]]
 name = "ART"
 valve = {{ kind = "simulated" }}
-flush = {{ automatic = {str(automatic).lower()}, interval_s = 9000 }}
+{line}
 """
 
 
