@@ -250,7 +250,7 @@ def _line_memory(line: LineMonitor) -> LineMemory:
         calibration=line.calibration,
         pulses=tuple(line.guard.budget.pulses),
         held_because=line.guard.disarmed if line.guard.held else "",
-        occlusion=line.guard.occlusion,
+        occlusion=line.guard.occlusion.reason,
         correction_switched_off=line.settings.correction.enabled and not line.correction.enabled,
         limits=dict(line.limits.set_by_staff),
     )
@@ -262,7 +262,7 @@ def _restore_line(line: LineMonitor, memory: LineMemory) -> None:
     line.guard.budget.pulses.extend(memory.pulses)
     if memory.held_because:
         line.guard.disarm(memory.held_because)
-    line.guard.occlusion = memory.occlusion
+    line.guard.occlusion.suspect(memory.occlusion)
     if memory.correction_switched_off:
         line.correction.enabled, line.correction.reason = False, "switched off"
     line.limits.set_by_staff.update(memory.limits)

@@ -47,7 +47,10 @@ class LimitWatch:
         self.set_by_staff: dict[Vital, Limit] = {}
         self._beats: deque[Beat] = deque(maxlen=5)
         self._beyond_since_s: dict[AlarmKind, float] = {}
-        self._last_beyond_s: dict[AlarmKind, float] = {}
+        standing = (
+            kind for pair in _KINDS.values() for kind in pair if alarms.is_present(settings.name, kind)
+        )
+        self._last_beyond_s = dict.fromkeys(standing, -math.inf)
 
     @property
     def limits(self) -> dict[Vital, Limit]:
@@ -79,7 +82,7 @@ class LimitWatch:
         )
         for (vital, limit), value in zip(self.limits.items(), values, strict=True):
             # While a value is unknown, as during a flush, its alarm and its running delay both stand.
-            if value is not None:
+            if value is not None and (self._last_beyond_s or not limit.low <= value <= limit.high):
                 low, high = _KINDS[vital]
                 self._check(now_s, low, limit.low - value, value, limit.low)
                 self._check(now_s, high, value - limit.high, value, limit.high)
@@ -94,6 +97,7 @@ class LimitWatch:
             self._beyond_since_s.pop(kind, None)
             # The delay holds for the end too, or every breath would start the alarm anew.
             if now_s - self._last_beyond_s.get(kind, -math.inf) >= settings.delay_s:
+                self._last_beyond_s.pop(kind, None)
                 self._alarms.stop(line, kind)
         elif kind in self._beyond_since_s:
             # Just inside the limit the delay runs back, so that a pressure that hovers still alarms.

@@ -11,7 +11,7 @@ from monitord.bedside.correction import CorrectionKeeper
 from monitord.bedside.flush_tests import Examiner, FlushTests
 from monitord.bedside.limits import LimitWatch
 from monitord.bedside.pulse_watch import PulseWatch, Signal
-from monitord.bedside.scheduler import FlushScheduler, has_passed
+from monitord.bedside.scheduler import FlushScheduler
 from monitord.bedside.timeline import Timeline, Turn
 from monitord.bedside.trend import TrendKeeper
 from monitord.bedside.valve_guard import ValveGuard
@@ -54,7 +54,6 @@ class LineMonitor:
         self.tests = FlushTests(settings, self.measured, timeline, examiner, self._on_verdict)
         self._last_flush: Flush | None = None
         self._spoilt_s = -math.inf
-        self._blocked_pulse = math.inf
         self._start_observing(None)
         self.guard = ValveGuard(settings, self.measured, timeline, alarms, self.watch, self.limits, no_valve)
         self.scheduler = FlushScheduler(settings, timeline, alarms, self.guard)
@@ -108,7 +107,7 @@ class LineMonitor:
         if (handled_s := self.watch.handled_since_s(timeline.now_s)) is not None:
             self.handled(_HANDLING[self.watch.signal], handled_s)
         if self.settings.kind is LineKind.ARTERIAL and self.watch.looks_blocked(timeline.now_s):
-            self._suspect_occlusion("the pulse is gone while the pressure holds")
+            self._suspect_occlusion("the pulse is gone while the pressure holds", recovery=0.7)
         self.limits.tick(timeline.now_s, self.watch)
         self.correction.expire()
         self.guard.tick()
@@ -127,12 +126,13 @@ class LineMonitor:
             self.correction.withdraw(reason)
             self.scheduler.want(trigger)
 
-    def _suspect_occlusion(self, reason: str) -> None:
-        if not self.guard.occlusion:
-            usual = self.watch.usual()
-            self._blocked_pulse = usual.systolic - usual.diastolic if usual else math.inf
-            self.guard.occlusion = f"the line may be blocked: {reason}"
-            self.scheduler.fail(self.guard.occlusion)
+    def _suspect_occlusion(self, reason: str, recovery: float) -> None:
+        """The suspicion lasts until the pulse is `recovery` times that of the last valid beats."""
+        occlusion, usual = self.guard.occlusion, self.watch.usual()
+        if not occlusion.reason:
+            pulse_mmhg = usual.systolic - usual.diastolic if usual else 0.0
+            occlusion.suspect(f"the line may be blocked: {reason}", recovery * pulse_mmhg)
+            self.scheduler.fail(occlusion.reason)
 
     def _on_flush(self, flush: Flush) -> None:
         release_s, pulse = flush.release / self._timeline.rate_hz, self.guard.pulse
@@ -149,8 +149,7 @@ class LineMonitor:
     def _on_verdict(self, test: FlushTest) -> None:
         if test.time_s < self._spoilt_s:
             return
-        if has_passed(test):
-            self.guard.occlusion = ""
+        self.guard.occlusion.consider(test)
         if test.finding is not Finding.NOT_A_TEST:
             self._drift.rebase(test)
         self.correction.adopt(test)
@@ -168,7 +167,7 @@ class LineMonitor:
     def _on_drift(self, drift: Drift) -> None:
         self._spoil(f"drift: {drift.reason}", self._timeline.now_s, Trigger.DRIFT)
         if drift.occlusion and self.settings.kind is LineKind.ARTERIAL:
-            self._suspect_occlusion(drift.reason)
+            self._suspect_occlusion(drift.reason, recovery=1.6)
         else:
             self.scheduler.want(Trigger.DRIFT)
 
@@ -177,15 +176,10 @@ class LineMonitor:
         self.tests.onsets_s.append(beat.time_s)
         self.watch.add(beat)
         self.limits.add(beat)
-        if not beat.valid:
-            return
-        if (
-            self.guard.occlusion
-            and beat.measured.systolic - beat.measured.diastolic > 0.7 * self._blocked_pulse
-        ):
-            self.guard.occlusion = ""
+        if self.guard.occlusion.is_lifted_by(beat):
             self.scheduler.want(Trigger.HANDLING)
-        self.scheduler.on_beat()
+        if beat.valid:
+            self.scheduler.on_beat()
 
     def _close_epoch(self, start_s: float) -> None:
         trend = self._trends.close_epoch(start_s)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from monitord.bedside.alarms import AlarmBoard
 from monitord.bedside.budget import FlushBudget
 from monitord.bedside.limits import LimitWatch
+from monitord.bedside.occlusion import Occlusion
 from monitord.bedside.pulse_watch import PulseWatch, Signal
 from monitord.bedside.timeline import Timeline
 from monitord.config.beds import LineSettings
@@ -63,14 +64,14 @@ class ValveGuard:
         """Why the valve is not armed; empty while it is."""
         self.held = False
         """Disarmed by staff or by a fault, which the configuration must not undo at a restart."""
-        self.occlusion = ""
+        self.occlusion = Occlusion()
         self.handled_s = -math.inf
         self.pulse: ValvePulse | None = None
 
     def admit(self, patient: Patient | None, watch: PulseWatch, limits: LimitWatch) -> None:
         """The budget stays, so that a discharge and a new admission cannot refill it."""
         self.patient, self.watch, self.limits = patient, watch, limits
-        self.occlusion = ""
+        self.occlusion = Occlusion()
         self.disarm("not armed", hold=False)
 
     def why_not_armable(self) -> str:
@@ -100,7 +101,7 @@ class ValveGuard:
         if (
             reason := self.why_not_armable()
             or self.disarmed
-            or self.occlusion
+            or self.occlusion.reason
             or self.budget.shortfall(now_s)
         ):
             return Interlock(reason, Lasts.UNTIL_MENDED)

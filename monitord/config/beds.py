@@ -63,7 +63,7 @@ class AlarmSettings(Section):
     diastolic: tuple[float, float] | None = None
     mean: tuple[float, float] | None = None
     rate: tuple[float, float] | None = None
-    delay_s: float = Field(default=6, ge=0, le=30)
+    delay_s: float = Field(default=5, ge=0, le=30)
     hysteresis: float = Field(default=3, ge=0, le=10)
 
     @model_validator(mode="after")

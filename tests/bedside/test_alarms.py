@@ -78,7 +78,7 @@ def test_limits_have_a_delay_and_hysteresis():
     loop = Loop({"alarms": {"systolic": (80, 140)}}, script=script, **steady).run(90)
     [start_s] = loop.alarm_times_s(AlarmKind.SYSTOLIC_HIGH)
     [end_s] = loop.alarm_times_s(AlarmKind.SYSTOLIC_HIGH, phase=AlarmPhase.END)
-    assert 36 <= start_s <= 42
+    assert 35 <= start_s <= 42
     assert end_s > 70
 
 

@@ -75,12 +75,17 @@ def test_a_clot_raises_flushing_needed_and_clearing_it_ends_the_alarm():
     assert AlarmKind.FLUSHING_NEEDED not in loop.run(50).standing()
 
 
-def test_a_suspected_occlusion_is_never_flushed():
-    loop = armed({"interval_s": 60}, script=[Clot(at_s=40, resistance=3000)]).run(150)
-    assert loop.alarm_times_s(AlarmKind.FLUSHING_NEEDED)[0] < 65
+@pytest.mark.parametrize("resistance", [150, 3000])
+def test_a_suspected_occlusion_is_not_flushed_until_the_pulse_is_back(resistance):
+    script = [Clot(at_s=60, resistance=resistance), Clear(at_s=170)]
+    loop = Loop(WITH_VALVE | {"flush": {"automatic": True, "interval_s": 90}}, script=script).run(165)
+    assert loop.alarm_times_s(AlarmKind.FLUSHING_NEEDED)[0] < 100
     assert len(pulses_s(loop)) == 1
     with pytest.raises(Refusal, match="may be blocked"):
         loop.command(RequestTest("ART", "n1"))
+    for alarm in loop.standing().values():
+        loop.command(Acknowledge(alarm.id, "n1"))
+    assert AlarmKind.FLUSHING_NEEDED not in loop.run(50).standing()
 
 
 def test_without_a_valve_the_nurse_is_asked_and_the_manual_flush_counts():
