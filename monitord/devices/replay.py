@@ -11,7 +11,7 @@ from monitord.config.devices import ReplaySource
 from monitord.devices.interfaces import Deliver
 from monitord.devices.pacing import Pace
 from monitord.errors import DeviceError, InputError
-from monitord.recordings.recording import Recording
+from monitord.recordings.recording import Recording, Signals
 from monitord.samples import Samples
 
 _READ_AHEAD_S = 20
@@ -28,11 +28,11 @@ class Replay:
         self, settings: ReplaySource, bed: BedSettings, recording: Recording, readers: anyio.CapacityLimiter
     ) -> None:
         """`readers` limits the threads of the whole ward. Raises `InputError` if there is nothing to play."""
-        self._signals = recording.select([line.source_channel for line in bed.lines], bed.respiration_channel)
-        self.rate_hz = self._signals.rate_hz
+        signals = recording.select([line.source_channel for line in bed.lines], bed.respiration_channel)
+        self.rate_hz = signals.rate_hz
         self.speed = settings.speed
         self._readers = readers
-        self._chunks = self._read(round(settings.start_s * self.rate_hz), settings.loop)
+        self._chunks = _chunks_of(signals, round(settings.start_s * self.rate_hz), settings.loop)
         self._ending = "the recording has ended"
         self._next = next(self._chunks, None)
         if self._next is None:
@@ -61,20 +61,21 @@ class Replay:
         except (InputError, OSError) as error:
             self._next, self._ending = None, str(error)
 
-    def _read(self, skip: int, loop: bool) -> Iterator[Samples]:
-        seam = False
-        while True:
-            to_skip, played = skip, False
-            for chunk in self._signals.blocks():
-                if len(chunk) > to_skip:
-                    yield np.insert(chunk[to_skip:], 0, np.nan, axis=0) if seam else chunk[to_skip:]
-                    seam, played = False, True
-                to_skip = max(0, to_skip - len(chunk))
-            if not (loop and played):
-                return
-            # The end does not lead into the beginning, and no beat may span the two.
-            seam = True
-
     def _take(self, count: int) -> Samples:
         block, self._rest = self._rest[:count], self._rest[count:]
         return block
+
+
+def _chunks_of(signals: Signals, skip: int, loop: bool) -> Iterator[Samples]:
+    seam = False
+    while True:
+        to_skip, played = skip, False
+        for chunk in signals.blocks():
+            if len(chunk) > to_skip:
+                yield np.insert(chunk[to_skip:], 0, np.nan, axis=0) if seam else chunk[to_skip:]
+                seam, played = False, True
+            to_skip = max(0, to_skip - len(chunk))
+        if not (loop and played):
+            return
+        # The end does not lead into the beginning, and no beat may span the two.
+        seam = True
