@@ -204,7 +204,7 @@ class LineModel(Section):
 
 class SimulatedLine(LineModel):
     kind: LineKind | None = None
-    """Where no bed says so. Arterial if absent."""
+    """Needed only without a bed, whose own line says it otherwise."""
 
 
 class SimulatedSource(LineModel):

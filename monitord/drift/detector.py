@@ -31,6 +31,7 @@ _BREAK_S = 7.0
 _RINGING_S = 0.3
 _SIGHTINGS = 2
 
+_LEAP = 0.2
 _LEAST_CHANGE = 0.17
 _LARGE_CHANGE = 0.35
 _GROSS_CHANGE = 0.5
@@ -44,6 +45,8 @@ class Drift(NamedTuple):
     reason: str
     occlusion: bool = False
     """So damped that the line may be blocked, and must not be flushed."""
+    open_pulse_mmhg: float | None = None
+    """With an occlusion, the pulse pressure before it."""
 
 
 class DriftDetector:
@@ -103,32 +106,38 @@ class DriftDetector:
         self._window.append(latest)
         self._steps += 1
         now = average(self._window)
-        if self._steps in (1, _STEPS_A_WINDOW):
+        usual = self._unblocked = self._unblocked or latest
+        if _looks_blocked(usual, latest):
+            return self._confirm_occlusion(usual)
+        drift = self._compare(now, _LEAST_CHANGE) if self._steps > _STEPS_A_WINDOW else None
+        # A leap of dP/dt need not wait for the window to fill with the new pulse.
+        if not drift and self._first and not _within(latest.steepness, self._window[0].steepness, _LEAP):
+            drift = self._compare(latest, _LARGE_CHANGE)
+        if len(self._first) < (2 if self._steps >= _STEPS_A_WINDOW else 1):
             self._first.append(now)
-            self._unblocked = self._unblocked or now
         elif self._steps % _STEPS_A_SNAPSHOT == 0:
             self._snapshots.append(now)
-        if self._unblocked and self._steps > 1 and _looks_blocked(self._unblocked, latest):
-            if _looks_blocked(self._unblocked, self._window[-2]):
-                self._unblocked = None
-                self._start_afresh()
-                return Drift("the pulse has flattened while the mean pressure holds", occlusion=True)
-            return None
-        drift = self._compare(now) if self._steps > _STEPS_A_WINDOW else None
         self._sightings = self._sightings + 1 if drift else 0
         if self._sightings < _SIGHTINGS:
             return None
         self._start_afresh()
         return drift
 
-    def _compare(self, now: Pulse) -> Drift | None:
+    def _confirm_occlusion(self, usual: Pulse) -> Drift | None:
+        if self._steps < 2 or not _looks_blocked(usual, self._window[-2]):
+            return None
+        self._unblocked = None
+        self._start_afresh()
+        return Drift("the pulse has flattened while the mean pressure holds", True, usual.pulse_pressure)
+
+    def _compare(self, now: Pulse, least_change: float) -> Drift | None:
         ages = [age for age in _SNAPSHOT_AGES if age <= len(self._snapshots)]
         earlier = self._first + [self._snapshots[-age] for age in ages]
         changes, _ = harmonics_of(now.duration_s).mismatches(
             np.array([pulse.spectrum for pulse in earlier]), now.spectrum
         )
         for before, change in zip(earlier, changes.tolist(), strict=True):
-            stands_out = change > max(_LEAST_CHANGE, 0.8 * before.scatter, 0.8 * now.scatter)
+            stands_out = change > max(least_change, 0.8 * before.scatter, 0.8 * now.scatter)
             comparable = _within(before.duration_s, now.duration_s, 0.25)
             if stands_out and comparable and self._is_the_line(before, now, change):
                 way = "slower" if now.steepness < before.steepness else "steeper"

@@ -49,7 +49,7 @@ class _State(NamedTuple):
     lines: tuple[LineState, ...]
 
 
-def line_kinds(settings: SimulatedSource) -> dict[str, LineKind]:
+def _line_kinds(settings: SimulatedSource) -> dict[str, LineKind]:
     """The lines of a source that belongs to no bed."""
     named = {name: line.kind or LineKind.ARTERIAL for name, line in settings.lines.items()}
     return named or {"ART": LineKind.ARTERIAL}
@@ -64,14 +64,15 @@ class SimulatedBed:
     ) -> None:
         """`kinds` names the lines in column order. Those in `recorded` carry a recording's pressure."""
         self._settings = settings
-        self.kinds = dict(kinds or line_kinds(settings))
+        self.kinds = dict(kinds or _line_kinds(settings))
         self.rate_hz = settings.rate_hz
         self._oversampling = math.ceil(_LEAST_FINE_RATE_HZ / self.rate_hz)
         self._page_length = round(_PAGE_S * self.rate_hz)
         self._count = 0
         self._page: tuple[Stretch, _State] | None = None
-        for name in settings.lines:
-            self._known(name)
+        for name, own in settings.lines.items():
+            if own.kind not in (None, self.kinds[self._known(name)]):
+                raise InputError(f"simulated line {name} is {own.kind}, but the bed's is {self.kinds[name]}")
         self._lines = {name: self._new_line(name, (recorded or {}).get(name)) for name in self.kinds}
         self._follow([change for change in settings.script if not isinstance(change, Flush)])
         for flush in [Flush(at_s=s) for s in settings.manual_flushes_s] + of_kind(settings.script, Flush):

@@ -40,11 +40,10 @@ _CHANGE_STEP_S = 0.25
 class Plumbing:
     def __init__(self, model: LineModel, script: Sequence[Change]) -> None:
         self._model = model
-        if model.order == 3:
-            dampings = [model.damping, *(change.damping for change in of_kind(script, Response))]
-            if max(dampings) > MAX_THIRD_ORDER_DAMPING:
-                raise ValueError(f"a third-order line's damping is at most {MAX_THIRD_ORDER_DAMPING:g}")
         self._clean, *pair = _clean_line(model)
+        dampings = [pair[1], *(change.damping for change in of_kind(script, Response))]
+        if model.order == 3 and max(dampings) > MAX_THIRD_ORDER_DAMPING:
+            raise ValueError(f"a third-order line's damping is at most {MAX_THIRD_ORDER_DAMPING:g}")
         self._frequency, self._damping = map(Track, pair)
         self._bubble, self._clot = Track(model.bubble_ul), Track(1.0)
         self._tracks = (self._frequency, self._damping, self._bubble, self._clot)

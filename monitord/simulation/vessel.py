@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import map_coordinates, spline_filter1d
 
 from monitord.config.simulation import Change, Cough, LineModel, Pressure, Wedge, require_pulse
@@ -46,8 +47,8 @@ class Recorded:
         position = time_s * self._rate_hz % len(self._spline)
         return map_coordinates(self._spline, [position], order=5, mode="grid-wrap", prefilter=False)
 
-    def is_missing(self, time_s: Samples) -> np.ndarray[tuple[int, ...], np.dtype[np.bool_]]:
-        return self._missing[np.rint(time_s * self._rate_hz).astype(int) % len(self._missing)]
+    def is_missing(self, time_s: Samples) -> NDArray[np.bool_]:
+        return np.asarray(self._missing[np.rint(time_s * self._rate_hz).astype(int) % len(self._missing)])
 
 
 class Ejection(NamedTuple):
@@ -71,6 +72,8 @@ class Vessel:
         usual_swing = 0.0 if recorded else usual.swing_mmhg
         self.swing_mmhg = usual_swing if model.swing_mmhg is None else model.swing_mmhg
         for change in of_kind(script, Pressure):
+            if recorded:
+                raise ValueError("a recording's pressure cannot be changed by the script")
             self._systolic.move(change.systolic, change.at_s, change.over_s)
             self._diastolic.move(change.diastolic, change.at_s, change.over_s)
         self._coughs = of_kind(script, Cough)

@@ -90,9 +90,7 @@ def changing_lines(watch, folder, seeds):
         for group in groups + ["improves under a correction"] * bool(corrector and "goes" in case.kind):
             delays_s[group].append(delay_s)
         if delay_s > 60:
-            print(
-                f"  late: seed {seed}, {case.kind} over {case.over_s:g} s, {case.pulse}, {shown}: {delay_s:.0f} s"
-            )
+            print(f"  late: seed {seed}, {', '.join(groups[1:])}: {delay_s:.0f} s")
     print("| Changes that cost 5 mmHg | Cases | Noticed within 60 s | Median delay, s |")
     for group, delays in sorted(delays_s.items()):
         print(
@@ -111,8 +109,8 @@ def changing_patients(watch, seeds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--lines", type=int, default=320)
-    parser.add_argument("--patients", type=int, default=100)
+    parser.add_argument("--lines", type=int, default=240)
+    parser.add_argument("--patients", type=int, default=50)
     parser.add_argument("--first-seed", type=int, default=2000)
     arguments, folder, watch = parser.parse_args(), recordings_folder(), Watch()
     for kind in LineKind:

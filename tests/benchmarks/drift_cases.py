@@ -23,7 +23,25 @@ from tests.support.recordings import read_channel
 CHANGE_S = 120
 LINE_CHANGES = ("bubble", "clot", "bubble goes", "clot goes")
 PATIENT_CHANGES = ("rate", "pressure", "rate and pressure", "fibrillation", "ectopy")
-REAL_PULSES = "1003 1036 1077 1195 1284 1354 1683 1686 1807 1900 2203 2277 2397 2552 2639 2733 41180".split()
+REAL_PULSES = (
+    1003,
+    1036,
+    1077,
+    1195,
+    1284,
+    1354,
+    1683,
+    1686,
+    1807,
+    1900,
+    2203,
+    2277,
+    2397,
+    2552,
+    2639,
+    2733,
+    41180,
+)
 
 
 @dataclass(frozen=True)
@@ -96,7 +114,7 @@ def line_case(seed, recordings):
     case = Case(kind, SimulatedSource(**_bed(seed, random), script=script), (change,), over_s, tested)
     if seed // 4 % 2:
         return case
-    samples, rate_hz = read_channel(recordings / "challenge2014" / random.choice(REAL_PULSES), "ART")
+    samples, rate_hz = read_channel(recordings / "challenge2014" / str(random.choice(REAL_PULSES)), "ART")
     start = round(random.uniform(0, 110) * rate_hz)
     return replace(case, recorded={"ART": Recorded(samples[start:], rate_hz)})
 
