@@ -61,7 +61,7 @@ _TRANSITIONS = {
 }
 
 
-def _has_passed(test: FlushTest) -> bool:
+def has_passed(test: FlushTest) -> bool:
     return test.finding is Finding.FAST or (test.accepted and test.adequacy is not Adequacy.BEYOND_CORRECTION)
 
 
@@ -127,7 +127,7 @@ class FlushScheduler:
     def on_verdict(self, test: FlushTest) -> None:
         """Only for the line's latest flush: an earlier one no longer describes it."""
         self._move(_Input.FLUSH)
-        if _has_passed(test):
+        if has_passed(test):
             self._pass(test)
         elif test.accepted or test.finding is Finding.DAMPED:
             self.fail(test.reason)
