@@ -59,8 +59,9 @@ class Console(App[None]):
         calls.update({alarm.key: alarm.view.priority for alarm in board.alarms if alarm.unseen})
         if self.session.sound.rings(calls, time.monotonic()):
             self.bell()
-        # Hidden screens too, so that going back never uncovers an old number.
-        for screen in self.screen_stack:
+        # The screen under a dialog shows through. One that is hidden catches up before it is uncovered.
+        stack = self.screen_stack
+        for screen in stack[-2:] if stack and stack[-1].is_modal else stack[-1:]:
             if isinstance(screen, View):
                 screen.renew()
 

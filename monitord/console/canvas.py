@@ -85,11 +85,13 @@ class Canvas:
         self.band(*envelope(curve, np.linspace(*times_s, 2 * self.width + 1)), scale, ink)
 
     def rule(self, value: float, scale: Scale) -> None:
-        level = np.where(np.arange(2 * self.width) % 4, np.nan, value)
-        self.band(level, level, scale, Ink.GRID)
+        row, dot = divmod(int(self._dot_rows(np.array(value), scale)), 4)
+        self.marks[row, ::2], self.inks[row, ::2] = _BRAILLE | _BITS[dot, 0], Ink.GRID
 
     def dots(self, dots: NDArray[np.bool_], ink: Ink) -> None:
-        cells = (dots.reshape(self.height, 4, self.width, 2) * _BITS[:, None, :]).sum(axis=(1, 3))
+        cells = np.zeros_like(self.marks)
+        for (row, column), bit in np.ndenumerate(_BITS):
+            cells += dots[row::4, column::2] * bit
         drawn = cells > 0
         kept = np.where((self.inks == ink) & (self.marks >> 8 == _BRAILLE >> 8), self.marks, _BRAILLE)
         self.marks[drawn] = (kept | cells)[drawn]

@@ -6,7 +6,8 @@ from pathlib import Path
 from monitord.control.wire import MAX_REPLY_BYTES, body_of, socket_address, unreachable
 
 STATUS = '{"ask": "status"}'
-"""Spelt out, so that `status --json` need not load the request models."""
+STATUS_TEXT = '{"ask": "status-text"}'
+"""Spelt out, so that `status` need not load the request models."""
 
 _PATIENCE_S = 20.0
 

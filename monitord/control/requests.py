@@ -25,7 +25,7 @@ Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=128), 
 Identifier = Annotated[
     str, StringConstraints(strip_whitespace=True, min_length=1, max_length=64), AfterValidator(_printable)
 ]
-Pin = Annotated[str, StringConstraints(max_length=64), Field(repr=False)]
+Pin = Annotated[str, StringConstraints(strip_whitespace=True, max_length=64), Field(repr=False)]
 
 
 class _Model(BaseModel):
@@ -121,6 +121,12 @@ class Status(_Model):
     ask: Literal["status"] = "status"
 
 
+class StatusText(_Model):
+    """Worded by the daemon, because loading the views would double the time that `status` takes."""
+
+    ask: Literal["status-text"] = "status-text"
+
+
 class Staff(_Model):
     ask: Literal["staff"] = "staff"
 
@@ -153,7 +159,7 @@ class ClearLine(_Model):
     line: Name
 
 
-Request = Act | Status | Staff | Waves | Details | Messages | ClearLine
+Request = Act | Status | StatusText | Staff | Waves | Details | Messages | ClearLine
 
 
 def explain(error: ValidationError) -> str:

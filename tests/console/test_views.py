@@ -4,11 +4,12 @@ from contextlib import ExitStack
 import anyio.to_thread
 import pytest
 
+from monitord.cli.daemon_access import submit
 from monitord.commands import AssignPatient
 from monitord.console.widgets.live import Waveforms
 from monitord.console.widgets.tiles import LineStrip
 from monitord.control.details import DetailsView
-from monitord.control.requests import Details
+from monitord.control.requests import Acknowledge, Act, Details
 from monitord.events.alarms import AlarmKind
 from monitord.terms import Patient
 from tests.support.consoles import console_of
@@ -110,7 +111,7 @@ async def test_thirty_two_beds_are_all_reachable_and_the_worst_alarm_is_always_i
     config.write_text("".join(simulated_bed(name, source="rate_hz = 100, speed = 0.1") for name in names))
     with live_ward(config) as large:
         large.raise_alarm("icu-01", AlarmKind.HL7_REFUSED)
-        large.raise_alarm("icu-31", AlarmKind.VALVE_STUCK_OPEN)
+        stuck = large.raise_alarm("icu-31", AlarmKind.VALVE_STUCK_OPEN)
         worst = "!!! icu-31", "Flush valve stuck open: clamp the flush line now"
         async with console_of(large) as nurse:
             await nurse.sees(*worst, "page 1 of 2", *names[:19])
@@ -122,7 +123,11 @@ async def test_thirty_two_beds_are_all_reachable_and_the_worst_alarm_is_always_i
                 await nurse.sees(heading, *worst)
                 await nurse.press("escape")
             await nurse.pilot.resize_terminal(200, 50)
+            submit(large.state_dir, Act(by="n2", action=Acknowledge(alarm=stuck)))
+            await nurse.sees(
+                "!!! Flush valve stuck open ✓", "Hospital record refused a message: call support"
+            )
             await nurse.sees(*(f"Demo, {name}" for name in names))
             await nurse.pilot.resize_terminal(12, 5)
             await nurse.press("enter", "3")
-            await nurse.sees("!!!")
+            await nurse.sees("! icu")

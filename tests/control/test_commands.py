@@ -34,7 +34,7 @@ def test_status_shows_beds_numbers_and_alarms(live, cli):
 def test_status_and_help_load_nothing_heavy(live):
     script = (
         "import sys; from monitord.cli.main import main; main(sys.argv[1:]);"
-        "print({'numpy', 'scipy', 'sqlalchemy', 'textual', 'anyio'} & set(sys.modules))"
+        "print({'numpy', 'scipy', 'sqlalchemy', 'textual', 'pydantic'} & set(sys.modules))"
     )
     command = [sys.executable, "-c", script, "status", "--config", live.config]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.endswith("set()\n")

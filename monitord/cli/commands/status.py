@@ -14,13 +14,11 @@ def register(subcommands: Subcommands) -> None:
 def _status(arguments: Namespace) -> None:
     import json
 
-    from monitord.cli.daemon_access import state_dir_of, ward_at
-    from monitord.control.client import STATUS, ask
+    from monitord.cli.daemon_access import state_dir_of
+    from monitord.control.client import STATUS, STATUS_TEXT, ask
 
     state_dir = state_dir_of(arguments.config)
     if arguments.json:
         print(json.dumps(json.loads(ask(state_dir, STATUS)), indent=2))
     else:
-        from monitord.control.status_text import status_text
-
-        print(status_text(ward_at(state_dir)))
+        print(json.loads(ask(state_dir, STATUS_TEXT))["summary"])

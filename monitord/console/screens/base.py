@@ -55,6 +55,9 @@ class View(Screen[None]):
         self._composed = True
         self.renew()
 
+    def on_screen_resume(self) -> None:
+        self.renew()
+
     def on_unmount(self) -> None:
         self._composed = False
 

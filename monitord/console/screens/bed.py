@@ -65,6 +65,7 @@ class BedScreen(Acknowledging):
         self._chart, self._trend = Chart(id="chart", classes="panel"), TrendPlot(id="trend", classes="panel")
         self._page = "live"
         self._subject: Hashable = None
+        self._arranged = 0, 0, ""
         self._thaw_s = 0.0
 
     def body(self) -> ComposeResult:
@@ -87,6 +88,9 @@ class BedScreen(Acknowledging):
 
     def _arrange(self) -> None:
         width, height = self.app.size
+        if self._arranged == (width, height, self._page):
+            return
+        self._arranged = width, height, self._page
         whole = width >= _ALL_PANELS_FROM[0] and height >= _ALL_PANELS_FROM[1]
         self.set_class(whole, "whole")
         for panel in (self._live, self._flush, self._chart, self._trend, self._history):
@@ -123,12 +127,12 @@ class BedScreen(Acknowledging):
                     # A frozen picture is fetched at its longest, so that it can still be zoomed.
                     request = Waves(bed=line.key.bed, seconds=SPANS_S[-1] if frozen else viewing.seconds)
                     waves = WavesView(lines=())
-                    if self.is_current:
+                    if self.is_active and self._live.display:
                         with suppress(InputError, Refusal):
                             waves = await connection.ask(request, WavesView)
                     plot.waves = next((each for each in waves.lines if each.line == line.key.line), None)
                     plot.redraw()
-                held = frozen
+                held = frozen and plot.waves is not None
                 await anyio.sleep_until(next_frame_s)
 
     async def _follow_details(self, line: Line) -> None:
@@ -172,6 +176,7 @@ class BedScreen(Acknowledging):
         self._live.waveforms.redraw()
 
     def action_freeze(self) -> None:
-        self._viewing.frozen_at = "" if self._viewing.frozen_at else clock_time(datetime.now(UTC))
+        freeze = self._live.display and not self._viewing.frozen_at
+        self._viewing.frozen_at = clock_time(datetime.now(UTC)) if freeze else ""
         self._thaw_s = time.monotonic() + _LONGEST_FREEZE_S
         self.renew()

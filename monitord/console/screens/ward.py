@@ -116,7 +116,7 @@ class WardScreen(Acknowledging):
         async with link.connection() as connection:
             while True:
                 waves = WavesView(lines=())
-                if self.is_current:
+                if self.is_active:
                     with suppress(InputError, Refusal):
                         waves = await connection.ask(Waves(seconds=LONGEST_TRACE_S), WavesView)
                 curves = {LineKey(link, each.bed, each.line): curve_of(each.shown) for each in waves.lines}

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 from rich.segment import Segment
+from rich.style import Style
 from textual.geometry import Region
 from textual.strip import Strip
 from textual.widget import Widget
@@ -20,6 +21,11 @@ class Plot(Widget):
     def __init__(self, *, id: str | None = None, classes: str | None = None) -> None:
         super().__init__(id=id, classes=classes)
         self.canvas = Canvas.blank(0, 0)
+        self._ink_styles: list[Style] = []
+
+    def notify_style_update(self) -> None:
+        super().notify_style_update()
+        self._ink_styles = []
 
     def draw(self, canvas: Canvas) -> None:
         raise NotImplementedError
@@ -48,5 +54,6 @@ class Plot(Widget):
         # A blank takes its neighbour's ink, which makes for far fewer segments.
         inks = canvas.inks[y][np.maximum.accumulate(np.where(marks == ord(" "), 0, np.arange(canvas.width)))]
         cuts = [0, *(np.flatnonzero(np.diff(inks)) + 1).tolist(), canvas.width]
-        text, styles = marks.tobytes().decode("utf-32-le"), list(map(self.get_component_rich_style, _CLASSES))
+        self._ink_styles = self._ink_styles or list(map(self.get_component_rich_style, _CLASSES))
+        text, styles = marks.tobytes().decode("utf-32-le"), self._ink_styles
         return Strip([Segment(text[a:b], styles[inks[a]]) for a, b in pairwise(cuts)], canvas.width)

@@ -60,8 +60,9 @@ class LineStrip(Widget):
             self.show_wave(None)
 
     def show_wave(self, curve: Curve | None) -> None:
-        self._trace.curve = None if self._stale else curve
-        self._trace.redraw()
+        if curve or self._trace.curve:
+            self._trace.curve = None if self._stale else curve
+            self._trace.redraw()
 
 
 class TileLine(LineStrip):

@@ -7,6 +7,7 @@ import anyio
 
 from monitord.control import requests
 from monitord.control.details import DetailsView, MessagesView, MessageView, WavesView
+from monitord.control.status_text import status_text
 from monitord.control.views import Done, StaffView, View, WardView
 from monitord.daemon.control.actions import acknowledge, act_on_line, assign, clear_simulated_line
 from monitord.daemon.control.details import details_view
@@ -33,6 +34,10 @@ class Desk:
                 return Done(summary=await self._act(request)).model_dump_json()
             case requests.Status():
                 return await self._in_turn(lambda: ward_view(ward, staff.pin_required))
+            case requests.StatusText():
+                return await self._in_turn(
+                    lambda: Done(summary=status_text(ward_view(ward, staff.pin_required)))
+                )
             case requests.Staff():
                 return StaffView(enrolled=staff.enrolled).model_dump_json()
             case requests.Waves():
