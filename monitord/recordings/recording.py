@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -92,7 +93,8 @@ class Recording(ABC):
         self._check_rates([self.tracks[column] for column in columns[: len(pressures)]])
         raw = self._signals(columns)
         names = tuple(map(self._name_as_asked, wanted, columns))
-        signals = replace(raw, names=names, blocks=lambda: (block * scales for block in raw.blocks()))
+        # Unlike a generator, map lets go of the unscaled block, which counts when 64 beds replay at once.
+        signals = replace(raw, names=names, blocks=lambda: map(partial(np.multiply, scales), raw.blocks()))
         self._check_alive(signals, len(pressures))
         return signals
 

@@ -123,7 +123,7 @@ class WfdbRecord(Recording):
             if all(place is None for place in places):
                 yield from missing_blocks(segment.frames * per_frame, len(places))
                 continue
-            step = max(1, 2 * BLOCK_ROWS // per_frame) if segment.seekable else segment.frames
+            step = max(1, BLOCK_ROWS // per_frame) if segment.seekable else segment.frames
             for first in range(0, segment.frames, step):
                 yield self._read(segment, places, first, min(segment.frames, first + step), per_frame)
 
