@@ -45,8 +45,6 @@ class Drift(NamedTuple):
     reason: str
     occlusion: bool = False
     """So damped that the line may be blocked, and must not be flushed."""
-    open_pulse_mmhg: float | None = None
-    """With an occlusion, the pulse pressure before it."""
 
 
 class DriftDetector:
@@ -128,7 +126,7 @@ class DriftDetector:
             return None
         self._unblocked = None
         self._start_afresh()
-        return Drift("the pulse has flattened while the mean pressure holds", True, usual.pulse_pressure)
+        return Drift("the pulse has flattened while the mean pressure holds", occlusion=True)
 
     def _compare(self, now: Pulse, least_change: float) -> Drift | None:
         ages = [age for age in _SNAPSHOT_AGES if age <= len(self._snapshots)]

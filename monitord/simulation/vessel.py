@@ -136,7 +136,7 @@ class Vessel:
 
 
 def _counterpulsation(beat: Heartbeat, age_s: Samples) -> Samples:
-    """The balloon fills at the notch, to a peak above systole, and empties before the next beat."""
+    """The balloon fills at the notch, to a peak as high as systole, and empties before the next beat."""
     notch_s = min(ejection_s(beat.period_s), 0.7 * beat.interval_s)
     phase = (age_s - notch_s) / (beat.interval_s - notch_s)
     return 0.75 * edge(phase, 0, 0.25) - 0.85 * edge(phase, 0.25, 0.7)

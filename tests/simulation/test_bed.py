@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import find_peaks
 
 from monitord.config import simulation as sim
 from monitord.errors import InputError
@@ -104,7 +105,7 @@ def test_arrest_shock_cough_balloon_and_wedge_change_the_true_pressure():
     assert true(sim.Arrest(at_s=5)) == pytest.approx(15, abs=1)
     assert true(sim.Pressure(at_s=5, systolic=60, diastolic=38)).max() == pytest.approx(60, abs=1)
     assert true(sim.Cough(at_s=25, duration_s=2), 1).max() > 65
-    assert true(sim.BalloonPump()).min() < 67 < 127 < true(sim.BalloonPump()).max()
+    assert len(find_peaks(true(sim.BalloonPump(every=3)), height=110, prominence=12)[0]) == 15 + 5
     assert np.ptp(true(sim.Wedge(at_s=18, line="PAP"), 1)) < 2
 
 
