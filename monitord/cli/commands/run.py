@@ -6,6 +6,7 @@ from argparse import Namespace
 from typing import TYPE_CHECKING
 
 from monitord.cli.arguments import Subcommands, add_command, positive_number, settings_from
+from monitord.errors import InputError
 
 if TYPE_CHECKING:
     from monitord.config import Settings
@@ -27,23 +28,33 @@ def _checked_settings(arguments: Namespace) -> "Settings":
     return settings
 
 
-def _run(arguments: Namespace) -> None:
+def _run(arguments: Namespace) -> int:
     # Until the daemon listens for it, there is nothing to put away.
     usual_handler = signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     try:
-        settings = _checked_settings(arguments)
-
-        import logging
-
-        import anyio
-
-        from monitord.daemon.service import serve
-
-        logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-        logging.getLogger("monitord").setLevel(settings.operations.log_level.upper())
-        anyio.run(serve, settings, arguments.duration)
+        return _serve(_checked_settings(arguments), arguments.duration)
     finally:
         signal.signal(signal.SIGTERM, usual_handler)
+
+
+def _serve(settings: "Settings", duration_s: float | None) -> int:
+    import logging
+
+    import anyio
+
+    from monitord.daemon.operations.log_writer import daemon_log
+    from monitord.daemon.service import serve
+
+    with daemon_log(settings.operations):
+        try:
+            anyio.run(serve, settings, duration_s)
+        except (InputError, OSError):
+            raise
+        except Exception:
+            # Python's own report would quote the error's text, which could name a patient.
+            logging.getLogger(__name__).critical("the daemon has failed", exc_info=True)
+            return 1
+    return 0
 
 
 def _check(arguments: Namespace) -> None:

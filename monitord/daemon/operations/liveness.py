@@ -1,0 +1,48 @@
+"""Whether the beds' pipelines move. A dead source is no dead pipeline: its gap is fed like any signal."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from monitord.bedside.engine import BedEngine
+from monitord.daemon.bed import BedRunner
+
+LOOK_EVERY_S = 1.0
+PATIENCE_LOOKS = 10
+"""Counted in looks rather than seconds, so that a pause of the whole machine is held against no bed."""
+
+
+@dataclass(slots=True)
+class _Progress:
+    last_fed: float
+    engine: BedEngine
+    unfed_looks: int = 0
+    idle_looks: int = 0
+    """Neither fed nor restarted."""
+
+    def note(self, bed: BedRunner) -> None:
+        fed, restarted = bed.last_fed != self.last_fed, bed.engine is not self.engine
+        self.unfed_looks = 0 if fed else self.unfed_looks + 1
+        self.idle_looks = 0 if fed or restarted else self.idle_looks + 1
+        self.last_fed, self.engine = bed.last_fed, bed.engine
+
+
+class Liveness:
+    def __init__(self, beds: Mapping[str, BedRunner]) -> None:
+        # A source at another speed is not bound to the clock, and may rightly wait.
+        self._beds = {name: bed for name, bed in beds.items() if bed.devices.source.speed == 1}
+        self._progress = {name: _Progress(bed.last_fed, bed.engine) for name, bed in self._beds.items()}
+
+    def look(self) -> None:
+        for name, bed in self._beds.items():
+            self._progress[name].note(bed)
+
+    @property
+    def stuck(self) -> list[str]:
+        """The beds for whose sake the daemon should be restarted.
+
+        One that keeps failing and restarting has its own alarm, and must not take down those that work.
+        """
+        beds = self._progress
+        if all(bed.unfed_looks >= PATIENCE_LOOKS for bed in beds.values()):
+            return list(beds)
+        return [name for name, bed in beds.items() if bed.idle_looks >= PATIENCE_LOOKS]
