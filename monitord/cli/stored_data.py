@@ -95,6 +95,14 @@ def parse_time(flag: str, text: str, zone: tzinfo, *, whole_day: bool = False) -
     return time.astimezone(UTC)
 
 
+def remark_on_completeness(state_dir: Path, found: bool) -> None:
+    if not found:
+        print("monitord: no stored row matches", file=sys.stderr)
+    with suppress(OSError):
+        if any((state_dir / "spool").glob("*.spool")):
+            print(f"monitord: rows that still wait in {state_dir / 'spool'} are not shown", file=sys.stderr)
+
+
 @contextmanager
 def output_path(path: Path) -> Iterator[Path]:
     """Patients' data: the file is private to user and group, and appears only when it is whole."""

@@ -15,6 +15,9 @@ from monitord.store.parcels import note_parcel
 from monitord.store.tables import audit, audit_head, leases, trends
 from monitord.store.writer import lock_run, write_rows
 
+_MOST_AUDIT_ROWS = 20_000
+"""In one pass, since every daemon's audit rows wait for it."""
+
 
 def retire_trends(connection: Connection, origin: str, now: datetime, bed: str, days: int) -> None:
     run, _ = lock_run(connection, origin)
@@ -33,15 +36,16 @@ def retire_audit(connection: Connection, origin: str, now: datetime, days: int) 
         return
     run, _ = lock_run(connection, origin)
     head = chain.lock_head(connection)
-    oldest = connection.scalar(select(audit.c.at).order_by(audit.c.sequence).limit(1))
-    before = _expired_day_end(oldest, now, max([days, *asked]))
-    if before is None:
+    first = connection.execute(
+        select(audit.c.sequence, audit.c.at).order_by(audit.c.sequence).limit(1)
+    ).first()
+    if first is None or not (before := _expired_day_end(first.at, now, max([days, *asked]))):
         return
     # Only a chain's beginning can go, so an old row that was stored late stays with its neighbours.
     kept = connection.scalar(
         select(audit.c.sequence).where(audit.c.at >= before).order_by(audit.c.sequence).limit(1)
     )
-    expired = audit.c.sequence < (kept or head.sequence + 1)
+    expired = audit.c.sequence < min(kept or head.sequence + 1, first.sequence + _MOST_AUDIT_ROWS)
     last = connection.execute(
         select(audit.c.sequence, audit.c.hash).where(expired).order_by(audit.c.sequence.desc()).limit(1)
     ).one()

@@ -95,3 +95,17 @@ def test_a_damaged_backup_is_named(backup, command, damage):
     backup.write_bytes(damage(backup.read_bytes()))
     status, _, error = command("restore", backup, "--config", write_config(backup.parent / "new"))
     assert (status, error.startswith(f"monitord: {backup}: ")) == (2, True)
+
+
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+def test_an_earlier_releases_backup_is_migrated_on_a_copy(backup, command):
+    with Database.in_file(backup, shared=False) as copy:
+        execute(
+            copy,
+            "DROP TABLE outbox",
+            "DROP TABLE bed_claims",
+            "UPDATE alembic_version SET version_num = '0001'",
+        )
+    before = backup.read_bytes()
+    status, output, _ = command("restore", backup, "--config", write_config(backup.parent / "new"))
+    assert (status, "sound: 2 rows" in output, backup.read_bytes()) == (0, True, before)

@@ -96,3 +96,11 @@ def test_times_are_read_in_their_zone(text, utc):
 def test_a_time_at_a_change_of_the_clocks_needs_an_offset(text):
     with pytest.raises(InputError, match="add an offset"):
         parse_time("--at", text, AMSTERDAM)
+
+
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+def test_a_listing_says_when_rows_still_wait_in_the_spool(config, command):
+    (config.parent / "state" / "spool").mkdir(parents=True)
+    assert "still wait" not in command("audit", "history", "--config", config)[2]
+    (config.parent / "state" / "spool" / "000000000001.spool").touch()
+    assert "still wait" in command("audit", "history", "--config", config)[2]

@@ -81,15 +81,10 @@ def _history(arguments: Namespace) -> None:
     selection, form = stored_data.selection_from(arguments), stored_data.format_from(arguments, _FORMATS)
     if unknown := set(arguments.kind) - set(AuditKind):
         raise InputError(f"--kind: {min(unknown)!r} is not one of {', '.join(AuditKind)}")
-    with (
-        command_connection(settings_from(arguments)) as connection,
-        stored_data.text_output(arguments.out) as stream,
-    ):
-        count = write_history(
-            history(connection, selection, arguments.kind), form, stored_data.zone_from(arguments), stream
-        )
-    if not count:
-        print("monitord: no audit row matches", file=sys.stderr)
+    settings, zone = settings_from(arguments), stored_data.zone_from(arguments)
+    with command_connection(settings) as connection, stored_data.text_output(arguments.out) as stream:
+        count = write_history(history(connection, selection, arguments.kind), form, zone, stream)
+    stored_data.remark_on_completeness(settings.state_dir, count > 0)
 
 
 def _verify(arguments: Namespace) -> int:

@@ -1,6 +1,5 @@
 """`export trend`."""
 
-import sys
 from argparse import Namespace
 
 from monitord.cli import stored_data
@@ -33,7 +32,8 @@ def _trend(arguments: Namespace) -> None:
     zone, identity = stored_data.zone_from(arguments), not arguments.no_identity
     if form in _PLOTS and not arguments.out:
         raise InputError(f"--format {form} needs --out FILE")
-    with command_connection(settings_from(arguments)) as connection:
+    settings, found = settings_from(arguments), True
+    with command_connection(settings) as connection:
         rows = trend_columns(connection, selection)
         if form in _PLOTS:
             from monitord.plots.style import figure_bytes
@@ -41,7 +41,7 @@ def _trend(arguments: Namespace) -> None:
 
             with stored_data.output_path(arguments.out) as path:
                 path.write_bytes(figure_bytes(trend_figure(rows, zone, identity=identity), form))
-            return
-        with stored_data.text_output(arguments.out) as stream:
-            if not write_trend(rows, form, zone, stream, identity=identity):
-                print("monitord: no stored trend matches", file=sys.stderr)
+        else:
+            with stored_data.text_output(arguments.out) as stream:
+                found = write_trend(rows, form, zone, stream, identity=identity) > 0
+    stored_data.remark_on_completeness(settings.state_dir, found)
