@@ -1,6 +1,6 @@
 """From a captured flush to its verdict and its corrector. Pure, so it may run in another process."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,31 +8,26 @@ from monitord.config.correction import CorrectionSettings
 from monitord.correction.adequacy import Assessment, assess_line
 from monitord.correction.chain import Chain
 from monitord.correction.pulse import MeasuredPulse
+from monitord.estimation.cross_validation import is_precise
 from monitord.estimation.identification import identify
-from monitord.estimation.response import Response
+from monitord.estimation.response import SLOW_FILTER, Response
 from monitord.estimation.scene import Scene, read_scene
 from monitord.events.flushes import Adequacy, Finding, FlushCapture, FlushTest
-from monitord.line.model import characteristic_polynomial
-from monitord.samples import Samples
 from monitord.terms import LineParameters
 
 _MOST_HARM_MMHG = 1.0
 _TOLERABLE_MMHG = 5.0
 """For a line that flushing would not improve: one that is well damped, or behind a filter."""
 _ROUGHLY_TOLERABLE_MMHG = 7.0
+_HIDDEN_FILTERS = (
+    LineParameters(SLOW_FILTER.cutoff_hz, 0.707),  # Butterworth
+    LineParameters(1.27 * SLOW_FILTER.cutoff_hz, 0.866),  # Bessel
+    LineParameters(SLOW_FILTER.cutoff_hz, 0.924),  # the half of a fourth-order Butterworth that does not ring
+)
+_MOST_FILTER_LOSS_MMHG = 12.0
+"""A pulse that would have to be this much taller is too sharp to have passed the filter."""
 _WELL_DAMPED = 0.45
 _AMPLE_BANDWIDTH_HZ = 20.0
-
-
-@dataclass(frozen=True, slots=True)
-class _LongerChain(Chain):
-    """A chain with a further stage that the corrector does not undo."""
-
-    stage: LineParameters | None = None
-
-    def polynomial(self) -> Samples:
-        stage = characteristic_polynomial(self.stage) if self.stage else (1.0,)
-        return np.convolve(Chain.polynomial(self), stage)
 
 
 def examine(capture: FlushCapture, settings: CorrectionSettings) -> FlushTest:
@@ -89,16 +84,23 @@ def _assessed(test: FlushTest, scene: Scene, response: Response, settings: Corre
 
 def _tempered(assessment: Assessment, scene: Scene, response: Response, capture: FlushCapture) -> Assessment:
     """A second mode may be a monitor's filter or only the valve's closing. A correction must be safe either way."""
-    if assessment.adequacy is Adequacy.BEYOND_CORRECTION and response.line.damping > _WELL_DAMPED:
+    beyond = assessment.adequacy is Adequacy.BEYOND_CORRECTION
+    # Without ringing, a slow valve cannot be told from a slow line.
+    if not response.rings or (beyond and response.line.damping > _WELL_DAMPED):
         return _left_as_measured(assessment.systolic_error)
-    if response.other_mode is None:
+    if response.other_mode is None and not response.may_hide_filter:
         return assessment
     pulse = MeasuredPulse(scene.unclipped_pulse, scene.onsets, scene.rate_hz)
-    true = pulse.true_systolic(_whole_chain(response, capture))
-    before, after = (pulse.systolic(each) - true for each in (None, assessment.corrector))
-    if assessment.corrector and np.abs(after).mean() - np.abs(before).mean() <= _MOST_HARM_MMHG:
+    chains = [_whole_chain(response, capture)]
+    if response.may_hide_filter:
+        chains += [Chain(response.line, scene.rate_hz, further_stage=stage) for stage in _HIDDEN_FILTERS]
+    truths = np.array([pulse.true_systolic(chain) for chain in chains])
+    before, after = (pulse.systolic(each) - truths for each in (None, assessment.corrector))
+    harm = np.abs(after).mean(axis=1) - np.abs(before).mean(axis=1)
+    plausible = np.abs(truths - truths[0]).mean(axis=1) < _MOST_FILTER_LOSS_MMHG
+    if assessment.corrector and harm[plausible].max() <= _MOST_HARM_MMHG:
         return assessment
-    return _left_as_measured(float(before.mean()))
+    return _left_as_measured(float(before[0].mean()))
 
 
 def _checked_against_pulse(test: FlushTest, scene: Scene, response: Response) -> FlushTest:
@@ -110,7 +112,7 @@ def _checked_against_pulse(test: FlushTest, scene: Scene, response: Response) ->
     if abs(error) <= _ROUGHLY_TOLERABLE_MMHG:
         return replace(test, adequacy=Adequacy.ADEQUATE, systolic_error=error)
     reason = f"the line is not identified, and {_reads(error)}"
-    if error > 0:
+    if error > 0 or response.other_mode or not is_precise(response.line):
         return replace(test, finding=Finding.UNCLEAR, reason=reason)
     return replace(
         test, finding=Finding.DAMPED, reason=reason, adequacy=Adequacy.BEYOND_CORRECTION, systolic_error=error
@@ -119,7 +121,7 @@ def _checked_against_pulse(test: FlushTest, scene: Scene, response: Response) ->
 
 def _whole_chain(response: Response, capture: FlushCapture) -> Chain:
     stage = LineParameters(*response.other_mode) if response.other_mode else None
-    return _LongerChain(response.line, capture.rate_hz, capture.monitor_filter, stage=stage)
+    return Chain(response.line, capture.rate_hz, capture.monitor_filter, further_stage=stage)
 
 
 def _left_as_measured(error: float) -> Assessment:

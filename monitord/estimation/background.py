@@ -69,7 +69,8 @@ def match_background(
     template -= template.mean()
     smooth = np.vstack((ringing, baseline))[:, usable]
     placed, subtracted = (np.std(_without(wave[usable], smooth)) for wave in (response, response - template))
-    if placed < 1.1 * subtracted:
+    # The best of thousands of stretches matches some of the noise too.
+    if placed < 1.35 * subtracted:
         approach, template, shapes = Approach.PLACEMENT, np.zeros(size), baseline
         leftovers = _without(beats, shapes)
     else:

@@ -19,7 +19,7 @@ from monitord.terms import LineParameters
 
 MODEL_FIT = "model_fit"
 
-_TRIALS = 4
+_TRIALS = 3
 _LEAST_FREQUENCY_SD = 0.005
 _LEAST_DAMPING_SD = 0.005
 

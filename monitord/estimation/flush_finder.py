@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitord.samples import History, Samples
+from monitord.samples import LOOK_BACK_S, History, Samples
 from monitord.terms import LineKind
 
 _BIN_S = 0.08
@@ -110,7 +110,7 @@ class FlushFinder:
             return None
         opened = self._opening(fall)
         held_s = (fall.middle - opened) / self._measured.rate_hz
-        above = height - self._pulse_height(opened)
+        above = height - self._pulse_height(max(0, decided - self._count(LOOK_BACK_S)), opened)
         if held_s >= _PLATEAU_S and self._is_flush(fall, held_s > _LONGEST_SYSTOLE_S, above):
             self._last_release = fall.corner
             return Flush(decided, opened, fall.corner)
@@ -128,8 +128,9 @@ class FlushFinder:
         if not fall.abrupt:
             at_limit = fall.plateau > least.sluggish_plateau or fall.unrest == 0
             cornered = fall.unrest < 0.1 * fall.step and fall.middle - fall.corner < self._count(_ABRUPT_S)
+            towers = above > least.unmistakable_step and not lasting
             stands_out = above > 2 * least.above_pulses
-            return (at_limit and (lasting or stands_out)) or (cornered and stands_out)
+            return (at_limit and (lasting or stands_out)) or (cornered and stands_out) or towers
         after = fall.plateau - fall.step
         if after > least.sluggish_plateau:
             return False  # a pulse riding on the plateau
@@ -181,13 +182,13 @@ class FlushFinder:
                 return fall.corner - edge - _falling_run(backwards[edge : edge + 2 * self._bin], fall.step)
         return first
 
-    def _pulse_height(self, before: int) -> float:
+    def _pulse_height(self, earliest: int, before: int) -> float:
         """What the recent pulses sustain for two bins, or NaN if there were none.
 
         A low quantile of several seconds, because earlier flushes may be among them.
         """
         part = self._count(_RECALL_S / _RECALL_PARTS) // self._bin
-        parts = min(_RECALL_PARTS, before // (part * self._bin))
+        parts = min(_RECALL_PARTS, (before - earliest) // (part * self._bin))
         if not parts:
             return math.nan
         bins = self._measured.read(before - parts * part * self._bin, before).reshape(parts, part, -1)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+from numpy.linalg import LinAlgError
+
 from monitord.estimation.catalogue import estimate_all
 from monitord.estimation.cross_validation import (
     confirms,
@@ -11,7 +13,7 @@ from monitord.estimation.cross_validation import (
     is_precise,
     why_doubtful,
 )
-from monitord.estimation.lookalikes import has_pulses_after, why_no_test
+from monitord.estimation.lookalikes import GRADUAL, has_pulses_after, why_no_test
 from monitord.estimation.modes import Mode
 from monitord.estimation.response import Response, isolate_response
 from monitord.estimation.scene import Scene
@@ -19,10 +21,13 @@ from monitord.events.flushes import Estimate, Finding, FlushCapture
 from monitord.terms import LineParameters
 
 _MOST_MISFIT = 0.25
-_MOST_STRAY = 0.08
+_MOST_STRAY = 0.05
+_MOST_SLUGGISH_STRAY = 0.1
+_UNINTERRUPTED_S = 0.4
 _HIGHEST_SHARE_OF_RATE = 0.3
 _SLOWEST_RINGING_HZ = 3.0
 _QUICK_DRAIN_S = 0.03
+_SLOWEST_CLOSING_S = 0.06
 _SLUGGISH_HZ = 6.0
 _OVERDAMPED_SLUGGISH_HZ = 9.0
 _WELL_DAMPED = 0.45
@@ -44,9 +49,12 @@ class Identification:
 def identify(scene: Scene, capture: FlushCapture) -> Identification:
     if not scene.step > 0:
         return Identification(Finding.UNCLEAR, "the release is missing from the signal")
-    if reason := why_no_test(scene, capture.kind):
+    if reason := why_no_test(scene, capture.kind, capture.automatic):
         return Identification(Finding.NOT_A_TEST, reason)
-    response = isolate_response(scene, capture.monitor_filter)
+    try:
+        response = isolate_response(scene, capture.monitor_filter)
+    except LinAlgError:
+        return Identification(Finding.UNCLEAR, "the signal is too wild to fit")
     if response is None:
         return Identification(Finding.UNCLEAR, "too much of the response is clipped or missing")
     consensus = find_consensus(estimate_all(response), response.line)
@@ -73,6 +81,8 @@ def _flaw(response: Response, witnesses: tuple[str, ...]) -> str:
         return f"the model does not fit: it leaves {response.misfit:.0%} of the response"
     if response.mode.frequency_hz < _SLOWEST_FILTER_HZ and not response.carries_the_fall:
         return "the response is lost in the pulse"
+    if response.rings and response.drain_s > _SLOWEST_CLOSING_S + 0.4 / response.mode.frequency_hz:
+        return "the fall is too slow for the ringing that follows it"
     if not is_precise(response.line):
         return "the response does not pin the parameters down"
     return "" if witnesses else "the estimators disagree"
@@ -83,8 +93,9 @@ def _without_parameters(
 ) -> tuple[Finding, str] | None:
     """The finding, unless the line's parameters are known and are the line's own."""
     mode = response.mode
-    faithful = response.stray_mmhg < _MOST_STRAY * scene.step
-    if faithful and _is_sluggish(mode, response.drain_s):
+    uninterrupted = scene.stop - scene.corner > scene.count(_UNINTERRUPTED_S)
+    stray = response.stray_mmhg / scene.step
+    if uninterrupted and stray < _MOST_SLUGGISH_STRAY and _is_sluggish(mode, response.drain_s, bool(flaw)):
         return (
             Finding.DAMPED,
             f"the line is overdamped: a flush takes {1000 * response.drain_s:.0f} ms to drain",
@@ -92,22 +103,27 @@ def _without_parameters(
     if not has_pulses_after(scene):
         return Finding.NOT_A_TEST, "no pulses after the release"
     if mode.frequency_hz < _SLOWEST_RINGING_HZ and response.drain_s > _QUICK_DRAIN_S:
-        return Finding.NOT_A_TEST, "the pressure sank too gradually for a valve, as after a cough"
-    if faithful and (reason := _why_fit_for_use(scene, response, capture, flaw)):
+        return Finding.NOT_A_TEST, GRADUAL
+    if uninterrupted and stray < _MOST_STRAY and (reason := _why_fit_for_use(scene, response, capture, flaw)):
         return Finding.FAST, reason
     return (Finding.UNCLEAR, flaw) if flaw else None
 
 
-def _is_sluggish(mode: Mode, drain_s: float) -> bool:
+def _is_sluggish(mode: Mode, drain_s: float, flawed: bool) -> bool:
     """The fitted model and the plain time of the fall must both say so."""
     limit_hz = _OVERDAMPED_SLUGGISH_HZ if mode.damping > 1.1 else _SLUGGISH_HZ
-    return mode.damping > 0.75 and mode.bandwidth_hz < limit_hz and drain_s > _QUICK_DRAIN_S
+    # The rounded fall of a cough passes for a damping of about 0.7.
+    return (
+        mode.damping > (0.85 if flawed else 0.6) and mode.bandwidth_hz < limit_hz and drain_s > _QUICK_DRAIN_S
+    )
 
 
 def _why_fit_for_use(scene: Scene, response: Response, capture: FlushCapture, flaw: str) -> str:
     mode = response.mode
     if mode.frequency_hz > _HIGHEST_SHARE_OF_RATE * scene.rate_hz and mode.damping < 1:
         return f"the line is too fast to identify at {scene.rate_hz:g} samples a second"
+    if not (response.carries_the_fall or response.drain_s <= _QUICK_DRAIN_S):
+        return ""
     like_a_filter = (
         _FILTER_DAMPING[0] < mode.damping < _FILTER_DAMPING[1] and mode.frequency_hz > _SLOWEST_FILTER_HZ
     )

@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
@@ -18,7 +19,7 @@ from monitord.samples import Samples
 
 _FREQUENCY_HZ = (1.5, 90.0)
 _DAMPING = (0.015, 6.0)
-_GRID_DAMPINGS = (0.06, 0.13, 0.22, 0.35, 0.5, 0.7, 1.05, 1.7)
+_GRID_DAMPINGS = (0.06, 0.13, 0.22, 0.35, 0.5, 0.7, 1.05, 1.7, 2.8)
 _GRID_RATIO = 1.11
 _MOST_STEPS = 12
 _SKIPPED_SAMPLE_COST = 5.0
@@ -47,6 +48,19 @@ class Fit:
         return self.chi_square / max(1.0, excess) + _SKIPPED_SAMPLE_COST * self.start
 
 
+class _Station(NamedTuple):
+    """A fit at the logarithms of its modes, with the normal equations of the next step."""
+
+    point: Samples
+    fit: Fit
+    normal: Samples
+    gradient: Samples
+
+    def move(self, restraint: float) -> Samples:
+        move = np.linalg.solve(self.normal + np.diag(restraint * np.diag(self.normal) + 1e-6), self.gradient)
+        return np.asarray(move.reshape(-1, 2) / max(1.0, 2 * np.abs(move).max()), dtype=float)
+
+
 class ModelFitter:
     """Whitens backwards in time, so that a later start only drops the last whitened samples."""
 
@@ -73,22 +87,34 @@ class ModelFitter:
     def refine(self, modes: Sequence[Mode], start: int) -> Fit:
         """Levenberg-Marquardt on the modes alone; their amplitudes follow linearly (variable projection)."""
         kept = int((self._order >= start).sum())
-        point, restraint = np.clip(np.log(modes), *self._bounds), 1e-3
-        fit, normal, gradient = self._evaluate(point, start, kept)
+        here, restraint = self._evaluate(np.log(modes), start, kept), 1e-3
         for _ in range(_MOST_STEPS):
-            move = np.linalg.solve(normal + np.diag(restraint * np.diag(normal) + 1e-6), gradient)
-            if move @ gradient < 0.02 * max(1.0, fit.excess):
+            move = here.move(restraint)
+            if move.ravel() @ here.gradient < 0.02 * max(1.0, here.fit.excess):
                 break
-            move /= max(1.0, 2 * np.abs(move).max())
-            trial_point = np.clip(point + move.reshape(-1, 2), *self._bounds)
-            trial = self._evaluate(trial_point, start, kept)
-            if trial[0].chi_square < fit.chi_square:
-                point, (fit, normal, gradient), restraint = trial_point, trial, restraint / 5
+            trial = self._evaluate(here.point + move, start, kept)
+            if trial.fit.chi_square >= here.fit.chi_square:
+                # An overdamped line's valley is narrow and bent, so step back down into it.
+                trial = self._evaluate(trial.point + trial.move(0.01), start, kept)
+            if trial.fit.chi_square < here.fit.chi_square:
+                here, restraint = trial, restraint / 10
             else:
                 restraint = 20 * restraint + 0.01
-        return fit
+        return here.fit
 
-    def _evaluate(self, point: Samples, start: int, kept: int) -> tuple[Fit, Samples, Samples]:
+    def largest_hidden(self, fit: Fit, rows: Samples) -> float:
+        """How much of any mix of `rows` the response may hold without `fit` showing it."""
+        kept = int((self._order >= fit.start).sum())
+        known = np.linalg.qr((fit.tangents @ self._whitener[:, :kept]).T)[0]
+        basis = rows @ self._whitener[:, :kept]
+        basis -= basis @ known @ known.T
+        amplitudes, _, _, strengths = np.linalg.lstsq(basis.T, self._target[:kept])
+        return float(
+            np.linalg.norm(amplitudes) + 3 * math.sqrt(max(1.0, fit.excess)) / (strengths[-1] + 1e-9)
+        )
+
+    def _evaluate(self, point: Samples, start: int, kept: int) -> _Station:
+        point = np.clip(point, *self._bounds)
         modes = tuple(Mode(math.exp(frequency), math.exp(damping)) for frequency, damping in point.tolist())
         # Time runs from the start, so that a mode which is over by then needs no vast amplitude.
         time_s = np.maximum(self._time_s - self._time_s[start], 0)
@@ -115,7 +141,7 @@ class ModelFitter:
             np.concatenate(responses + slopes),
             np.sqrt(np.abs(np.diag(np.linalg.inv(normal + 0.25 * np.eye(len(normal)))))).reshape(-1, 2),
         )
-        return fit, normal, jacobian @ residual
+        return _Station(point, fit, normal, jacobian @ residual)
 
     def _guess(self, start: int, beside: Fit | None) -> tuple[Mode, ...]:
         """The mode of a coarse grid that explains most of what `beside` cannot."""

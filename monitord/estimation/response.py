@@ -1,7 +1,7 @@
 """The line's own response, set free from the pulse, the closing valve and the monitor's filter."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,9 +12,13 @@ from monitord.estimation.scene import Mask, Scene
 from monitord.samples import Samples
 from monitord.terms import LineParameters, MonitorFilter
 
+SLOW_FILTER = MonitorFilter(12.0)
+"""The slowest that monitors commonly apply."""
+
 _WORKING_RATE_HZ = 250.0
 """Faster signals are averaged down to no less than this, which leaves every pole where it is."""
 _CLOSING_S = 0.04
+_USUAL_CLOSING_S = 0.02
 _LATEST_START_S = 0.1
 _MOST_STARTS = 8
 _SHORTEST_S = 0.3
@@ -22,6 +26,9 @@ _LEAST_USABLE_S = 0.08
 _AT_REST_S = 0.07
 _ANY_SIZE_MMHG = 3000.0
 _MOST_EXCESS = 2.0
+_DOUBT_PER_MISFIT = 0.15
+_DOUBT_PER_OVERLAP = 0.45
+_PULSE_BAND_HZ = 7.5
 _NONLINEARITY = 0.02
 _RINGING_DAMPING = 0.65
 _SECOND_MODE_COST = 30.0
@@ -52,6 +59,8 @@ class Response:
     residual: Samples
     leftovers: Samples
     """Rows of disturbance like that in `free`."""
+    may_hide_filter: bool
+    """True unless the response rules out an undeclared filter as slow as `SLOW_FILTER`."""
     drain_s: float
     """How long the fall takes from a tenth to four fifths of the step, with the pulse taken away."""
     carries_the_fall: bool
@@ -127,7 +136,8 @@ class _Problem:
         wanted = np.linspace(
             0 if early else min(fallen, round(_CLOSING_S * self.rate_hz)), last, _MOST_STARTS
         ).round()
-        usable = np.flatnonzero(np.isfinite(self.wave))
+        # A sample or two before a clipped stretch would let a fleeting mode do as it likes within it.
+        usable = np.flatnonzero(np.isfinite(self.wave[:-2] + self.wave[2:]))
         return sorted(set(usable[np.searchsorted(usable, wanted)].tolist()))
 
     def usable(self, start: int) -> Mask:
@@ -156,23 +166,45 @@ def isolate_response(scene: Scene, monitor_filter: MonitorFilter | None) -> Resp
     problem = _Problem(scene, monitor_filter)
     if not problem.has_enough():
         return None
-    starts = problem.starts(early=False)
+    starts = late_starts = problem.starts(early=False)
     fit = problem.fitter(unknown_background(len(problem.wave), problem.rate_hz)).best(starts[:4:3])
     problem.shorten(max(_SHORTEST_S, 0.12 + 5 * fit.modes[0].decay_s))
     if not problem.has_enough():
         return None
     # The ringing tells which beats match, and the beats tell what is ringing.
     fit = problem.fitter(problem.background(fit, starts[-2:][0])).best(starts[::3])
-    if fit.modes[0].damping > _RINGING_DAMPING:
+    if fit.modes[0].damping > _RINGING_DAMPING or scene.drain_s > 1.5 * _CLOSING_S:
         starts = problem.starts(early=True)
     background = problem.background(fit, max(fit.start, starts[len(starts) // 2]))
     fitter = problem.fitter(background)
-    fit = _with_second_mode(fitter, fitter.best(starts), starts, problem.rate_hz)
+    fit = fitter.best(starts)
+    if fit.start < late_starts[0] and fit.modes[0].damping < _RINGING_DAMPING:
+        starts, fit = late_starts, fitter.best(late_starts)
+    fit = _with_second_mode(fitter, fit, starts, problem.rate_hz)
     if fit.excess > _MOST_EXCESS or len(fit.modes) > 1:
         background = problem.background(fit, fit.start)
         fitter = problem.fitter(background, inexact=fit if fit.excess > _MOST_EXCESS else None)
         fit = fitter.refine(fit.modes, fit.start)
-    return _describe(problem, background, fit, fitter.refine(fit.modes, fit.start + 1))
+    response = _describe(problem, background, fitter, fit)
+    shut = round(_USUAL_CLOSING_S * problem.rate_hz)
+    if response.rings and fit.start < shut and response.stray_mmhg > _NONLINEARITY * scene.step:
+        # In this much disturbance a valve that is still closing would go unnoticed.
+        response = _describe(problem, background, fitter, fitter.refine(fit.modes, shut))
+    return _with_model_doubt(response)
+
+
+def _with_model_doubt(response: Response) -> Response:
+    """Least squares knows only of noise.
+
+    What the model leaves unexplained casts doubt as well, and so does a brief ringing in the pulse's
+    own band, which the wrong beats can mimic.
+    """
+    line = response.line
+    overlap = max(0.0, 1 - line.natural_frequency_hz / _PULSE_BAND_HZ) * min(line.damping, 0.5)
+    doubt = math.hypot(_DOUBT_PER_MISFIT * response.misfit, _DOUBT_PER_OVERLAP * overlap)
+    frequency_sd_hz = math.hypot(line.frequency_sd_hz, doubt * line.natural_frequency_hz)
+    damping_sd = math.hypot(line.damping_sd, doubt)
+    return replace(response, line=replace(line, frequency_sd_hz=frequency_sd_hz, damping_sd=damping_sd))
 
 
 def _averaged(wave: Samples, factor: int) -> Samples:
@@ -187,7 +219,9 @@ def _with_second_mode(fitter: ModelFitter, single: Fit, starts: list[int], rate_
     low, high = sorted(double.modes)
     distinct = high.frequency_hz > 1.5 * low.frequency_hz or max(low.damping, high.damping) > _FILTER_DAMPING
     better = double.cost(double.excess) + _SECOND_MODE_COST < single.cost(double.excess)
-    return double if distinct and better and double.excess < _MOST_EXCESS else single
+    complete = double.excess < max(_MOST_EXCESS, single.excess / 10)
+    definite = double.log_sds[:, 0].min() * math.sqrt(max(1.0, double.excess)) < 0.04
+    return double if distinct and better and complete and definite else single
 
 
 def _roles(fit: Fit, problem: _Problem) -> tuple[int, Mode | None]:
@@ -197,7 +231,10 @@ def _roles(fit: Fit, problem: _Problem) -> tuple[int, Mode | None]:
     slow, fast = sorted(range(2), key=lambda index: fit.modes[index].bandwidth_hz)
     slower, faster = fit.modes[slow], fit.modes[fast]
     filter_like = slower.damping > _FILTER_DAMPING and slower.bandwidth_hz > _SLOWEST_FILTER_HZ
-    if not filter_like and not _carries_the_fall(fit, slow, problem):
+    outrun = slower.damping > 0.45 and slower.bandwidth_hz < min(
+        _SLOWEST_FILTER_HZ, 0.25 / max(problem.scene.drain_s, 0.01)
+    )
+    if not filter_like and (outrun or not _carries_the_fall(fit, slow, problem)):
         return fast, None  # creep of the tubing, or a beat unlike the others
     rings_through = faster.damping < _FILTER_DAMPING and faster.frequency_hz < 1.6 * slower.bandwidth_hz
     return (fast, slower) if filter_like and rings_through else (slow, faster)
@@ -205,8 +242,22 @@ def _roles(fit: Fit, problem: _Problem) -> tuple[int, Mode | None]:
 
 def _carries_the_fall(fit: Fit, index: int, problem: _Problem) -> bool:
     """The slowest stage of a line, traced back to the release, is about as large as the step."""
-    decays = min(fit.start / problem.rate_hz / fit.modes[index].decay_s, 3)
-    return bool(np.abs(fit.curves[index]).max() * math.exp(decays) > 0.35 * problem.scene.step)
+    decays = np.arange(fit.start, len(problem.wave)) / problem.rate_hz / fit.modes[index].decay_s
+    traced = np.abs(fit.curves[index, fit.start :]) * np.exp(np.minimum(decays, 3))
+    return bool(traced.max() > 0.35 * problem.scene.step)
+
+
+def _may_hide_filter(problem: _Problem, fitter: ModelFitter, fit: Fit, pulse: Samples) -> bool:
+    """Such a filter would stunt the undershoot, and add a response of its own of a size with the step."""
+    if len(problem.filter_rows):
+        return False
+    if len(fit.modes) > 1:
+        return True
+    damping, step = min(fit.modes[0].damping, 0.99), problem.scene.plateau - pulse[fit.start]
+    if -fit.curves.min() > 0.85 * step * math.exp(-math.pi * damping / math.sqrt(1 - damping**2)):
+        return False
+    rows = filter_responses(SLOW_FILTER, np.arange(len(problem.wave)) / problem.rate_hz)
+    return fitter.largest_hidden(fit, rows) > 0.15 * step
 
 
 def _drain_s(problem: _Problem, pulse: Samples) -> float:
@@ -214,7 +265,7 @@ def _drain_s(problem: _Problem, pulse: Samples) -> float:
     return problem.first_s + int(drained.argmax()) / problem.rate_hz
 
 
-def _describe(problem: _Problem, background: Background, fit: Fit, later: Fit) -> Response:
+def _describe(problem: _Problem, background: Background, fitter: ModelFitter, fit: Fit) -> Response:
     (index, other_mode), usable = _roles(fit, problem), problem.usable(fit.start)
     mode = fit.modes[index]
     fitted = background.template + fit.curves.sum(axis=0)
@@ -226,7 +277,7 @@ def _describe(problem: _Problem, background: Background, fit: Fit, later: Fit) -
     beyond = (fitted - problem.measured) * np.sign(fit.curves[index]) > 1 + 0.03 * np.abs(fit.curves[index])
     residual = np.where(np.isnan(problem.wave) & beyond, np.nan, problem.measured - fitted)
     # If one sample fewer moves the answer, the valve had not quite shut.
-    shift = np.log(np.divide(later.modes[index], mode))
+    shift = np.log(np.divide(fitter.refine(fit.modes, fit.start + 1).modes[index], mode))
     sds = np.array(mode) * np.hypot(fit.log_sds[index] * math.sqrt(max(1.0, fit.excess)), shift / 2)
     own_noise = np.where(usable, residual, 0)
     leftovers = background.leftovers if len(background.leftovers) else np.array((own_noise, own_noise[::-1]))
@@ -242,6 +293,7 @@ def _describe(problem: _Problem, background: Background, fit: Fit, later: Fit) -
         fitted=fitted,
         residual=residual,
         leftovers=leftovers,
+        may_hide_filter=_may_hide_filter(problem, fitter, fit, background.template + baseline),
         drain_s=_drain_s(problem, background.template + baseline),
         carries_the_fall=_carries_the_fall(fit, index, problem),
     )

@@ -27,8 +27,8 @@ def real_pulses():
 
 
 def group_of(number):
-    """Fours, so that each group gets both makers and both kinds of pulse; 40% are target lines."""
-    groups = [*Group, *[Group.TARGET] * 5]
+    """Fours, so that each group gets both makers and both kinds of pulse; a third are target lines."""
+    groups = [*Group, *[Group.TARGET] * 4]
     return groups[number // 4 % len(groups)]
 
 
@@ -121,7 +121,7 @@ def report_cost(trials):
     print(
         f"CPU a flush: median {np.median(costs_ms):.0f} ms, 95th percentile {np.quantile(costs_ms, 0.95):.0f} ms"
     )
-    minute = Rig(flushes=((-2, -1),)).measure(made_pulse(90, 180, 80, 60))
+    minute = Rig(flushes=()).measure(made_pulse(90, 180, 80, 60))
     for block_s in (60, 0.08):
         history, cpu_s = History(250), 0.0
         finder = FlushFinder(history, LineKind.ARTERIAL)

@@ -29,6 +29,7 @@ class Group(StrEnum):
     HIDDEN_22 = "undeclared 22 Hz filter"
     DECLARED = "declared 12, 22 or 40 Hz filter"
     CLIPPED = "clipped"
+    SLOW_VALVE = "closing in 30 to 60 ms"
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,7 @@ def _draw_rig(random, group):
 
 def _peculiarity(random, group, usual):
     ratio, clot_hz = random.uniform(2, 4), random.uniform(6, 20)
+    order = int(np.random.default_rng(usual["seed"]).choice([1, 2, 2, 2, 4]))
     return {
         Group.TARGET: {},
         Group.SLOW: {"frequency_hz": random.uniform(4, 8)},
@@ -108,10 +110,11 @@ def _peculiarity(random, group, usual):
         Group.OVERDAMPED: {"damping": random.uniform(0.8, 2)},
         Group.CLOTTED: {"frequency_hz": clot_hz, "damping": clot_hz / random.uniform(1.5, 8.5) + 0.3},
         Group.FOURTH_ORDER: {"second_mode": (ratio * usual["frequency_hz"], random.uniform(0.05, 0.4))},
-        Group.HIDDEN_12: {"filter_hz": 12, "bessel_filter": random.random() < 0.3},
-        Group.HIDDEN_22: {"filter_hz": 22, "filter_order": int(random.choice([2, 2, 4]))},
+        Group.HIDDEN_12: {"filter_hz": 12, "filter_order": order, "bessel_filter": random.random() < 0.3},
+        Group.HIDDEN_22: {"filter_hz": 22, "filter_order": order},
         Group.DECLARED: {"filter_hz": int(random.choice([12, 22, 40]))},
         Group.CLIPPED: {"rails": (random.choice([-50, -10, 0, 20]), random.choice([200, 250, 300]))},
+        Group.SLOW_VALVE: {"closing_s": random.uniform(0.03, 0.06)},
     }[group]
 
 
