@@ -47,6 +47,7 @@ SAME = {
     "other times": table("time_s,ABP,rise_time_s", "{t:.2f},{p},{p}"),
     "duration": table("time,ABP", "0 days 00:00:{t:06.3f},{p}"),
     "unnamed remark": with_line(9, f"0.056,{WAVE[7]},flush"),
+    "rule": table("Sample rate: 125 Hz\nABP\n-", "{p}"),
     "month by name": table("time,ABP", "14 Mar 2024 10:00:{t:06.3f},{p}"),
     "declared separator": "sep=;\n" + SEMICOLONS,
     "windows": table().replace("\n", "\r\n") + "\x1a",

@@ -150,11 +150,14 @@ def _first_sample_row(rows: list[list[str]]) -> int | None:
         _is_blank_sample(rows[first - 1], len(body[0])) or (start and is_spoilt_sample(rows[first - 1]))
     ):
         first -= 1
+    # Dashes right under the names are a rule, or units that are left open.
+    if first is not None and re.fullmatch(r"\s*-[-\s]*", "".join(rows[first])):
+        first += 1
     return first
 
 
 def _is_blank_sample(row: list[str], width: int) -> bool:
-    return len(row) == width and all(map(is_missing, row)) and not re.search("--", "".join(row))
+    return len(row) == width and all(map(is_missing, row))
 
 
 def _find_tracks(heading: list[str], separator: str, filled: int) -> tuple[Track, ...]:
