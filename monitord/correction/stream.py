@@ -91,19 +91,16 @@ class CorrectedSignal:
             self._stretches.append(_Stretch(corrector, sample, self._measured.rate_hz))
             self.advance()
 
-    def settled_since(self, sample: int) -> bool:
-        """Whether one corrector has been in full force from `sample` on."""
-        return bool(self._stretches) and self._stretches[-1].is_settled_since(sample)
-
     def corrected(self, start: int, stop: int) -> Samples | None:
         """A beat's samples, if the corrector in force has corrected each in full and none was clipped."""
         output = self._fully_corrected(start, stop)
         return None if output is None or is_clipped(self._measured.read(start, stop)) else output
 
     def _fully_corrected(self, start: int, stop: int) -> Samples | None:
-        if not self.settled_since(start) or stop > self._stretches[-1].end:
+        last = self._stretches[-1] if self._stretches else None
+        if last is None or not last.is_settled_since(start) or stop > last.end:
             return None
-        output = self._stretches[-1].read(start, stop)
+        output = last.read(start, stop)
         return None if math.isnan(output.sum()) else output
 
     def read(self, start: int, stop: int) -> Samples:

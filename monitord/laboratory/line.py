@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from monitord.config.simulation import TubingSettings
 from monitord.correction.distortion import distortion, slow_and_fast_pulses
+from monitord.errors import InputError
 from monitord.laboratory.result import Cell, Result, Table
 from monitord.line.circuit import Circuit, Tubing
 from monitord.line.components import expected_parameters
@@ -33,7 +34,8 @@ def examine_tubing(given: TubingSettings, order: int, bubbles_ul: Sequence[float
 
 def examine_components(names: Sequence[str], bubbles_ul: Sequence[float]) -> Result:
     line = expected_parameters(names)
-    assert line
+    if line is None:
+        raise InputError("--component: name at least one")
     return _examine(
         Circuit.from_response(line.natural_frequency_hz, line.damping), bubbles_ul, " + ".join(names)
     )

@@ -142,6 +142,8 @@ def _checked_fit(frequencies_hz: Samples, gains: _Gains) -> tuple[LineParameters
             f"the resonance is not within {frequencies_hz[0]:.0f} to {frequencies_hz[-1]:.0f} Hz",
         )
     doubt = ": a higher order, a filter or a delay is at work" if misfit > _NOTABLE_MISFIT else ""
+    if line.damping * line.natural_frequency_hz < _BAND_HZ:
+        doubt = ": the resonance is too narrow to resolve, and the damping may be lower"
     return line, static_gain, f"static gain {static_gain:.3f}, misfit {misfit:.1%}{doubt}"
 
 

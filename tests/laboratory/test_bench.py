@@ -10,6 +10,7 @@ from monitord.config.loading import load_settings
 from monitord.events.flushes import Finding, FlushCapture, FlushTest
 from monitord.laboratory import filter_designs as designs
 from monitord.laboratory.sweep import Sweep, examine_sweep
+from monitord.line.components import expected_parameters
 from monitord.line.model import characteristic_polynomial
 from monitord.plots.error_map import error_map_figure
 from monitord.store.database import Database
@@ -59,6 +60,13 @@ def test_line_follows_the_formulas_for_its_dimensions(bench):
         1 / (2 * np.pi * np.sqrt(inertance * compliance))
     )
     assert numbers(rows, "damping") == pytest.approx(resistance / 2 * np.sqrt(compliance / inertance))
+
+
+def test_line_gives_what_the_bedside_expects_of_library_components(bench):
+    parts = ["cannula-20g", "tubing-150cm", "stopcock", "transducer"]
+    clean, *aired = numbers(bench("line", "--component", *parts)["line"], "natural_frequency_hz")
+    assert clean == pytest.approx(expected_parameters(parts).natural_frequency_hz)
+    assert (np.diff([clean, *aired]) < 0).all()
 
 
 def test_sweep_identifies_a_recorded_line_in_both_ways(bench, tmp_path):

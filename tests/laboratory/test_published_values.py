@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from numpy.polynomial import Polynomial
+from scipy.signal import impulse
 
 from monitord.correction.distortion import distortion
+from monitord.estimation.karnopp import karnopp_heavy, karnopp_moderate
 from monitord.laboratory import filter_designs as designs
 from monitord.laboratory.counter_pressure_loop import Loop, bubble_circuit
 from monitord.laboratory.error_map import published_table
@@ -60,6 +62,25 @@ def test_the_windowed_low_pass_is_habets_66():
 def test_habets_sweep_formulas_invert_the_resonance(damping):
     line = from_peak(14 * np.sqrt(1 - 2 * damping**2), 1 / (2 * damping * np.sqrt(1 - damping**2)))
     assert (line.natural_frequency_hz, line.damping) == pytest.approx((14, damping))
+
+
+def impulse_response(damping):
+    omega = 2 * np.pi * 10
+    return impulse(([omega**2], [1, 2 * damping * omega, omega**2]), T=np.arange(1000) / 1000)[1]
+
+
+@pytest.mark.parametrize("damping", [0.2, 0.3, 0.5, 0.7, 1.0, 1.2])
+def test_karnopps_moderate_method_on_an_impulse_response(damping):
+    found = karnopp_moderate(impulse_response(damping), 1000)
+    assert found.damping == pytest.approx(damping, abs=0.014)
+    # (23) is exact, so the frequency carries the error of (22) and no other.
+    assert found.frequency_hz / found.damping == pytest.approx(10 / damping, rel=0.005)
+
+
+@pytest.mark.parametrize("damping", [1.2, 1.5, 2.0, 3.0])
+def test_karnopps_heavy_method_on_an_impulse_response(damping):
+    wave = impulse_response(damping)
+    assert karnopp_heavy(wave[wave.argmax() :], 1000) == pytest.approx((10, damping), rel=0.02)
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,11 @@ def _add_line(tools: Subcommands) -> None:
         parser.add_argument(flag(key), type=positive_number, metavar="X", help=meaning)
     parser.add_argument("--order", type=int, choices=(2, 3, 4), help="of the model (default: 2)")
     parser.add_argument(
-        "--component", action="extend", nargs="+", metavar="NAME", help="in place of dimensions"
+        "--component",
+        action="extend",
+        nargs="+",
+        metavar="NAME",
+        help="library parts from patient to transducer, in place of dimensions",
     )
     parser.add_argument(
         "--bubble-ul",
