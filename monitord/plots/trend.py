@@ -166,7 +166,8 @@ def _draw_stay(axes: Axes, spans: list[_Span], width_s: float) -> None:
             axes.plot(edges, steps([span.average(name) for span in spans]), color=colour, linewidth=thickness)
     if width_s > EPOCH_S:
         lowest, highest = [span.lowest_mean for span in spans], [span.highest_mean for span in spans]
-        axes.fill_between(edges, steps(lowest), steps(highest), color=MEASURED, alpha=0.25, linewidth=0)
+        # The outline shows a fall that is narrower than a pixel.
+        axes.fill_between(edges, steps(lowest), steps(highest), color=MEASURED, alpha=0.3, linewidth=0.7)
     shares = steps([span.invalid / span.epochs for span in spans])
     axes.fill_between(
         edges, 0, shares, transform=axes.get_xaxis_transform(), color=INVALID, linewidth=0, zorder=0
@@ -179,7 +180,7 @@ def _draw_legend(figure: Figure, averaged: bool) -> None:
         Patch(color=INVALID, label="invalid (height: share of the time)" if averaged else "invalid")
     )
     if averaged:
-        handles.append(Patch(color=MEASURED, alpha=0.25, label="range of the shown mean"))
+        handles.append(Patch(color=MEASURED, alpha=0.3, label="range of the shown mean"))
     handles.append(Line2D([], [], color=ACCENT, linestyle="--", label="change of patient"))
     figure.legend(handles=handles, loc="outside upper center", ncols=len(handles), fontsize=8)
 
