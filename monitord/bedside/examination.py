@@ -10,8 +10,9 @@ from monitord.correction.chain import Chain
 from monitord.correction.pulse import MeasuredPulse
 from monitord.estimation.cross_validation import is_precise
 from monitord.estimation.identification import identify
-from monitord.estimation.response import SLOW_FILTER, Response
+from monitord.estimation.response import Response
 from monitord.estimation.scene import Scene, read_scene
+from monitord.estimation.second_mode import SLOW_FILTER
 from monitord.events.flushes import Adequacy, Finding, FlushCapture, FlushTest
 from monitord.terms import LineParameters
 
@@ -22,7 +23,7 @@ _ROUGHLY_TOLERABLE_MMHG = 7.0
 _HIDDEN_FILTERS = (
     LineParameters(SLOW_FILTER.cutoff_hz, 0.707),  # Butterworth
     LineParameters(1.27 * SLOW_FILTER.cutoff_hz, 0.866),  # Bessel
-    LineParameters(SLOW_FILTER.cutoff_hz, 0.924),  # the half of a fourth-order Butterworth that does not ring
+    LineParameters(SLOW_FILTER.cutoff_hz, 0.924),  # half a fourth-order Butterworth
 )
 _MOST_FILTER_LOSS_MMHG = 12.0
 """A pulse that would have to be this much taller is too sharp to have passed the filter."""
@@ -83,7 +84,7 @@ def _assessed(test: FlushTest, scene: Scene, response: Response, settings: Corre
 
 
 def _tempered(assessment: Assessment, scene: Scene, response: Response, capture: FlushCapture) -> Assessment:
-    """A second mode may be a monitor's filter or only the valve's closing. A correction must be safe either way."""
+    """A monitor's filter looks much like a closing valve, and a correction must be safe either way."""
     beyond = assessment.adequacy is Adequacy.BEYOND_CORRECTION
     # Without ringing, a slow valve cannot be told from a slow line.
     if not response.rings or (beyond and response.line.damping > _WELL_DAMPED):

@@ -84,7 +84,7 @@ def match_background(
 
 
 def _baseline(size: int) -> Samples:
-    return np.vander(np.linspace(-1, 1, size), 3, increasing=True).T * np.array(_BASELINE_MMHG)[:, None]
+    return np.asarray((np.vander(np.linspace(-1, 1, size), 3, increasing=True) * _BASELINE_MMHG).T)
 
 
 def _without(waves: Samples, rows: Samples) -> Samples:

@@ -174,8 +174,8 @@ class FlushFinder:
             first = max(self._last_release, fall.corner - self._count(reach_s))
             backwards = self._measured.read(first, fall.corner + 1)[::-1]
             low = ~(backwards > halfway)
-            run = np.cumsum(low)
-            left = run[2 * self._bin :] - run[: -2 * self._bin] > 1.3 * self._bin
+            run = np.cumsum(low, dtype=np.intp)
+            left = np.greater(run[2 * self._bin :] - run[: -2 * self._bin], 1.3 * self._bin)
             if left.any():
                 edge = int(left.argmax())
                 edge += int(low[edge:].argmax())

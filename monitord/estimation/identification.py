@@ -13,9 +13,10 @@ from monitord.estimation.cross_validation import (
     is_precise,
     why_doubtful,
 )
+from monitord.estimation.isolation import isolate_response
 from monitord.estimation.lookalikes import GRADUAL, has_pulses_after, why_no_test
 from monitord.estimation.modes import Mode
-from monitord.estimation.response import Response, isolate_response
+from monitord.estimation.response import Response
 from monitord.estimation.scene import Scene
 from monitord.events.flushes import Estimate, Finding, FlushCapture
 from monitord.terms import LineParameters
@@ -120,18 +121,19 @@ def _is_sluggish(mode: Mode, drain_s: float, flawed: bool) -> bool:
 
 def _why_fit_for_use(scene: Scene, response: Response, capture: FlushCapture, flaw: str) -> str:
     mode = response.mode
-    if mode.frequency_hz > _HIGHEST_SHARE_OF_RATE * scene.rate_hz and mode.damping < 1:
-        return f"the line is too fast to identify at {scene.rate_hz:g} samples a second"
-    if not (response.carries_the_fall or response.drain_s <= _QUICK_DRAIN_S):
+    quick = response.drain_s <= _QUICK_DRAIN_S
+    if not (quick or response.carries_the_fall):
         return ""
+    if quick and mode.frequency_hz > _HIGHEST_SHARE_OF_RATE * scene.rate_hz and mode.damping < 1:
+        return f"the line is too fast to identify at {scene.rate_hz:g} samples a second"
     like_a_filter = (
         _FILTER_DAMPING[0] < mode.damping < _FILTER_DAMPING[1] and mode.frequency_hz > _SLOWEST_FILTER_HZ
     )
     if like_a_filter and capture.monitor_filter is None:
         return f"well damped up to {mode.bandwidth_hz:.0f} Hz, by the line or by the monitor's filter"
-    if flaw and mode.damping > _WELL_DAMPED and mode.bandwidth_hz > _SLUGGISH_HZ and mode.frequency_hz > 7:
+    if flaw and mode.damping > _WELL_DAMPED and min(mode.bandwidth_hz, mode.frequency_hz) > _SLUGGISH_HZ:
         return "well damped, with too little ringing to identify"
     at_rest = mode.frequency_hz > _FAST_HZ or response.late_swing_mmhg < 0.03 * scene.step
-    if flaw and at_rest and response.drain_s <= _QUICK_DRAIN_S:
+    if flaw and at_rest and quick:
         return "the response is over too quickly to identify"
     return ""

@@ -35,7 +35,7 @@ def karnopp_moderate(wave: Samples, rate_hz: float) -> Mode | None:
 
 
 def karnopp_heavy(wave: Samples, rate_hz: float) -> Mode | None:
-    """From the tangent at the steepest fall and the decay of the tail: (26) to (28), for a damping over 1.2."""
+    """From the tangent at the steepest fall and the decay of the tail: (26) to (28), damping over 1.2."""
     fine = finely(after_last_gap(wave), rate_hz)
     if len(fine) < 3 or fine.min() < -_VISIBLE_UNDERSHOOT * fine[0]:
         return None
@@ -70,4 +70,4 @@ def _first_lobe(fine: Samples) -> Samples:
     else:
         impulse = -np.gradient(fine)
     lobe = impulse[impulse.argmax() :]
-    return lobe[: np.argmax(lobe < 0.05 * lobe[0])]
+    return np.asarray(lobe[: np.argmax(lobe < 0.05 * lobe[0])])

@@ -17,6 +17,10 @@ from monitord.estimation.modes import Mode, free_responses, sensitivities
 from monitord.estimation.scene import Mask
 from monitord.samples import Samples
 
+AS_EXPECTED = 1.3
+MOST_EXCESS = 2.0
+"""Values of `Fit.excess`: one that chance explains, and one beyond which the model is inexact."""
+
 _FREQUENCY_HZ = (1.5, 90.0)
 _DAMPING = (0.015, 6.0)
 _GRID_DAMPINGS = (0.06, 0.13, 0.22, 0.35, 0.5, 0.7, 1.05, 1.7, 2.8)
@@ -78,7 +82,11 @@ class ModelFitter:
         """One mode, or one more than `beside` has, from whichever of `starts` fits best."""
         fits: list[Fit] = []
         for start in starts:
-            if fits and fits[-1].excess < 1.3 and fits[-1] is not min(fits, key=lambda fit: fit.cost(1)):
+            if (
+                fits
+                and fits[-1].excess < AS_EXPECTED
+                and fits[-1] is not min(fits, key=lambda fit: fit.cost(1))
+            ):
                 break
             fits.append(self.refine(self._guess(start, beside), start))
         excess = min(fit.excess for fit in fits)

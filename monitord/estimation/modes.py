@@ -56,7 +56,7 @@ def filter_responses(monitor_filter: MonitorFilter | None, time_s: Samples) -> S
         return np.empty((0, len(time_s)))
     poles = 2 * math.pi * monitor_filter.cutoff_hz * buttap(monitor_filter.order)[1]
     turns = np.exp(np.outer(poles, time_s))
-    return np.where(poles.imag[:, None] > 1e-6, turns.imag, turns.real)
+    return np.asarray(np.where(poles.imag[:, None] > 1e-6, turns.imag, turns.real))
 
 
 def mode_of_poles(first: complex, second: complex) -> Mode | None:

@@ -57,9 +57,8 @@ def report_accuracy(trials):
         ]
         frequency, damping, systolic, raw = np.nanquantile(rows, 0.9, axis=0, method="higher")
         accepted = sum(accepted_line(trial) is not None for trial in part)
-        print(
-            f"| {name} | {len(part)} | {accepted} | {frequency:.2f} | {damping:.3f} | {systolic:.2f} | {raw:.1f} |"
-        )
+        figures = f"{frequency:.2f} | {damping:.3f} | {systolic:.2f} | {raw:.1f}"
+        print(f"| {name} | {len(part)} | {accepted} | {figures} |")
 
 
 def report_groups(trials):
@@ -98,9 +97,8 @@ def report_estimators(trials):
                     for line, rig in answers
                 ]
             )
-            print(
-                f"| `{method}` | {len(answers) / len(trials):.0%} | {frequency:.1f} | {damping:.3f} | {covered:.0%} |"
-            )
+            figures = f"{frequency:.1f} | {damping:.3f} | {covered:.0%}"
+            print(f"| `{method}` | {len(answers) / len(trials):.0%} | {figures} |")
 
 
 def report_habets():
@@ -118,9 +116,8 @@ def report_cost(trials):
             began = time.process_time()
             examine(trial.test.capture, CorrectionSettings())
             costs_ms.append(1000 * (time.process_time() - began))
-    print(
-        f"CPU a flush: median {np.median(costs_ms):.0f} ms, 95th percentile {np.quantile(costs_ms, 0.95):.0f} ms"
-    )
+    median_ms, high_ms = np.quantile(costs_ms, [0.5, 0.95])
+    print(f"CPU a flush: median {median_ms:.0f} ms, 95th percentile {high_ms:.0f} ms")
     minute = Rig(flushes=()).measure(made_pulse(90, 180, 80, 60))
     for block_s in (60, 0.08):
         history, cpu_s = History(250), 0.0

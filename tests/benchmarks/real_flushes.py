@@ -31,9 +31,7 @@ def report_labels(judged):
     by_label = defaultdict(list)
     for event, test in judged:
         by_label[event["label"]].append(test)
-    print(
-        "| Label | Events | Found | Accepted | Passed unidentified | Called damped |\n|---|---|---|---|---|---|"
-    )
+    print("| Label | Events | Found | Accepted | Fast | Damped |\n|---|---|---|---|---|---|")
     for label, tests in sorted(by_label.items()):
         findings = [test.finding for test in tests if test]
         counts = " | ".join(str(findings.count(finding)) for finding in ("identified", "fast", "damped"))

@@ -106,7 +106,8 @@ def test_no_line_is_made_worse(group):
 
 
 def test_a_correction_that_a_hidden_filter_would_turn_into_harm_is_withheld():
-    (test,), beats = run_engine(Rig(18, 0.3, filter_hz=12, filter_order=1).measure(FAST_PULSE), 250)
+    wave = Rig(16, 0.4, filter_hz=12, filter_order=1).measure(made_pulse(110, 170, 80, 25))
+    (test,), beats = run_engine(wave, 250)
     assert has_passed(test)
     assert "left as measured" in test.reason
     assert not any(beat.corrected for beat in beats)

@@ -1,6 +1,5 @@
 """Seeded lines, each flushed once and followed through the bed engine."""
 
-import time
 from dataclasses import dataclass
 from enum import StrEnum
 from fractions import Fraction
@@ -36,13 +35,10 @@ class Group(StrEnum):
 class Trial:
     group: Group
     rig: Rig
-    simulated: bool
-    """Made by the project's simulator, with its flow model, rather than by the rig."""
     tests: list[FlushTest]
     raw_error: float
     """The mean absolute systolic error of the beats after the verdict, in mmHg."""
     shown_error: float
-    engine_cpu_s: float
 
     @property
     def test(self):
@@ -55,21 +51,21 @@ class Trial:
 
 
 def run_trial(seed, number, group, recordings=()):
-    """Odd numbers carry a stretch of one of `recordings`, which are pairs of samples and rate."""
+    """Odd numbers carry a stretch of one of `recordings`, which are pairs of samples and rate.
+
+    Two numbers in four are made by the project's simulator, with its flow model, and two by the rig.
+    """
     random = np.random.default_rng((seed, number))
     rig = _draw_rig(random, group)
     pulse = _real_pulse(random, recordings) if number % 2 and recordings else _made_pulse(random)
-    simulated = number % 4 >= 2
-    if simulated:
+    if number % 4 >= 2:
         measured, true = _simulate(rig, pulse, random)
     else:
         measured, true = rig.measure(pulse), pulse[:: FINE_HZ // rig.rate_hz]
-    began = time.process_time()
     declared = rig.filter_hz if group is Group.DECLARED else None
     tests, beats = run_engine(measured, rig.rate_hz, monitor_filter_hz=declared)
-    cpu_s = time.process_time() - began
     errors = systolic_errors(beats, true, rig.rate_hz, rig.flushes[0][1] + 7)
-    return Trial(group, rig, simulated, tests, *errors, cpu_s)
+    return Trial(group, rig, tests, *errors)
 
 
 def systolic_errors(beats, true, rate_hz, from_s):
