@@ -31,8 +31,6 @@ class Onset(NamedTuple):
     decided: int
     """The sample at which this onset became known."""
     sample: int
-    surge: float
-    """Its strength over the usual strength."""
 
 
 class _Candidate(NamedTuple):
@@ -71,8 +69,7 @@ class OnsetDetector:
                 continue
             candidate = _Candidate(rise, since_s, self._last.strength or rise.strength)
             if self._is_strong_enough(candidate) and (foot := self._foot_of_beat(candidate)):
-                surge = rise.strength / (self._usual_strength or rise.strength)
-                onsets.append(Onset(rise.sample + self._look_ahead + 2, foot.onset, surge))
+                onsets.append(Onset(rise.sample + self._look_ahead + 2, foot.onset))
                 self._remember(candidate, foot)
             else:
                 self._rejected.append(candidate)

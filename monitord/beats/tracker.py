@@ -14,7 +14,8 @@ from monitord.terms import LineKind
 _LONGEST_CYCLE_S = 2.6
 _SHORTEST_CYCLE_S = 0.15
 _DECISION_S = 0.5
-_FLUSH_SURGE = 3.0
+_LEVEL_S = 0.1
+_FLUSH_STEP_MMHG = 25.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,9 +66,16 @@ class BeatTracker:
     def _close(self, onset: Onset) -> list[tuple[int, Cycle]]:
         if self._open is None:
             return []
-        cut_short = onset.surge > _FLUSH_SURGE and onset.sample - self._open < 0.9 * self._usual_length
-        cycle = self._measure(self._open, onset.sample, not cut_short)
+        early = onset.sample - self._open < 0.95 * self._usual_length
+        cycle = self._measure(
+            self._open, onset.sample, not (early and self._is_flush_beginning(self._open, onset))
+        )
         return [(onset.decided, cycle)] if cycle else []
+
+    def _is_flush_beginning(self, last_start: int, onset: Onset) -> bool:
+        """A premature beat is weaker than the last; a flush climbs far above it and stays there."""
+        level = self._measured.read(onset.decided - round(_LEVEL_S * self._rate_hz), onset.decided).mean()
+        return bool(level > self._measured.read(last_start, onset.sample).max() + _FLUSH_STEP_MMHG)
 
     def _measure(self, start: int, stop: int, whole: bool) -> Cycle | None:
         if stop - start < _SHORTEST_CYCLE_S * self._rate_hz:

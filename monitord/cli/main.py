@@ -1,6 +1,7 @@
 """The `monitord` command: exit 0 on success, 1 on a refusal or a failed check, 2 on bad input."""
 
 import argparse
+import gc
 import os
 import pkgutil
 import sys
@@ -23,9 +24,19 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def program() -> int:
+    """`main`, with the settings that only a process of its own may change."""
     # The matrices here are tiny, and threads in the linear algebra would only take cores from the beds.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A quarter of a short command's time would go to collecting among its imports, and again at exit.
+    gc.set_threshold(50_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()
+
+
+def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     try:
         return int(arguments.handler(arguments) or 0)

@@ -114,3 +114,10 @@ def test_real_respiration_and_a_real_balloon_pump(recordings, record):
 def test_flushes_before_the_first_beat_do_not_blind_the_detector():
     loop = Loop(script=[Zeroing(at_s=0, duration_s=3), Flush(at_s=3), Flush(at_s=4.5)]).run(12)
     assert next(beat.time_s for beat in loop.of(Beat) if beat.time_s > 5.4) < 6.5
+
+
+@pytest.mark.parametrize("phase", np.arange(0.05, 1, 0.1))
+def test_a_beat_that_a_flush_cuts_short_is_invalid(phase):
+    steady = {"heart_rate": 60, "ventilator_rate": 0, "rate_variability": 0}
+    loop = Loop(script=[Flush(at_s=12 + phase, duration_s=0.3)], **steady).run(18)
+    assert np.ptp([beat.measured.mean for beat in loop.of(Beat) if beat.valid]) < 2.5
