@@ -1,7 +1,6 @@
 """Starting and stopping the daemon."""
 
 import logging
-import math
 import os
 import signal
 from collections.abc import AsyncIterator
@@ -13,6 +12,7 @@ from monitord.config import Settings
 from monitord.daemon.control.desk import Desk
 from monitord.daemon.control.server import ControlServer, control_socket
 from monitord.daemon.lock import own_state_folder
+from monitord.daemon.operations import operate
 from monitord.daemon.staff.register import StaffRegister
 from monitord.daemon.ward import Ward
 
@@ -68,6 +68,7 @@ async def until_signalled(*numbers: signal.Signals) -> AsyncIterator[None]:
 async def serve(settings: Settings, duration_s: float | None = None) -> None:
     """Run until SIGTERM or SIGINT, or for `duration_s`."""
     os.umask(0o007)
-    async with until_signalled(signal.SIGTERM, signal.SIGINT), running_ward(settings):
-        await anyio.sleep(duration_s or math.inf)
+    async with until_signalled(signal.SIGTERM, signal.SIGINT), running_ward(settings) as ward:
+        with anyio.move_on_after(duration_s):
+            await operate(ward)
     log.info("stopped")

@@ -12,6 +12,12 @@ def patient_console(monkeypatch):
     monkeypatch.setattr("monitord.daemon.control.snapshot.STALE_S", 60)
 
 
+@pytest.fixture(autouse=True)
+def few_frames(monkeypatch):
+    monkeypatch.setattr("monitord.console.screens.bed.FRAME_S", 0.5)
+    monkeypatch.setattr("monitord.console.screens.ward._QUICKEST_WAVE_S", 0.5)
+
+
 @pytest.fixture(scope="package")
 def live(tmp_path_factory):
     config = tmp_path_factory.mktemp("console") / "north.toml"

@@ -14,6 +14,9 @@ def test_an_alarm_acknowledged_in_tmux_reaches_the_audit_trail_and_the_hospital(
         assert main(["audit", "history", "--config", str(live.config)]) == 0
         return capsys.readouterr().out
 
+    def tells_of_it(message):
+        return "Flushing needed" in message.text and "alert-acknowledged" in message.text
+
     live.raise_alarm("b", AlarmKind.FLUSHING_NEEDED)
     with terminal([*MONITORD, "console", "--config", live.config]) as window:
         window.wait_for("Flushing needed: check the line for air or clot, aspirate, flush, then test")
@@ -24,7 +27,7 @@ def test_an_alarm_acknowledged_in_tmux_reaches_the_audit_trail_and_the_hospital(
         window.press("q")
         window.wait_for("ended with 0")
     wait_for(lambda: any("nurse-42" in row and "acknowledged" in row for row in audit_trail().splitlines()))
-    wait_for(lambda: any("nurse-42" in message.text for message in list(live.receiver.messages)), "HL7")
+    wait_for(lambda: any(map(tells_of_it, list(live.receiver.messages))), "the acknowledgement in HL7")
     live.end_alarm("b", AlarmKind.FLUSHING_NEEDED)
 
 

@@ -5,6 +5,8 @@ from datetime import datetime
 from textual.content import Content
 from textual.widgets import Static
 
+_LEAST_ROOM = 24
+
 
 class Words(Static):
     def __init__(
@@ -21,8 +23,10 @@ class Words(Static):
 
 
 def spread(left: Content, right: Content, width: int) -> Content:
-    """At the two ends of a row. `left` gives way if there is no room for both."""
-    room = max(1, width - right.cell_length - 1)
+    """At the two ends of a row. `left` gives way to make room, but only so far."""
+    room = width - right.cell_length - 1
+    if room < min(left.cell_length, _LEAST_ROOM):
+        return left.truncate(width, ellipsis=True, pad=True)
     return Content.assemble(left.truncate(room, ellipsis=True, pad=True), " ", right)
 
 
