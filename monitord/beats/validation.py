@@ -12,6 +12,7 @@ import numpy as np
 
 from monitord.beats.features import Features
 from monitord.events.vitals import BeatFault, Pressures
+from monitord.line.clipping import is_clipped
 from monitord.samples import Samples
 from monitord.terms import LineKind
 
@@ -109,7 +110,7 @@ class BeatValidator:
         pulse = beat.systolic - beat.diastolic
         if beat.systolic > scale.highest_systolic or beat.diastolic < scale.lowest_diastolic:
             return BeatFault.OUT_OF_RANGE
-        if pulse > scale.step and np.count_nonzero(cycle == beat.systolic) > 0.1 * self._rate_hz:
+        if is_clipped(cycle):
             return BeatFault.CLIPPED
         base = max(beat.diastolic, (beat.diastolic + float(cycle[-1])) / 2)
         # A pulse is a peak over the line between its feet, and has come down again by its end.

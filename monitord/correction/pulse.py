@@ -10,8 +10,8 @@ from scipy.fft import next_fast_len
 from scipy.ndimage import uniform_filter1d
 
 from monitord.correction.chain import Chain
-from monitord.correction.clipping import is_clipped
 from monitord.correction.filters import delay_in_samples
+from monitord.line.clipping import is_clipped
 from monitord.samples import Samples, StreamFilter
 from monitord.terms import Corrector
 

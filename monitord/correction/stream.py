@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from monitord.correction.clipping import is_clipped
 from monitord.correction.filters import coefficients_of, delay_in_samples, memory
+from monitord.line.clipping import is_clipped
 from monitord.samples import LOOK_BACK_S, MAX_BLOCK_S, History, Samples, StreamFilter
 from monitord.terms import Corrector
 

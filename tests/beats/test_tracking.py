@@ -91,8 +91,9 @@ def test_a_beat_with_a_missing_sample_is_invalid():
     assert [beat.fault for beat in spoilt] == [BeatFault.GAP]
 
 
-def test_a_clipped_peak_is_invalid():
-    loop = Loop(systolic=200, diastolic=90, clip_mmhg=(-30, 150)).run(20)
+@pytest.mark.parametrize("ceiling", [150, 205])
+def test_a_clipped_peak_is_invalid(ceiling):
+    loop = Loop(systolic=200, diastolic=90, clip_mmhg=(-30, ceiling)).run(20)
     assert {beat.fault for beat in loop.of(Beat)} == {BeatFault.CLIPPED}
 
 

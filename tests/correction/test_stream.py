@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monitord.config.correction import CorrectionSettings
-from monitord.correction.clipping import is_clipped
 from monitord.correction.design import design_corrector
 from monitord.correction.stream import CorrectedSignal
+from monitord.line.clipping import is_clipped
 from monitord.line.reference_pulses import devasahayam_pulse
 from monitord.samples import History
 from monitord.terms import CorrectionMethod, LineParameters
