@@ -60,6 +60,9 @@ async def test_a_frozen_trace_says_so_and_stands_still_until_the_line_changes(li
         await nurse.press("right")
         await nurse.sees("Demo, b", "measured, not corrected")
         assert "FROZEN" not in nurse.screen
+        await nurse.pilot.resize_terminal(12, 5)
+        await nurse.press("3", "escape")
+        await nurse.sees("No alarms")
 
 
 async def test_a_name_is_text_and_a_new_patient_inherits_no_history(live):
@@ -128,6 +131,3 @@ async def test_thirty_two_beds_are_all_reachable_and_the_worst_alarm_is_always_i
                 "!!! Flush valve stuck open ✓", "Hospital record refused a message: call support"
             )
             await nurse.sees(*(f"Demo, {name}" for name in names))
-            await nurse.pilot.resize_terminal(12, 5)
-            await nurse.press("enter", "3")
-            await nurse.sees("! icu")

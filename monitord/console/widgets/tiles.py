@@ -69,18 +69,20 @@ class TileLine(LineStrip):
     def compose(self) -> ComposeResult:
         yield from (self._numbers, self._trace, self._state)
 
-    def on_resize(self) -> None:
-        self.set_class(self.size.width >= 60 and self.size.height >= 8, "large")
-
     def show(self, line: Line, selected: bool) -> None:
         super().show(line, selected)
+        self.set_class(self.size.width >= 62 and self.size.height >= 8, "large")
         if self.has_class("large"):
             self._numbers.say(Content("\n").join([*readout.in_large(line), *readout.other_readings(line)]))
         else:
             name = Content(line.name).truncate(max(4, self.size.width - 22), ellipsis=True)
             self._numbers.say(Content.assemble(name.stylize("$quiet"), "  ", readout.in_a_row(line)))
-        pointer = "▸ " if selected and len(line.bed.view.lines) > 1 else ""
-        self._state.say(Content.assemble((pointer, "bold $primary"), readout.state(line)))
+        state = readout.state(line)
+        if len(line.bed.view.lines) > 1:
+            # It stands just above the next line's numbers, so it says whose it is.
+            whose = Content(f"{'▸ ' if selected else ''}{line.name}").truncate(max(3, 34 - state.cell_length))
+            state = Content.assemble(whose.stylize(f"${line.view.kind}"), " ", state)
+        self._state.say(state)
 
 
 class LineRow(LineStrip):
@@ -92,12 +94,9 @@ class LineRow(LineStrip):
     def compose(self) -> ComposeResult:
         yield from (self._place, self._patient, self._numbers, self._trace, self._state)
 
-    def on_resize(self) -> None:
-        self.set_class(self.size.width >= 98, "wide")
-
     def show(self, line: Line, selected: bool) -> None:
         super().show(line, selected)
-        self.set_class(selected, "selected")
+        self.set_class(selected, "selected").set_class(self.size.width >= 98, "wide")
         self._place.say(Content.assemble("▸" if selected else " ", (line.bed.label, "bold"), " ", line.name))
         self._patient.say(patient_name(line.bed.view.patient))
         self._numbers.say(readout.in_a_row(line))
