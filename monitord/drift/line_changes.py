@@ -41,14 +41,12 @@ class LineChanges:
     def __init__(self, tested: LineParameters | None) -> None:
         ratios = np.vstack((_changes_of(tested), _usual_changes())) if tested else _usual_changes()
         self._ratios = ratios
-        self._gains = np.abs(ratios).astype(np.float32)
-        self._powers = np.square(self._gains)
+        self._gains = np.asfortranarray(abs(ratios) * FREQUENCIES_HZ, np.float32)
+        self._powers = np.asfortranarray(abs(ratios) ** 2 * FREQUENCIES_HZ, np.float32)
 
     def explain(self, before: Spectrum, after: Spectrum, harmonics: Harmonics) -> Explanation:
         """Magnitudes, which need no search for the delay, make a shortlist; phases then decide."""
-        old, new = (
-            (abs(spectrum) * np.sqrt(FREQUENCIES_HZ)).astype(np.float32) for spectrum in (before, after)
-        )
+        old, new = (abs(spectrum).astype(np.float32) for spectrum in (before, after))
         likeness = np.square(self._gains @ (old * new)) / (self._powers @ (old * old) + 1e-9)
         ratios = self._ratios[np.argpartition(likeness, -_SHORTLIST)[-_SHORTLIST:]]
         left, sizes = harmonics.mismatches(ratios * before, after)

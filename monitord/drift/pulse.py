@@ -44,17 +44,17 @@ def average(pulses: Sequence[Pulse]) -> Pulse:
 
 class PulseAnalyser:
     def __init__(self, rate_hz: float) -> None:
-        self._rate_hz = rate_hz
+        self._half_sample_s = 0.5 / rate_hz
         self._lead = round(LEAD_S * rate_hz)
-        self._offsets = np.arange(round(_SPAN_S * rate_hz))
-        self._transform = np.exp(-np.outer((self._offsets - self._lead) / rate_hz, S)).view(float)
+        offsets = np.arange(round(_SPAN_S * rate_hz))
+        self._transform = np.exp(-np.outer((offsets - self._lead) / rate_hz, S)).view(float)
 
     def summarise(self, cycles: Sequence[tuple[Beat, Samples]]) -> Pulse | None:
         """Each beat needs the end of the one before it. None if too few have that."""
         numbers, starts, lengths = [], [], []
         start, last_end_s = -self._lead, -1.0
         for beat, samples in cycles:
-            if abs(beat.time_s - last_end_s) * self._rate_hz < 0.5:
+            if abs(beat.time_s - last_end_s) < self._half_sample_s:
                 height = beat.measured.systolic - beat.measured.diastolic
                 numbers.append((beat.duration_s, beat.measured.mean, height, beat.measured_dp_dt))
                 starts.append(start)
@@ -63,9 +63,11 @@ class PulseAnalyser:
         if len(numbers) < _FEWEST_BEATS:
             return None
         pressure = np.concatenate([samples for _, samples in cycles])
-        steps = (pressure[1:] - pressure[:-1]).take(np.add.outer(starts, self._offsets), mode="clip")
-        steps *= np.greater.outer(lengths, self._offsets)
-        spectrum, scatter = _typical(steps @ self._transform)
+        steps, width = pressure[1:] - pressure[:-1], min(max(lengths), len(self._transform))
+        rows = np.zeros((len(starts), width))
+        for row, start, length in zip(rows, starts, lengths, strict=True):
+            row[:length] = steps[start : start + min(length, width)]
+        spectrum, scatter = _typical(rows @ self._transform[:width])
         medians = [sorted(column)[len(column) // 2] for column in zip(*numbers, strict=True)]
         return Pulse._make((spectrum, *medians, scatter))
 

@@ -37,9 +37,9 @@ class Watch:
 
         class Watched(DriftDetector):
             def add(self, beat, cycle):
-                started = time.thread_time()
+                idle, started = time.thread_time(), time.thread_time()
                 drift = super().add(beat, cycle)
-                watch.cpu_s += time.thread_time() - started
+                watch.cpu_s += time.thread_time() - started - (started - idle)
                 watch.beats += 1
                 if drift:
                     triggers_s.append(beat.time_s + beat.duration_s + REPORTED_AFTER_S)

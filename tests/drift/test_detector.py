@@ -38,7 +38,7 @@ def test_a_clot_is_seen_behind_a_balloon_pump_and_in_fibrillation():
 
 def test_a_clot_is_seen_after_the_patient_has_changed():
     faster = sim.Rate(at_s=40, heart_rate=135)
-    assert 200 < triggers_s(faster, sim.Clot(at_s=200, resistance=6), heart_rate=70, seconds=260)[0]
+    assert triggers_s(faster, sim.Clot(at_s=200, resistance=6), heart_rate=70, seconds=260)[0] > 200
 
 
 @pytest.mark.parametrize("at_s", [20, 70], ids=["just after the test", "later"])
