@@ -8,7 +8,6 @@ from monitord.config.correction import CorrectionSettings
 from monitord.correction.adequacy import Assessment, assess_line
 from monitord.correction.chain import Chain
 from monitord.correction.pulse import MeasuredPulse
-from monitord.estimation.cross_validation import is_precise
 from monitord.estimation.identification import identify
 from monitord.estimation.response import Response
 from monitord.estimation.scene import Scene, read_scene
@@ -85,9 +84,7 @@ def _assessed(test: FlushTest, scene: Scene, response: Response, settings: Corre
 
 def _tempered(assessment: Assessment, scene: Scene, response: Response, capture: FlushCapture) -> Assessment:
     """A monitor's filter looks much like a closing valve, and a correction must be safe either way."""
-    beyond = assessment.adequacy is Adequacy.BEYOND_CORRECTION
-    # Without ringing, a slow valve cannot be told from a slow line.
-    if not response.rings or (beyond and response.line.damping > _WELL_DAMPED):
+    if assessment.adequacy is Adequacy.BEYOND_CORRECTION and response.line.damping > _WELL_DAMPED:
         return _left_as_measured(assessment.systolic_error)
     if response.other_mode is None and not response.may_hide_filter:
         return assessment
@@ -101,7 +98,8 @@ def _tempered(assessment: Assessment, scene: Scene, response: Response, capture:
     plausible = np.abs(truths - truths[0]).mean(axis=1) < _MOST_FILTER_LOSS_MMHG
     if assessment.corrector and harm[plausible].max() <= _MOST_HARM_MMHG:
         return assessment
-    return _left_as_measured(float(before[0].mean()))
+    why = " in case the monitor filters the wave" if assessment.corrector and response.may_hide_filter else ""
+    return _left_as_measured(float(before[0].mean()), why)
 
 
 def _checked_against_pulse(test: FlushTest, scene: Scene, response: Response) -> FlushTest:
@@ -113,7 +111,7 @@ def _checked_against_pulse(test: FlushTest, scene: Scene, response: Response) ->
     if abs(error) <= _ROUGHLY_TOLERABLE_MMHG:
         return replace(test, adequacy=Adequacy.ADEQUATE, systolic_error=error)
     reason = f"the line is not identified, and {_reads(error)}"
-    if error > 0 or response.other_mode or not is_precise(response.line):
+    if error > 0 or response.other_mode or response.line.damping < 1:
         return replace(test, finding=Finding.UNCLEAR, reason=reason)
     return replace(
         test, finding=Finding.DAMPED, reason=reason, adequacy=Adequacy.BEYOND_CORRECTION, systolic_error=error
@@ -125,9 +123,9 @@ def _whole_chain(response: Response, capture: FlushCapture) -> Chain:
     return Chain(response.line, capture.rate_hz, capture.monitor_filter, further_stage=stage)
 
 
-def _left_as_measured(error: float) -> Assessment:
+def _left_as_measured(error: float, why: str = "") -> Assessment:
     adequacy = Adequacy.ADEQUATE if abs(error) <= _TOLERABLE_MMHG else Adequacy.BEYOND_CORRECTION
-    return Assessment(adequacy, error, None, f"{_reads(error)}, and is left as measured")
+    return Assessment(adequacy, error, None, f"{_reads(error)}, and is left as measured{why}")
 
 
 def _reads(error: float) -> str:

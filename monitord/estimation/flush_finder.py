@@ -19,7 +19,6 @@ _BIN_S = 0.08
 _BINS_BEFORE = 3
 _BINS_AFTER = 4
 _PLATEAU_S = 0.16
-_AFTER_S = 0.24
 _LONGEST_SYSTOLE_S = 0.7
 _RECALL_S = 9.0
 _RECALL_PARTS = 5
@@ -128,7 +127,7 @@ class FlushFinder:
         if not fall.abrupt:
             at_limit = fall.plateau > least.sluggish_plateau or fall.unrest == 0
             cornered = fall.unrest < 0.1 * fall.step and fall.middle - fall.corner < self._count(_ABRUPT_S)
-            towers = above > least.unmistakable_step and not lasting
+            towers = above > least.unmistakable_step
             stands_out = above > 2 * least.above_pulses
             return (at_limit and (lasting or stands_out)) or (cornered and stands_out) or towers
         after = fall.plateau - fall.step
@@ -147,7 +146,9 @@ class FlushFinder:
         if math.isnan(wave.sum()):
             return None
         high = float(np.median(wave[self._bin : 3 * self._bin]))
-        low = float(np.median(wave[-self._count(_AFTER_S) - self._bin :]))
+        after = wave[-_BINS_AFTER * self._bin :]
+        # The median misses a deep undershoot that a tall rebound makes up for.
+        low = float(min(np.median(after), wave[_BINS_BEFORE * self._bin :].mean()))
         # The running sum peaks at the fall, however the line rings on either side of it.
         middle = int(np.cumsum(wave - (high + low) / 2).argmax()) + 1
         if not 2 * self._bin <= middle < len(wave) - self._bin:

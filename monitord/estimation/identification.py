@@ -30,7 +30,7 @@ _SLOWEST_RINGING_HZ = 3.0
 _QUICK_DRAIN_S = 0.03
 _SLOWEST_CLOSING_S = 0.06
 _SLUGGISH_HZ = 6.0
-_OVERDAMPED_SLUGGISH_HZ = 9.0
+_OVERDAMPED_SLUGGISH_HZ = 8.5
 _WELL_DAMPED = 0.45
 _FILTER_DAMPING = (0.6, 0.85)
 _SLOWEST_FILTER_HZ = 10.0
@@ -96,7 +96,9 @@ def _without_parameters(
     mode = response.mode
     uninterrupted = scene.stop - scene.corner > scene.count(_UNINTERRUPTED_S)
     stray = response.stray_mmhg / scene.step
-    if uninterrupted and stray < _MOST_SLUGGISH_STRAY and _is_sluggish(mode, response.drain_s, bool(flaw)):
+    # The fitted model and the plain time of the fall must both say so.
+    sluggish = _is_sluggish(mode) and response.drain_s > _QUICK_DRAIN_S
+    if sluggish and uninterrupted and stray < _MOST_SLUGGISH_STRAY:
         return (
             Finding.DAMPED,
             f"the line is overdamped: a flush takes {1000 * response.drain_s:.0f} ms to drain",
@@ -110,19 +112,16 @@ def _without_parameters(
     return (Finding.UNCLEAR, flaw) if flaw else None
 
 
-def _is_sluggish(mode: Mode, drain_s: float, flawed: bool) -> bool:
-    """The fitted model and the plain time of the fall must both say so."""
-    limit_hz = _OVERDAMPED_SLUGGISH_HZ if mode.damping > 1.1 else _SLUGGISH_HZ
-    # The rounded fall of a cough passes for a damping of about 0.7.
-    return (
-        mode.damping > (0.85 if flawed else 0.6) and mode.bandwidth_hz < limit_hz and drain_s > _QUICK_DRAIN_S
-    )
+def _is_sluggish(mode: Mode) -> bool:
+    """The rounded fall of a cough passes for a damping of about 0.7, so more is asked."""
+    limit_hz = _OVERDAMPED_SLUGGISH_HZ if mode.damping > 1 else _SLUGGISH_HZ
+    return mode.damping > 0.85 and mode.bandwidth_hz < limit_hz
 
 
 def _why_fit_for_use(scene: Scene, response: Response, capture: FlushCapture, flaw: str) -> str:
     mode = response.mode
     quick = response.drain_s <= _QUICK_DRAIN_S
-    if not (quick or response.carries_the_fall):
+    if _is_sluggish(mode) or not (quick or response.carries_the_fall):
         return ""
     if quick and mode.frequency_hz > _HIGHEST_SHARE_OF_RATE * scene.rate_hz and mode.damping < 1:
         return f"the line is too fast to identify at {scene.rate_hz:g} samples a second"

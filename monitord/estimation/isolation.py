@@ -20,6 +20,7 @@ _USUAL_CLOSING_S = 0.02
 _DISTURBED_STRAY = 0.02
 _DOUBT_PER_MISFIT = 0.15
 _DOUBT_PER_OVERLAP = 0.45
+_DOUBT_WITHOUT_RINGING = 0.08
 _PULSE_BAND_HZ = 7.5
 
 
@@ -65,12 +66,13 @@ def _with_model_doubt(response: Response) -> Response:
     """Least squares knows only of noise.
 
     What the model leaves unexplained casts doubt as well, and so does a brief ringing in the pulse's
-    own band, which the wrong beats can mimic.
+    own band, which the wrong beats can mimic. Without ringing, the valve's closing passes for the fast pole.
     """
     line = response.line
     overlap = max(0.0, 1 - line.natural_frequency_hz / _PULSE_BAND_HZ) * min(line.damping, 0.5)
     doubt = math.hypot(_DOUBT_PER_MISFIT * response.misfit, _DOUBT_PER_OVERLAP * overlap)
-    frequency_sd_hz = math.hypot(line.frequency_sd_hz, doubt * line.natural_frequency_hz)
+    frequency_doubt = doubt if response.rings else math.hypot(doubt, _DOUBT_WITHOUT_RINGING)
+    frequency_sd_hz = math.hypot(line.frequency_sd_hz, frequency_doubt * line.natural_frequency_hz)
     damping_sd = math.hypot(line.damping_sd, doubt)
     return replace(response, line=replace(line, frequency_sd_hz=frequency_sd_hz, damping_sd=damping_sd))
 

@@ -61,10 +61,14 @@ def may_hide_filter(window: Window, fitter: ModelFitter, fit: Fit, pulse: Sample
     """Such a filter would stunt the undershoot, and add a response of its own of a size with the step."""
     if len(window.filter_rows):
         return False
-    if len(fit.modes) > 1:
+    if len(fit.modes) > 1 and any(_is_slow_and_damped(mode) for mode in fit.modes):
         return True
-    damping, step = min(fit.modes[0].damping, 0.99), window.scene.plateau - pulse[fit.start]
+    damping, step = min(min(fit.modes).damping, 0.99), window.scene.plateau - pulse[fit.start]
     if -fit.curves.min() > 0.85 * step * math.exp(-math.pi * damping / math.sqrt(1 - damping**2)):
         return False
     rows = filter_responses(SLOW_FILTER, np.arange(len(window.wave)) / window.rate_hz)
     return bool(fitter.largest_hidden(fit, rows) > 0.15 * step)
+
+
+def _is_slow_and_damped(mode: Mode) -> bool:
+    return mode.damping > _FILTER_DAMPING and mode.bandwidth_hz < 2 * SLOW_FILTER.cutoff_hz
