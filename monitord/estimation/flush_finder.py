@@ -127,7 +127,7 @@ class FlushFinder:
         if not fall.abrupt:
             at_limit = fall.plateau > least.sluggish_plateau or fall.unrest == 0
             cornered = fall.unrest < 0.1 * fall.step and fall.middle - fall.corner < self._count(_ABRUPT_S)
-            towers = above > least.unmistakable_step
+            towers = above > 3 * least.above_pulses and fall.step > least.unmistakable_step
             stands_out = above > 2 * least.above_pulses
             return (at_limit and (lasting or stands_out)) or (cornered and stands_out) or towers
         after = fall.plateau - fall.step
