@@ -6,7 +6,7 @@ good. A high-priority alarm whose condition passes unseen stays latched until so
 it. Every change is in `_TRANSITIONS`; a pair that is absent changes nothing.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import replace
 from enum import Enum, auto
 
@@ -72,9 +72,13 @@ class AlarmBoard:
     def standing(self) -> tuple[Alarm, ...]:
         return tuple(self._alarms.values())
 
-    def is_present(self, line: str, kind: AlarmKind) -> bool:
+    def present(self, line: str, kind: AlarmKind) -> Alarm | None:
+        """The alarm, if its condition still holds."""
         alarm = self._alarms.get((line, kind))
-        return alarm is not None and alarm.state is not AlarmState.LATCHED
+        return None if alarm is None or alarm.state is AlarmState.LATCHED else alarm
+
+    def is_present(self, line: str, kind: AlarmKind) -> bool:
+        return self.present(line, kind) is not None
 
     def start(
         self,
@@ -114,16 +118,15 @@ class AlarmBoard:
             raise Refusal(f"alarm {alarm_id} is already acknowledged by {alarm.acknowledged_by}")
         self._apply(replace(alarm, acknowledged_by=by, acknowledged_s=self._now_s()), _Input.ACKNOWLEDGE, by)
 
-    def remind(self) -> None:
+    def remind(self, skipped: Container[AlarmKind] = ()) -> None:
         for alarm in self.standing:
-            since_s = alarm.acknowledged_s
+            since_s = None if alarm.kind in skipped else alarm.acknowledged_s
             if since_s is not None and self._now_s() - since_s >= REMINDER_S[alarm.priority]:
                 self._apply(replace(alarm, acknowledged_by="", acknowledged_s=None), _Input.REMINDER_DUE)
 
-    def end_for_new_patient(self, kept: Iterable[AlarmKind]) -> None:
+    def end_for_new_patient(self) -> None:
         for alarm in self.standing:
-            if alarm.kind not in kept:
-                self._apply(alarm, _Input.NEW_PATIENT)
+            self._apply(alarm, _Input.NEW_PATIENT)
 
     def _apply(self, alarm: Alarm, happened: _Input, by: str = "") -> None:
         if (alarm.state, happened) not in _TRANSITIONS:

@@ -27,6 +27,11 @@ class CorrectionKeeper:
         self._earned: tuple[LineParameters, Corrector, float | None] | None = None
         self._earned_s = 0.0
 
+    @property
+    def is_earned(self) -> bool:
+        """Also while staff have switched it off."""
+        return self._earned is not None
+
     def adopt(self, test: FlushTest) -> None:
         if test.accepted and test.parameters and test.corrector:
             self._earned, self._earned_s = (test.parameters, test.corrector, test.time_s), test.time_s

@@ -13,7 +13,6 @@ import numpy as np
 
 from monitord.bedside.alarms import AlarmBoard
 from monitord.bedside.flush_tests import Examiner
-from monitord.bedside.limits import default_limits
 from monitord.bedside.line_monitor import LineMonitor
 from monitord.bedside.memory import BedMemory, LineMemory
 from monitord.bedside.pulse_watch import Signal
@@ -25,10 +24,10 @@ from monitord.config.beds import LineSettings
 from monitord.errors import InputError, Refusal
 from monitord.events import Event
 from monitord.events.actions import PatientChange, StaffAction
-from monitord.events.alarms import AlarmKind
+from monitord.events.alarms import Alarm, AlarmKind, AlarmState
 from monitord.events.flushes import FlushTest, Trigger, ValvePulse
 from monitord.samples import MAX_BLOCK_S, History, Samples
-from monitord.terms import MAX_RATE_HZ, MIN_RATE_HZ, AgeGroup, Patient
+from monitord.terms import MAX_RATE_HZ, MIN_RATE_HZ, Patient
 
 _EQUIPMENT_ALARMS = (
     AlarmKind.NO_SIGNAL,
@@ -40,6 +39,13 @@ _EQUIPMENT_ALARMS = (
     AlarmKind.OVERLOAD,
 )
 """These outlast a change of patient."""
+_VALVE_ALARMS = (AlarmKind.VALVE_UNREACHABLE, AlarmKind.VALVE_NO_PRESSURE)
+_EMPTY_BED_ALARMS = (
+    AlarmKind.NO_SIGNAL,
+    AlarmKind.NO_PULSE,
+    AlarmKind.DISCONNECTION,
+    AlarmKind.NO_VALID_BEATS,
+)
 _IMPOSSIBLE = 1e9
 
 
@@ -138,6 +144,9 @@ class BedEngine:
     def disarm(self, line: str, reason: str) -> None:
         self._lines[line].guard.disarm(reason)
 
+    def valve_found_open(self, line: str, reason: str) -> None:
+        self._lines[line].guard.stuck(reason)
+
     def may_still_open(self, pulse: ValvePulse) -> bool:
         """False if the valve was disarmed between the order and its moment."""
         guard = self._lines[pulse.line].guard
@@ -164,13 +173,20 @@ class BedEngine:
     def memory(self) -> BedMemory:
         alarms, lines = self._alarms, {name: _line_memory(line) for name, line in self._lines.items()}
         return BedMemory(
-            alarms.token, alarms.serial, alarms.standing, self.patient, self._fixed_patient, lines
+            alarms.token,
+            alarms.serial,
+            alarms.standing,
+            self.patient,
+            self._fixed_patient,
+            self._vacated,
+            lines,
         )
 
     def _tick(self, second: int) -> None:
         for line in self._lines.values():
             line.tick(second)
-        self._alarms.remind()
+        empty = self._vacated and not self._alarms.is_present("", AlarmKind.PATIENT_CONFLICT)
+        self._alarms.remind(skipped=_EMPTY_BED_ALARMS if empty else ())
         self._timeline.at_time(second + 1, partial(self._tick, second + 1))
 
     def _act(self, command: LineCommand) -> None:
@@ -190,32 +206,44 @@ class BedEngine:
         old, new = self.patient, command.patient
         if new == old:
             return
-        same_person = command.same_person and old is not None and new is not None
-        if not same_person:
-            self._alarms.end_for_new_patient(kept=_EQUIPMENT_ALARMS)
-        for line in self._lines.values():
-            if same_person and new:
-                line.guard.patient = new
-                if new.age_group is not AgeGroup.ADULT and not line.guard.disarmed:
-                    line.guard.disarm("the patient's age group changed")
-                line.limits.defaults = default_limits(line.settings, new.age_group)
-            else:
+        lasting: list[Alarm] = []
+        if command.same_person and old and new:
+            for line in self._lines.values():
+                line.update(new)
+        else:
+            standing = self._alarms.standing
+            lasting = [
+                each
+                for each in standing
+                if each.kind in _EQUIPMENT_ALARMS and each.state is not AlarmState.LATCHED
+            ]
+            self._alarms.end_for_new_patient()
+            for line in self._lines.values():
                 line.admit(new)
-        # Last, so that whatever the change ends is recorded under the patient who left.
-        self.patient = new
+        # In this order, so that each alarm starts and ends in the record of one patient.
+        self.patient, self._vacated = new, new is None
         self._timeline.emit(PatientChange(self.now_s, old, new, command.by, command.reason))
+        for alarm in lasting:
+            self._alarms.start(
+                alarm.line, alarm.kind, alarm.detail, priority=alarm.priority, limit=alarm.limit
+            )
 
     def _resume(self, memory: BedMemory) -> None:
-        self.patient = memory.patient
+        self.patient, self._vacated = memory.patient, memory.vacated
         for alarm in memory.alarms:
-            if alarm.line and alarm.line not in self._lines:
+            line = self._lines.get(alarm.line)
+            if alarm.line and (line is None or (alarm.kind in _VALVE_ALARMS and line.settings.valve is None)):
                 self._alarms.stop(alarm.line, alarm.kind)
         for line in self._lines.values():
             line.admit(memory.patient)
             if line.name in memory.lines:
                 _restore_line(line, memory.lines[line.name])
-        if self._fixed_patient != memory.fixed_patient:
-            self._assign(AssignPatient(self._fixed_patient, "configuration"))
+        old, new = self.patient, self._fixed_patient
+        if new != memory.fixed_patient:
+            same_person = (
+                old is not None and new is not None and (old.id, old.authority) == (new.id, new.authority)
+            )
+            self._assign(AssignPatient(new, "configuration", same_person=same_person))
         for line in self._lines.values():
             if line.settings.flush.automatic and self.patient == self._fixed_patient and not line.guard.held:
                 with suppress(Refusal):
@@ -251,6 +279,7 @@ def _line_memory(line: LineMonitor) -> LineMemory:
         pulses=tuple(line.guard.budget.pulses),
         held_because=line.guard.disarmed if line.guard.held else "",
         occlusion=line.guard.occlusion.reason,
+        open_pulse_mmhg=line.guard.occlusion.open_pulse_mmhg,
         correction_switched_off=line.settings.correction.enabled and not line.correction.enabled,
         limits=dict(line.limits.set_by_staff),
     )
@@ -262,7 +291,7 @@ def _restore_line(line: LineMonitor, memory: LineMemory) -> None:
     line.guard.budget.pulses.extend(memory.pulses)
     if memory.held_because:
         line.guard.disarm(memory.held_because)
-    line.guard.occlusion.suspect(memory.occlusion)
+    line.guard.occlusion.suspect(memory.occlusion, memory.open_pulse_mmhg)
     if memory.correction_switched_off:
         line.correction.enabled, line.correction.reason = False, "switched off"
     line.limits.set_by_staff.update(memory.limits)

@@ -93,12 +93,18 @@ class LimitWatch:
             self._last_beyond_s[kind] = now_s
             if now_s - self._beyond_since_s.setdefault(kind, now_s) >= settings.delay_s:
                 self._alarms.start(line, kind, priority=self._priority, value=value, limit=limit)
-        elif excess <= -settings.hysteresis:
+            return
+        if kind in self._beyond_since_s:
+            # The delay runs back rather than starts anew, or each breath would put off the alarm for ever.
+            since_s = max(self._beyond_since_s[kind], now_s - settings.delay_s) + 2
+            self._beyond_since_s[kind] = since_s
+            if since_s >= now_s:
+                del self._beyond_since_s[kind]
+        # The delay holds for the end too, or each breath would start the alarm anew.
+        if (
+            excess <= -settings.hysteresis
+            and now_s - self._last_beyond_s.get(kind, -math.inf) >= settings.delay_s
+        ):
+            self._last_beyond_s.pop(kind, None)
             self._beyond_since_s.pop(kind, None)
-            # The delay holds for the end too, or every breath would start the alarm anew.
-            if now_s - self._last_beyond_s.get(kind, -math.inf) >= settings.delay_s:
-                self._last_beyond_s.pop(kind, None)
-                self._alarms.stop(line, kind)
-        elif kind in self._beyond_since_s:
-            # Just inside the limit the delay runs back, so that a pressure that hovers still alarms.
-            self._beyond_since_s[kind] = min(now_s, self._beyond_since_s[kind] + 2)
+            self._alarms.stop(line, kind)

@@ -9,17 +9,18 @@ from monitord.bedside.alarms import AlarmBoard
 from monitord.bedside.beat_report import is_part_of, report_beat
 from monitord.bedside.correction import CorrectionKeeper
 from monitord.bedside.flush_tests import Examiner, FlushTests
-from monitord.bedside.limits import LimitWatch
+from monitord.bedside.limits import LimitWatch, default_limits
 from monitord.bedside.pulse_watch import PulseWatch, Signal
-from monitord.bedside.scheduler import FlushScheduler
+from monitord.bedside.scheduler import FlushScheduler, has_passed
 from monitord.bedside.timeline import Timeline, Turn
 from monitord.bedside.trend import TrendKeeper
 from monitord.bedside.valve_guard import ValveGuard
 from monitord.config.beds import LineSettings
 from monitord.drift.detector import Drift, DriftDetector
 from monitord.estimation.flush_finder import Flush, FlushFinder
+from monitord.events.alarms import AlarmKind
 from monitord.events.flushes import Finding, FlushTest, Trigger
-from monitord.events.vitals import Beat, Trend
+from monitord.events.vitals import Beat, BeatFault, Trend
 from monitord.samples import History, Samples
 from monitord.terms import EPOCH_S, AgeGroup, LineKind, Patient
 
@@ -54,7 +55,9 @@ class LineMonitor:
         self.tests = FlushTests(settings, self.measured, timeline, examiner, self._on_verdict)
         self._last_flush: Flush | None = None
         self._spoilt_s = -math.inf
-        self._start_observing(None)
+        self._age_group = AgeGroup.UNKNOWN
+        self.calibrated_s = -math.inf
+        self._start_observing()
         self.guard = ValveGuard(settings, self.measured, timeline, alarms, self.watch, self.limits, no_valve)
         self.scheduler = FlushScheduler(settings, timeline, alarms, self.guard)
 
@@ -63,16 +66,27 @@ class LineMonitor:
         self.correction.withdraw("not tested yet")
         self.correction.enabled = self.settings.correction.enabled
         self.tests.forget()
-        self._start_observing(patient)
+        # While nobody is bound, as in a conflict of claims, the infant may well still be there.
+        self._age_group = patient.age_group if patient else self._age_group
+        self._start_observing()
         self.guard.admit(patient, self.watch, self.limits)
         self.scheduler.stand_down()
         self.scheduler = FlushScheduler(self.settings, self._timeline, self._alarms, self.guard)
+        self.scheduler.set_age_group(self._age_group)
 
-    def _start_observing(self, patient: Patient | None) -> None:
+    def update(self, patient: Patient) -> None:
+        """New details of the same person."""
+        self.guard.patient, self._age_group = patient, patient.age_group
+        self.limits.defaults = default_limits(self.settings, patient.age_group)
+        self.scheduler.set_age_group(patient.age_group)
+        if patient.age_group is not AgeGroup.ADULT and not self.guard.disarmed:
+            self.guard.disarm("the patient's age group changed")
+
+    def _start_observing(self) -> None:
         settings, timeline = self.settings, self._timeline
         self._admitted = timeline.now
         self.watch = PulseWatch(self.name, settings.kind, self._alarms, timeline.now_s)
-        self.limits = LimitWatch(settings, patient.age_group if patient else AgeGroup.UNKNOWN, self._alarms)
+        self.limits = LimitWatch(settings, self._age_group, self._alarms)
         self._trends = TrendKeeper(settings, timeline.rate_hz, self._respiration)
         self._drift = DriftDetector(timeline.rate_hz, settings.kind)
         self.trend: Trend | None = None
@@ -122,7 +136,7 @@ class LineMonitor:
     def _spoil(self, reason: str, time_s: float, trigger: Trigger) -> None:
         """Whatever was known of the line before `time_s` no longer holds."""
         self._spoilt_s = max(self._spoilt_s, time_s)
-        if self.tests.latest or self.correction.in_force:
+        if self.tests.latest or self.correction.is_earned:
             self.correction.withdraw(reason)
             self.scheduler.want(trigger)
 
@@ -149,7 +163,8 @@ class LineMonitor:
     def _on_verdict(self, test: FlushTest) -> None:
         if test.time_s < self._spoilt_s:
             return
-        self.guard.occlusion.consider(test)
+        if has_passed(test):
+            self.guard.occlusion.lift()
         if test.finding is not Finding.NOT_A_TEST:
             self._drift.rebase(test)
         self.correction.adopt(test)
@@ -160,6 +175,8 @@ class LineMonitor:
         if cycle.start < self._admitted or (flush and is_part_of(flush, cycle, self._timeline.rate_hz)):
             return
         beat, wave = report_beat(self.name, cycle, self.measured, self.correction.signal, flush)
+        if self._alarms.is_present(self.name, AlarmKind.VALVE_STUCK_OPEN):
+            beat = replace(beat, fault=beat.fault or BeatFault.OUT_OF_RANGE)
         if drift := self._drift.add(beat, self.measured.read(cycle.start, cycle.stop)):
             self._on_drift(drift)
         self._on_beat(self._trends.add(beat, wave))
@@ -177,12 +194,15 @@ class LineMonitor:
         self.watch.add(beat)
         self.limits.add(beat)
         if self.guard.occlusion.is_lifted_by(beat):
-            self.scheduler.want(Trigger.HANDLING)
+            self.scheduler.on_line_open()
         if beat.valid:
             self.scheduler.on_beat()
 
     def _close_epoch(self, start_s: float) -> None:
         trend = self._trends.close_epoch(start_s)
+        if trend.valid and self.watch.paused_since(start_s):
+            # The beats around a pause would chart a normal rate and mean.
+            trend = Trend(self.name, start_s, reason="pause")
         if trend.valid:
             self.watch.mark_readable(self._timeline.now_s)
         if trend.corrected:

@@ -17,6 +17,7 @@ class LineMemory:
     pulses: tuple[tuple[float, float], ...] = ()
     held_because: str = ""
     occlusion: str = ""
+    open_pulse_mmhg: float = 0.0
     correction_switched_off: bool = False
     limits: dict[Vital, Limit] = field(default_factory=dict)
 
@@ -28,6 +29,7 @@ class BedMemory:
     alarms: tuple[Alarm, ...] = ()
     patient: Patient | None = None
     fixed_patient: Patient | None = None
+    vacated: bool = False
     lines: dict[str, LineMemory] = field(default_factory=dict)
 
     def aged(self, elapsed_s: float) -> "BedMemory":

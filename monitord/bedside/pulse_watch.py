@@ -24,6 +24,9 @@ _BLOCKED_FLAT_S = 9
 _UNREADABLE_S = 25.0
 _BLOCKED_S = 90.0
 _NO_EVIDENCE_OF_PULSE = (BeatFault.GAP, BeatFault.INTERRUPTED, BeatFault.SHAPE)
+_PAUSE_S = 1.2
+"""Between the end given to a beat that nothing followed, and the next beat."""
+_PAUSES_WITHIN_S = 60.0
 _RESUMING_S = 4
 """After the line is given back to the patient, pulses take this long to be recognised."""
 
@@ -43,7 +46,8 @@ class PulseWatch:
         self._scale = SCALES[kind]
         self._alarms = alarms
         # A flat pulmonary trace is a wedged or withdrawn catheter far more often than an arrest.
-        self._priority = Priority.MEDIUM if kind is LineKind.PULMONARY else None
+        self._pulmonary = kind is LineKind.PULMONARY
+        self._priority = Priority.MEDIUM if self._pulmonary else None
         self.signal = Signal.PULSELESS
         self.level = math.nan
         """The mean of the last second."""
@@ -56,6 +60,7 @@ class PulseWatch:
         self._seconds_alike = 0
         self._flat_seconds = 0
         """Since the last pulse, the seconds that neither a flush nor a stopcock explains."""
+        self._pauses_s: deque[float] = deque(maxlen=2)
         self._levels: deque[float] = deque(maxlen=3)
 
     def add(self, beat: Beat) -> None:
@@ -63,6 +68,8 @@ class PulseWatch:
             self.valid_beats.append(beat)
         end_s, previous_end_s = beat.time_s + beat.duration_s, self._last_beat_s
         self._last_beat_s = self._undisturbed_s = end_s
+        if beat.time_s - previous_end_s > _PAUSE_S:
+            self._note_pause(previous_end_s, beat)
         if beat.fault in _NO_EVIDENCE_OF_PULSE:
             return
         if beat.fault is BeatFault.NOISE and self._has_fallen(beat.measured.mean):
@@ -71,6 +78,17 @@ class PulseWatch:
         if beat.time_s - previous_end_s < 2 * beat.duration_s + 1:
             self._last_pulse_s, self._had_pulse = end_s, True
 
+    def paused_since(self, time_s: float) -> bool:
+        return bool(self._pauses_s) and self._pauses_s[-1] >= time_s
+
+    def _note_pause(self, began_s: float, next_beat: Beat) -> None:
+        """Beats were absent while the pressure ran down, and nobody was at the line: the heart stopped."""
+        usual = self.usual()
+        if usual and self._handled_s < began_s - 1 and next_beat.measured.diastolic < 0.85 * usual.diastolic:
+            self._pauses_s.append(next_beat.time_s + next_beat.duration_s)
+            if len(self._pauses_s) == 2 and self._pauses_s[1] - self._pauses_s[0] < _PAUSES_WITHIN_S:
+                self._alarms.start(self._line, AlarmKind.NO_PULSE, "repeated pauses", priority=self._priority)
+
     def add_flush(self, release_s: float) -> None:
         self._undisturbed_s = self._handled_s = release_s
 
@@ -78,7 +96,7 @@ class PulseWatch:
         """If someone may be working on the line, a time at which that had begun."""
         if self.signal is Signal.PULSATILE:
             return None
-        if self.signal is Signal.OPEN:
+        if self.signal in (Signal.OPEN, Signal.MISSING):
             return now_s
         period_s = self.valid_beats[-1].duration_s if self.valid_beats else 1.0
         beatless = now_s - self._undisturbed_s > max(_PULSE_LOST_S, 2 * period_s + 1)
@@ -133,10 +151,11 @@ class PulseWatch:
     def _classify(self, now_s: float) -> Signal:
         if math.isnan(self.level):
             return Signal.MISSING
-        if self._had_pulse and self.pulseless_s(now_s) < _PULSE_LOST_S:
-            return Signal.PULSATILE
-        if self.level < self._scale.open_below:
+        pulsatile = self._had_pulse and self.pulseless_s(now_s) < _PULSE_LOST_S
+        if self.level < self._scale.open_below and not (pulsatile and self._pulmonary):
             return Signal.OPEN
+        if pulsatile:
+            return Signal.PULSATILE
         usual = self.usual()
         if usual is None:
             return Signal.HIGH if self.level > self._scale.plateau_above else Signal.PULSELESS
@@ -157,7 +176,8 @@ class PulseWatch:
         else:
             alarms.stop(line, AlarmKind.NO_SIGNAL)
         if signal is Signal.PULSATILE:
-            alarms.stop(line, AlarmKind.NO_PULSE)
+            if not self.paused_since(now_s - _PAUSES_WITHIN_S / 4):
+                alarms.stop(line, AlarmKind.NO_PULSE)
             alarms.stop(line, AlarmKind.DISCONNECTION)
         elif signal is Signal.OPEN:
             if self._seconds_alike + self._flat_seconds >= _OPEN_S:

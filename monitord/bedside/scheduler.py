@@ -83,6 +83,7 @@ class FlushScheduler:
         self._guard = guard
         self.phase = Phase.RESTING
         self.refusal = ""
+        self._refusals_recorded: set[str] = set()
         self._interval_s = settings.flush.interval_s
         self.due_s = timeline.now_s + self._interval_s
         self._trigger = Trigger.FIRST
@@ -90,12 +91,33 @@ class FlushScheduler:
         self._attempts = 0
         self._last_passed: FlushTest | None = None
         self._step = 0
+        self._testable = False
+        self._damped_pulse_mmhg = 0.0
+
+    def set_age_group(self, age_group: AgeGroup) -> None:
+        """A fast flush can harm an infant or a wedged pulmonary artery, so no test of theirs is wanted."""
+        young = age_group in (AgeGroup.CHILD, AgeGroup.NEONATE)
+        self._testable = self._settings.kind is LineKind.ARTERIAL and not young
+        if not self._testable:
+            self.stand_down()
+            self._alarms.stop(self._line, AlarmKind.TEST_DUE)
 
     def want(self, trigger: Trigger) -> None:
         if trigger in (Trigger.DRIFT, Trigger.HANDLING):
             self._interval_s = self._settings.flush.interval_s
-        if self._may_be_asked_for() and self._move(_Input.TRIGGER):
+        # A line found damped may hold a clot: the valve leaves it alone until someone has seen to it.
+        unprompted = trigger in (Trigger.INTERVAL, Trigger.DRIFT)
+        if unprompted and self._damped_pulse_mmhg and self._pulse_mmhg() < 1.2 * self._damped_pulse_mmhg:
+            return
+        if self._testable and self._move(_Input.TRIGGER):
             self._trigger = trigger
+
+    def on_line_open(self) -> None:
+        """The pulse is back after a suspected occlusion."""
+        if self._testable:
+            self.want(Trigger.HANDLING)
+        else:
+            self._alarms.stop(self._line, AlarmKind.FLUSHING_NEEDED)
 
     def demand(self) -> None:
         if self.phase in (Phase.PLACED, Phase.TESTING):
@@ -130,6 +152,7 @@ class FlushScheduler:
         if has_passed(test):
             self._pass(test)
         elif test.accepted or test.finding is Finding.DAMPED:
+            self._damped_pulse_mmhg = self._pulse_mmhg()
             self.fail(test.reason)
         elif test.finding is Finding.NOT_A_TEST and not test.capture.automatic:
             self._repeat_if_tested_before()
@@ -161,13 +184,12 @@ class FlushScheduler:
         self._step += 1
         if happened not in (_Input.PLACE, _Input.BLOCK):
             self._phase_since_s, self.refusal = self._timeline.now_s, ""
+            self._refusals_recorded.clear()
         return True
 
-    def _may_be_asked_for(self) -> bool:
-        """A fast flush can harm an infant or a wedged pulmonary artery, so nobody is prompted to give one."""
-        patient = self._guard.patient
-        young = patient is not None and patient.age_group in (AgeGroup.CHILD, AgeGroup.NEONATE)
-        return self._settings.kind is LineKind.ARTERIAL and not young
+    def _pulse_mmhg(self) -> float:
+        usual = self._guard.watch.usual()
+        return usual.systolic - usual.diastolic if usual else 0.0
 
     def _open(self, step: int, opening_s: float) -> None:
         if step != self._step:
@@ -182,7 +204,8 @@ class FlushScheduler:
     def _hold_back(self, interlock: Interlock) -> None:
         now_s, guard = self._timeline.now_s, self._guard
         lasting = interlock.lasts is Lasts.UNTIL_MENDED
-        if interlock.reason != self.refusal and (lasting or not self.refusal):
+        if interlock.reason not in self._refusals_recorded:
+            self._refusals_recorded.add(interlock.reason)
             self._timeline.emit(TestDecision(self._line, now_s, self._trigger, interlock.reason))
         self.refusal = interlock.reason
         if lasting and not guard.disarmed and (shortfall := guard.budget.shortfall(now_s)):
@@ -196,7 +219,7 @@ class FlushScheduler:
         flush = self._settings.flush
         agrees = self._last_passed is not None and _agree(self._last_passed.parameters, test.parameters)
         longest_s = max(flush.interval_s, flush.longest_interval_s)
-        self._last_passed = test
+        self._last_passed, self._damped_pulse_mmhg = test, 0.0
         self._alarms.stop(self._line, AlarmKind.FLUSHING_NEEDED)
         self._alarms.stop(self._line, AlarmKind.TEST_DUE)
         self._rest(min(2 * self._interval_s, longest_s) if agrees else flush.interval_s)
@@ -208,7 +231,7 @@ class FlushScheduler:
 
     def _repeat(self, reason: str) -> None:
         self._attempts += 1
-        if not self._may_be_asked_for():
+        if not self._testable:
             self._rest(self._settings.flush.interval_s)
         elif self._attempts >= MOST_ATTEMPTS:
             self.fail(f"{MOST_ATTEMPTS} tests gave no usable result; the last: {reason}")

@@ -15,20 +15,12 @@ from monitord.commands import (
     SetLimit,
     SetParameters,
 )
+from monitord.config.beds import why_not_limits
 from monitord.errors import Refusal
 from monitord.events.actions import CalibrationChange
 from monitord.events.alarms import AlarmKind
 from monitord.events.flushes import Trigger
-from monitord.terms import Limit, LineKind, Vital
-
-_WIDEST = {
-    Vital.SYSTOLIC: Limit(30, 300),
-    Vital.DIASTOLIC: Limit(10, 200),
-    Vital.MEAN: Limit(20, 250),
-    Vital.RATE: Limit(20, 260),
-}
-"""Limits beyond these would be an alarm switched off."""
-_WIDEST_PULMONARY = Limit(-10, 170)
+from monitord.terms import Limit
 
 
 def describe(command: LineCommand) -> tuple[str, str]:
@@ -63,6 +55,9 @@ def carry_out(command: LineCommand, line: LineMonitor, timeline: Timeline, alarm
         case SetArmed():
             line.guard.disarm(f"disarmed by {command.by}")
             alarms.stop(line.name, AlarmKind.VALVE_NO_PRESSURE)
+            # The way out when it was the patient's own pressure that rose just after a pulse.
+            if (stuck := alarms.present(line.name, AlarmKind.VALVE_STUCK_OPEN)) and stuck.acknowledged_by:
+                alarms.stop(line.name, AlarmKind.VALVE_STUCK_OPEN)
         case Calibrate():
             _calibrate(command, line, timeline)
         case SetCorrection():
@@ -76,6 +71,8 @@ def carry_out(command: LineCommand, line: LineMonitor, timeline: Timeline, alarm
 
 
 def _calibrate(command: Calibrate, line: LineMonitor, timeline: Timeline) -> None:
+    if timeline.now_s - line.calibrated_s <= STEADY_S:
+        raise Refusal("the line has just been calibrated; wait two seconds")
     recent = line.measured.read(timeline.now - timeline.sample_at(STEADY_S), timeline.now)
     old, line.calibration = line.calibration, calibrate(*line.calibration, recent, command.reference_mmhg)
     timeline.emit(
@@ -83,14 +80,11 @@ def _calibrate(command: Calibrate, line: LineMonitor, timeline: Timeline) -> Non
             line.name, timeline.now_s, *old, *line.calibration, command.reference_mmhg, command.by
         )
     )
+    line.calibrated_s = timeline.now_s
     line.handled("the line was calibrated", timeline.now_s)
 
 
 def _set_limit(command: SetLimit, line: LineMonitor) -> None:
-    pulmonary = line.settings.kind is LineKind.PULMONARY and command.vital is not Vital.RATE
-    widest = _WIDEST_PULMONARY if pulmonary else _WIDEST[command.vital]
-    if not widest.low <= command.low < command.high <= widest.high:
-        raise Refusal(
-            f"{command.vital} limits must lie from {widest.low:g} to {widest.high:g}, low below high"
-        )
+    if reason := why_not_limits(line.settings.kind, command.vital, command.low, command.high):
+        raise Refusal(reason)
     line.limits.set_by_staff[command.vital] = Limit(command.low, command.high)

@@ -9,6 +9,7 @@ from monitord.bedside.alarms import AlarmBoard
 from monitord.bedside.budget import FlushBudget
 from monitord.bedside.limits import LimitWatch
 from monitord.bedside.occlusion import Occlusion
+from monitord.bedside.pulse_check import CHECK_FROM_S, CHECK_UNTIL_S, Outcome, outcome_of, stuck_above_mmhg
 from monitord.bedside.pulse_watch import PulseWatch, Signal
 from monitord.bedside.timeline import Timeline
 from monitord.config.beds import LineSettings
@@ -23,8 +24,7 @@ _LOW_PRESSURE = (AlarmKind.SYSTOLIC_LOW, AlarmKind.DIASTOLIC_LOW, AlarmKind.MEAN
 _BED_TROUBLE = (AlarmKind.PATIENT_CONFLICT, AlarmKind.BED_TAKEN, AlarmKind.OVERLOAD)
 _QUIET_AFTER_HANDLING_S = 10.0
 _BEATS_OF_RHYTHM = 8
-_CHECK_FROM_S, _CHECK_UNTIL_S = 0.7, 1.7
-"""After the order to close: late enough for a slow relay and a damped line."""
+_LEAST_PULSE_MMHG = 15.0
 
 
 class Lasts(Enum):
@@ -67,11 +67,12 @@ class ValveGuard:
         self.occlusion = Occlusion()
         self.handled_s = -math.inf
         self.pulse: ValvePulse | None = None
+        self._seconds_down = 0
 
     def admit(self, patient: Patient | None, watch: PulseWatch, limits: LimitWatch) -> None:
-        """The budget stays, so that a discharge and a new admission cannot refill it."""
+        """The budget and a suspected clot stay: a discharge and a new admission must not wipe them."""
         self.patient, self.watch, self.limits = patient, watch, limits
-        self.occlusion = Occlusion()
+        self.occlusion.suspect(self.occlusion.reason, 0)
         self.disarm("not armed", hold=False)
 
     def why_not_armable(self) -> str:
@@ -96,14 +97,18 @@ class ValveGuard:
     def disarm(self, reason: str, *, hold: bool = True) -> None:
         self.disarmed, self.held = reason, hold
 
+    def stuck(self, reason: str, above_mmhg: float | None = None) -> None:
+        """The alarm lasts until the pressure is under `above_mmhg` again."""
+        usual = self.watch.usual()
+        limit = above_mmhg or (stuck_above_mmhg(usual) if usual else None)
+        self._seconds_down = 0
+        self._alarms.start(self._line, AlarmKind.VALVE_STUCK_OPEN, reason, limit=limit)
+        self.disarm(reason)
+
     def interlock(self) -> Interlock | None:
         now_s = self._timeline.now_s
-        if (
-            reason := self.why_not_armable()
-            or self.disarmed
-            or self.occlusion.reason
-            or self.budget.shortfall(now_s)
-        ):
+        reason = self.why_not_armable() or self.disarmed or self.occlusion.reason
+        if reason := reason or self.budget.shortfall(now_s):
             return Interlock(reason, Lasts.UNTIL_MENDED)
         if self._alarms.is_present(self._line, AlarmKind.VALVE_UNREACHABLE):
             return Interlock("the valve does not answer", Lasts.UNTIL_MENDED)
@@ -118,13 +123,15 @@ class ValveGuard:
             self.pulse = ValvePulse(self._line, time_s, self._settings.flush.pulse_s, self.budget.pulse_ml)
             self._timeline.emit(self.pulse)
             self._timeline.at_time(
-                time_s + self.pulse.duration_s + _CHECK_UNTIL_S, partial(self._check, self.pulse, usual)
+                time_s + self.pulse.duration_s + CHECK_UNTIL_S, partial(self._check, self.pulse, usual)
             )
         return interlock
 
     def tick(self) -> None:
-        if self.watch.signal is Signal.PULSATILE and self._has_fresh_beat(self._timeline.now_s):
-            self._alarms.stop(self._line, AlarmKind.VALVE_STUCK_OPEN)
+        if stuck := self._alarms.present(self._line, AlarmKind.VALVE_STUCK_OPEN):
+            self._seconds_down = self._seconds_down + 1 if self.watch.level < (stuck.limit or math.inf) else 0
+            if self._seconds_down >= 3:
+                self._alarms.stop(self._line, AlarmKind.VALVE_STUCK_OPEN)
         if self._alarms.is_present(self._line, AlarmKind.BUDGET_SPENT) and (
             self.disarmed or not self.budget.shortfall(self._timeline.now_s)
         ):
@@ -151,25 +158,26 @@ class ValveGuard:
             return "the rhythm is not learnt yet"
         if now_s - self.handled_s < _QUIET_AFTER_HANDLING_S:
             return "the line is being sampled, zeroed or flushed"
-        usual, last = (
-            self.watch.usual(),
-            self._measured.read(self._timeline.now - self._timeline.sample_at(0.3), self._timeline.now),
-        )
+        usual, now = self.watch.usual(), self._timeline.now
+        last = self._measured.read(now - self._timeline.sample_at(0.3), now)
         if not (usual and 0.5 * usual.diastolic < last.min() <= last.max() < 1.5 * usual.systolic):
             return "the pressure has just left its range"
+        if usual.systolic - usual.diastolic < _LEAST_PULSE_MMHG:
+            return "the pulse is too narrow to tell from a blocked line"
         return ""
 
     def _check(self, pulse: ValvePulse, usual: Pressures) -> None:
-        at, closed_s = self._timeline.sample_at, pulse.time_s + pulse.duration_s
-        peak = float(self._measured.read(at(pulse.time_s), at(closed_s + _CHECK_FROM_S)).max())
-        trough = float(self._measured.read(at(closed_s + _CHECK_FROM_S), self._timeline.now).min())
-        if trough > max(usual.mean + 25, (usual.mean + usual.systolic) / 2):
-            self._alarms.start(self._line, AlarmKind.VALVE_STUCK_OPEN, value=trough)
-            self.disarm("the pressure stayed high after a pulse")
-        elif self.pulse is not pulse:
-            return
-        elif math.isnan(trough):
+        timeline = self._timeline
+        last_second = timeline.now - timeline.sample_at(CHECK_UNTIL_S - CHECK_FROM_S)
+        during = self._measured.read(
+            last_second - timeline.sample_at(pulse.duration_s + CHECK_FROM_S), last_second
+        )
+        outcome = outcome_of(during, self._measured.read(last_second, timeline.now), usual)
+        if outcome is Outcome.STUCK_OPEN:
+            self.stuck("the pressure stayed high after a pulse", stuck_above_mmhg(usual))
+        elif self.pulse is pulse and outcome is Outcome.UNSEEN:
             self.disarm("the signal was lost during a pulse, so the valve was not seen to close")
-        elif peak < usual.systolic + 15:
-            self._alarms.start(self._line, AlarmKind.VALVE_NO_PRESSURE, value=peak)
+            timeline.at_time(timeline.now_s + 1, partial(self._check, pulse, usual))
+        elif self.pulse is pulse and outcome is Outcome.NO_PRESSURE:
+            self._alarms.start(self._line, AlarmKind.VALVE_NO_PRESSURE)
             self.disarm("a pulse raised no pressure")

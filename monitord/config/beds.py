@@ -14,6 +14,24 @@ from monitord.terms import MAX_PULSE_S, AgeGroup, Channel, LineKind, MonitorFilt
 _ChannelSetting = Annotated[StrictInt, Field(ge=0)] | Annotated[str, Field(min_length=1)]
 
 
+_WIDEST = {
+    Vital.SYSTOLIC: (30, 300),
+    Vital.DIASTOLIC: (10, 200),
+    Vital.MEAN: (20, 250),
+    Vital.RATE: (20, 260),
+}
+_WIDEST_PULMONARY = (-10, 170)
+
+
+def why_not_limits(kind: LineKind, vital: Vital, low: float, high: float) -> str:
+    """Limits wider than these would be an alarm switched off."""
+    pulmonary = kind is LineKind.PULMONARY and vital is not Vital.RATE
+    lowest, highest = _WIDEST_PULMONARY if pulmonary else _WIDEST[vital]
+    if not low < high:
+        return f"{vital} limits are low then high, but {low:g} is not below {high:g}"
+    return "" if lowest <= low and high <= highest else f"{vital} limits must lie from {lowest} to {highest}"
+
+
 class PatientSettings(Section):
     id: str = Field(min_length=1)
     family: str = ""
@@ -66,14 +84,6 @@ class AlarmSettings(Section):
     delay_s: float = Field(default=5, ge=0, le=30)
     hysteresis: float = Field(default=3, ge=0, le=10)
 
-    @model_validator(mode="after")
-    def _low_is_below_high(self) -> Self:
-        for vital in Vital:
-            pair = getattr(self, vital)
-            if pair is not None and pair[0] >= pair[1]:
-                raise ValueError(f"{vital} limits are [low, high], but {pair[0]:g} is not below {pair[1]:g}")
-        return self
-
 
 class LineSettings(Section):
     name: str = Field(min_length=1, max_length=64)
@@ -89,6 +99,14 @@ class LineSettings(Section):
     components: tuple[str, ...] = ()
     monitor_filter_hz: float | None = Field(default=None, ge=4, le=200)
     monitor_filter_order: int = Field(default=2, ge=1, le=4)
+
+    @model_validator(mode="after")
+    def _limits_can_alarm(self) -> Self:
+        for vital in Vital:
+            pair = getattr(self.alarms, vital)
+            if pair and (reason := why_not_limits(self.kind, vital, *pair)):
+                raise ValueError(f"alarms: {reason}")
+        return self
 
     @property
     def monitor_filter(self) -> MonitorFilter | None:

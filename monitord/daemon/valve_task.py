@@ -8,7 +8,7 @@ import anyio
 from monitord.bedside.engine import BedEngine
 from monitord.config.beds import LineSettings
 from monitord.daemon.clock import SampleClock
-from monitord.devices.interfaces import PulseNotSent, Valve
+from monitord.devices.interfaces import PulseNotSent, Valve, ValveFoundOpen
 from monitord.errors import DeviceError
 from monitord.events.alarms import AlarmKind
 from monitord.events.flushes import ValvePulse
@@ -81,6 +81,8 @@ class ValveTask:
         fault = ""
         try:
             await self._valve.check()
+        except ValveFoundOpen as error:
+            self._engine.valve_found_open(self._settings.name, str(error))
         except DeviceError as error:
             fault = str(error)
         self._engine.report(AlarmKind.VALVE_UNREACHABLE, bool(fault), fault, self._settings.name)

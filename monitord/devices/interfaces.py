@@ -36,6 +36,10 @@ class PulseNotSent(DeviceError):
     """Nothing was written to the valve, so it certainly stayed shut."""
 
 
+class ValveFoundOpen(DeviceError):
+    """The relay was on without an order."""
+
+
 class Valve(Protocol):
     async def check(self) -> None:
         """Connect if need be, and make sure that the valve is shut and will obey."""

@@ -7,7 +7,7 @@ import anyio
 
 from monitord.config.devices import ModbusRelay
 from monitord.devices import modbus
-from monitord.devices.interfaces import PulseNotSent
+from monitord.devices.interfaces import PulseNotSent, ValveFoundOpen
 from monitord.errors import DeviceError
 
 _ANSWER_S = 0.2
@@ -34,7 +34,7 @@ class RelayValve:
         states = await self._query(modbus.read_states, probe=not was_sound)
         if states and self._is_on(states):
             await self._ask(self._off)
-            raise DeviceError(f"{self._name} was found on, and has been told to switch off")
+            raise ValveFoundOpen(f"{self._name} was found on, and has been told to switch off")
         modes = await self._query(modbus.read_modes, probe=not was_sound)
         if modes and any(modes[2 * self._relay : 2 * self._relay + 2]):
             raise DeviceError(f"{self._name} follows an input of its board; set its control mode to 0")

@@ -6,6 +6,7 @@ from monitord.config.simulation import Arrest, Flush, Gap, Pressure, Sampling, Z
 from monitord.errors import Refusal
 from monitord.events.actions import StaffAction
 from monitord.events.alarms import AlarmChange, AlarmKind, AlarmPhase, AlarmState, Priority
+from monitord.events.vitals import Trend
 from monitord.terms import AgeGroup, Patient, Vital
 from tests.support.bedside import Loop
 
@@ -109,3 +110,31 @@ def test_a_new_patient_does_not_inherit_alarms():
     loop = Loop(script=[Pressure(at_s=0, **SHOCK), Pressure(at_s=20, **NORMAL)]).run(20)
     loop.command(AssignPatient(Patient("T2"), "n1"))
     assert not loop.standing()
+
+
+@pytest.mark.parametrize(("pause_s", "every_s"), [(3, 6), (5, 9)])
+def test_repeated_pauses_alarm_and_are_not_charted_as_a_normal_rhythm(pause_s, every_s):
+    script = [Arrest(at_s=at_s, duration_s=pause_s) for at_s in range(20, 80, every_s)]
+    loop = Loop(heart_rate=70, script=script).run(80)
+    assert loop.alarm_times_s(AlarmKind.NO_PULSE)[0] < 20 + 2 * every_s + 3
+    assert sum(trend.valid for trend in loop.of(Trend) if trend.time_s >= 25) <= 5
+
+
+def test_a_low_mean_alarms_although_each_breath_lifts_it_over_the_limit():
+    loop = Loop(systolic=64, diastolic=36, heart_rate=100, ventilator_rate=10, swing_mmhg=14).run(30)
+    assert AlarmKind.MEAN_LOW in loop.standing()
+
+
+def test_an_emptied_bed_alarms_once_and_is_then_left_in_peace():
+    loop = Loop(script=[Zeroing(at_s=15, duration_s=1000)], rate_hz=100).run(10)
+    loop.command(AssignPatient(None, "n1"))
+    loop.command(Acknowledge(loop.run(20).standing()[AlarmKind.DISCONNECTION].id, "n1"))
+    assert loop.run(150).standing()[AlarmKind.DISCONNECTION].state is AlarmState.ACKNOWLEDGED
+    loop.command(AssignPatient(Patient("T2"), "n1"))
+    assert loop.run(15).standing()[AlarmKind.DISCONNECTION].state is AlarmState.ACTIVE
+
+
+def test_an_equipment_alarm_starts_anew_for_the_next_patient():
+    loop = Loop(script=[Gap(duration_s=100)]).run(5)
+    loop.command(AssignPatient(Patient("T2"), "n1"))
+    assert [getattr(event, "phase", "change") for event in loop.events[-3:]] == ["end", "change", "start"]

@@ -36,8 +36,8 @@ def test_a_correction_is_earned_by_a_test():
     "change",
     [
         Sampling(at_s=50, duration_s=8),
-        Zeroing(at_s=50, duration_s=5),
-        Gap(at_s=50, duration_s=8),
+        Zeroing(at_s=50, duration_s=2),
+        Gap(at_s=50, duration_s=1),
         Response(at_s=50, natural_frequency_hz=30, damping=0.5),
     ],
     ids=["sampling", "zeroing", "gap", "a line that improves"],
@@ -99,6 +99,8 @@ def test_two_point_calibration():
     for raw, reference in ((7.0, 0), (117.0, 100)):
         loop.engine.feed(np.full((750, 1), raw))
         loop.command(Calibrate("ART", reference, "n1"))
+    with pytest.raises(Refusal, match="just been calibrated"):
+        loop.command(Calibrate("ART", 100, "n1"))
     last = loop.of(CalibrationChange)[-1]
     assert [last.gain * raw + last.offset for raw in (7, 117)] == pytest.approx([0, 100])
     assert Loop(memory=loop.engine.memory()).engine.memory().lines["ART"].calibration == (
@@ -114,3 +116,11 @@ def test_zeroing_is_refused_on_a_pulse_and_far_from_zero():
     loop.engine.feed(np.full((750, 1), 90.0))
     with pytest.raises(Refusal, match="too far from zero"):
         loop.command(Calibrate("ART", 0, "n1"))
+
+
+def test_handling_also_ends_a_correction_that_is_switched_off():
+    loop = Loop(script=[Zeroing(at_s=12, duration_s=4)]).run(10)
+    loop.command(SetParameters("ART", LineParameters(10, 0.2), "n1"))
+    loop.command(SetCorrection("ART", False, "n1"))
+    loop.run(15).command(SetCorrection("ART", True, "n1"))
+    assert loop.status.parameters is None

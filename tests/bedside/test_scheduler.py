@@ -179,3 +179,52 @@ def test_a_birth_date_corrected_to_a_childs_disarms():
     loop = armed().run(2)
     loop.command(AssignPatient(Patient("T1", age_group=AgeGroup.CHILD), "ADT", same_person=True))
     assert not pulses_s(loop.run(30))
+
+
+def test_a_line_found_damped_is_not_flushed_again_unasked():
+    loop = armed({"interval_s": 30}, examiner=finding(Finding.DAMPED, Finding.IDENTIFIED)).run(120)
+    assert len(pulses_s(loop)) == 1
+    loop.command(RequestTest("ART", "n1"))
+    assert not loop.run(12).standing()
+
+
+def test_a_line_that_is_clotted_from_the_start_is_not_flushed():
+    loop = armed(script=[Clot(resistance=400)]).run(30)
+    assert not pulses_s(loop)
+
+
+@pytest.mark.parametrize("valve_resistance", [2, 4])
+def test_pulses_that_ride_on_a_stuck_valves_flow_are_invalid_and_do_not_end_its_alarm(valve_resistance):
+    loop = armed(script=[StuckValve()], valve_resistance=valve_resistance).run(50)
+    assert loop.standing()[AlarmKind.VALVE_STUCK_OPEN].state is AlarmState.ACTIVE
+    assert loop.status.trend is None
+
+
+@pytest.mark.parametrize("gap_s", [0.01, 4])
+def test_a_gap_does_not_hide_a_stuck_valve(gap_s):
+    loop = armed(script=[StuckValve()])
+    loop.run(30, until=lambda: pulses_s(loop))
+    loop.bed.apply(Gap(at_s=loop.engine.now_s + 1.3, duration_s=gap_s))
+    assert AlarmKind.VALVE_STUCK_OPEN in loop.run(8).standing()
+
+
+def test_a_corrected_name_in_the_configuration_keeps_a_disarming():
+    loop = armed().run(2)
+    loop.command(SetArmed("ART", False, "n1"))
+    renamed = Patient("T1", "Test", "Renamed", AgeGroup.ADULT)
+    assert not pulses_s(armed(patient=renamed, memory=loop.engine.memory()).run(30))
+
+
+def test_nobody_is_asked_to_flush_an_infants_line():
+    loop = Loop({"flush": {"interval_s": 30}}, patient=Patient("T1"), rate_hz=100).run(35)
+    assert AlarmKind.TEST_DUE in loop.standing()
+    loop.command(AssignPatient(Patient("T1", age_group=AgeGroup.NEONATE), "ADT", same_person=True))
+    assert AlarmKind.TEST_DUE not in loop.run(40).standing()
+    loop.command(AssignPatient(None, "ADT"))
+    assert AlarmKind.TEST_DUE not in loop.run(40).standing()
+
+
+def test_the_alarm_of_a_valve_that_was_removed_ends():
+    loop = armed()
+    loop.engine.report(AlarmKind.VALVE_UNREACHABLE, True, line="ART")
+    assert not Loop(memory=loop.engine.memory()).standing()
