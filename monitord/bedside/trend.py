@@ -1,44 +1,63 @@
 """The five-second trend of one line."""
 
+import math
 from collections import Counter
-from collections.abc import Sequence
 
+from monitord.bedside.arterial_beats import ArterialBeats
+from monitord.bedside.breathing import BreathingFinder
+from monitord.bedside.pulmonary_beats import PulmonaryBeats
 from monitord.config.beds import LineSettings
-from monitord.events.vitals import Beat, Pressures, Trend
+from monitord.events.vitals import Beat, Pressures, Trend, average
 from monitord.samples import History, Samples
+from monitord.terms import LineKind
 
 _LEAST_VALID_BEATS = 2
 
 
-def average(pressures: Sequence[Pressures]) -> Pressures:
-    count = len(pressures)
+def _without_line_correction(beat: Beat, before: Pressures) -> Pressures:
+    """The measured pressures, less the ventilator's swing if that was removed from `before`."""
+    measured, shown = beat.measured, beat.shown
     return Pressures(
-        sum(each.systolic for each in pressures) / count,
-        sum(each.diastolic for each in pressures) / count,
-        sum(each.mean for each in pressures) / count,
+        measured.systolic + shown.systolic - before.systolic,
+        measured.diastolic + shown.diastolic - before.diastolic,
+        measured.mean + shown.mean - before.mean,
     )
 
 
 class TrendKeeper:
     def __init__(self, settings: LineSettings, rate_hz: float, respiration: History | None) -> None:
         self._line = settings.name
-        self._beats: list[Beat] = []
+        finder = BreathingFinder(settings.ventilation, respiration)
+        self._stage: PulmonaryBeats | ArterialBeats = (
+            PulmonaryBeats if settings.kind is LineKind.PULMONARY else ArterialBeats
+        )(finder, rate_hz)
+        self._beats: list[tuple[Beat, Pressures]] = []
 
     def add(self, beat: Beat, wave: Samples) -> Beat:
         """Take in a beat with its line-corrected cycle, and return the beat as it is to be reported."""
-        self._beats.append(beat)
-        return beat
+        reported = self._stage.add(beat, wave)
+        self._beats.append((reported, beat.shown))
+        return reported
 
-    def close_epoch(self, start_s: float) -> Trend:
-        beats, self._beats = self._beats, []
-        valid = [beat for beat in beats if beat.valid]
+    def close_epoch(self, start_s: float, level: float = math.nan) -> Trend:
+        """`level` is the mean of the measured signal, which can explain an epoch without beats."""
+        entries, self._beats = self._beats, []
+        valid = [beat for beat, _ in entries if beat.valid]
         if len(valid) < _LEAST_VALID_BEATS:
-            faults = Counter(beat.fault for beat in beats if beat.fault)
-            return Trend(
-                self._line, start_s, reason=faults.most_common(1)[0][0] if faults else "too_few_beats"
-            )
+            return Trend(self._line, start_s, reason=self._why_invalid([beat for beat, _ in entries], level))
         corrected = all(beat.corrected for beat in valid)
+        if corrected or not any(beat.corrected for beat in valid):
+            shown = average([beat.shown for beat in valid])
+        else:
+            shown = average(
+                [_without_line_correction(beat, before) for beat, before in entries if beat.valid]
+            )
         measured = average([beat.measured for beat in valid])
-        shown = average([beat.shown for beat in valid]) if corrected else measured
         heart_rate = 60 * len(valid) / sum(beat.duration_s for beat in valid)
-        return Trend(self._line, start_s, shown, measured, heart_rate, corrected)
+        return self._stage.complete(Trend(self._line, start_s, shown, measured, heart_rate, corrected), valid)
+
+    def _why_invalid(self, beats: list[Beat], level: float) -> str:
+        if isinstance(self._stage, PulmonaryBeats) and (fault := self._stage.misplacement(beats, level)):
+            return fault
+        faults = Counter(beat.fault for beat in beats if beat.fault)
+        return faults.most_common(1)[0][0] if faults else "too_few_beats"

@@ -1,5 +1,6 @@
 """Beats and their five-second trend."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -22,11 +23,29 @@ class BeatFault(StrEnum):
     VENTRICULAR = "ventricular"
 
 
+class Ventilation(StrEnum):
+    """What became of the ventilator's swing in a valid epoch of a pulmonary line."""
+
+    REMOVED = "swing_removed"
+    PARTLY_REMOVED = "swing_partly_removed"
+    SEARCHING = "seeking_ventilator_rate"
+    NOT_STEADY = "no_steady_ventilation"
+
+
 @dataclass(frozen=True, slots=True)
 class Pressures:
     systolic: float
     diastolic: float
     mean: float
+
+
+def average(pressures: Sequence[Pressures]) -> Pressures:
+    count = len(pressures)
+    return Pressures(
+        sum(each.systolic for each in pressures) / count,
+        sum(each.diastolic for each in pressures) / count,
+        sum(each.mean for each in pressures) / count,
+    )
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,7 +89,7 @@ class Trend:
     end_expiratory: Pressures | None = None
     ventilator_rate: float | None = None
     ventilation: str = ""
-    """On a pulmonary line, whether the ventilator's swing was removed, or why not."""
+    """On a pulmonary line, a `Ventilation`: whether the ventilator's swing was removed, or why not."""
     end_pressure: float | None = None
     end_pressure_sd: float | None = None
     decay_time_s: float | None = None

@@ -1,0 +1,1 @@
+"""Research values of an arterial line: the diastolic decay, and pulse pressure variation."""

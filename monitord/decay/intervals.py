@@ -1,0 +1,75 @@
+"""The three searches for the part of diastole that decays freely (the Kalman thesis, 6.3).
+
+Each takes one cycle, from onset to onset, in steps of `step_s`.
+"""
+
+from typing import NamedTuple
+
+_AFTER_MAXIMUM_S = 0.06
+"""The thesis waits 0.03 s, when the dicrotic wave is still rounding off."""
+_BEFORE_MINIMUM_S = 0.05
+_WEISSLER_RATES = (40.0, 120.0)
+
+
+class Cycle(NamedTuple):
+    pressures: list[float]
+    step_s: float
+    ripple: float
+    """A rise smaller than this is noise, and no extreme."""
+
+    @property
+    def heart_rate(self) -> float:
+        return 60 / (len(self.pressures) * self.step_s)
+
+
+def ejection_time_s(heart_rate: float) -> float:
+    """Weissler's regression for adults."""
+    return 0.418 - 0.0016 * heart_rate
+
+
+def _notch(cycle: Cycle) -> int:
+    return round(ejection_time_s(cycle.heart_rate) / cycle.step_s)
+
+
+def _longest_fall(cycle: Cycle, first: int) -> tuple[int, int]:
+    """From a maximum to the minimum after it."""
+    pressures, top, bottom = cycle.pressures, first, first
+    longest = (first, first)
+    for index in range(first + 1, len(pressures)):
+        if pressures[index] <= pressures[bottom]:
+            bottom = index
+        elif pressures[index] > pressures[top] or pressures[index] > pressures[bottom] + cycle.ripple:
+            if bottom - top > longest[1] - longest[0]:
+                longest = (top, bottom)
+            top = bottom = index
+    return (top, bottom) if bottom - top > longest[1] - longest[0] else longest
+
+
+def _trimmed(cycle: Cycle, top: int, bottom: int) -> range:
+    return range(
+        top + round(_AFTER_MAXIMUM_S / cycle.step_s), bottom + 1 - round(_BEFORE_MINIMUM_S / cycle.step_s)
+    )
+
+
+def first_derivative(cycle: Cycle) -> range:
+    """The longest fall after the systolic peak."""
+    return _trimmed(cycle, *_longest_fall(cycle, cycle.pressures.index(max(cycle.pressures))))
+
+
+def simple_ejection_time(cycle: Cycle) -> range:
+    """The last three quarters of the time from the expected notch to the next onset."""
+    notch, last = _notch(cycle), len(cycle.pressures) - 1
+    return range(notch + round((last - notch) / 4), _trimmed(cycle, notch, last).stop)
+
+
+def combined(cycle: Cycle) -> range:
+    """The longest fall after the expected notch."""
+    return _trimmed(cycle, *_longest_fall(cycle, _notch(cycle)))
+
+
+def free_decay(cycle: Cycle) -> range:
+    """What the searches agree on. A wave with no notch would mislead one, a hump or a fast heart another."""
+    searches = [first_derivative(cycle), simple_ejection_time(cycle)]
+    if _WEISSLER_RATES[0] <= cycle.heart_rate <= _WEISSLER_RATES[1]:
+        searches.append(combined(cycle))
+    return range(max(each.start for each in searches), min(each.stop for each in searches))
