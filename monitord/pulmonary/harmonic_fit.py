@@ -104,7 +104,7 @@ class HarmonicFit:
     @property
     def amplitudes(self) -> Samples:
         """Of the mean pressure's harmonics, from the first."""
-        return np.hypot(self._coefficients[0, 2::2], self._coefficients[0, 3::2])
+        return np.asarray(abs(self._coefficients[0, 2:].view(complex)))
 
     def breath(self, points: int) -> Samples:
         """The swing through one breath, with a row for each feature."""

@@ -36,7 +36,7 @@ class _Trial:
     def __init__(self, breathing: Breathing, size: float, passed: bool) -> None:
         self.passed = passed
         self._period_s = breathing.period_s
-        self._remaining_s = _LONG_TRIAL_S if breathing.unrest > _FAINT else _SHORT_TRIAL_S
+        self._length_s = self._remaining_s = _LONG_TRIAL_S if breathing.unrest > _FAINT else _SHORT_TRIAL_S
         self._predicted = (0.4 * size) ** 2
         self._observed = self._predicted if passed else 0.3 * self._predicted
         self._last: tuple[float, float] | None = None
@@ -49,7 +49,7 @@ class _Trial:
         # A true step in pressure is one large error, and must not count as many.
         error = max(-size, min(size, beat.mean - last[0] - predicted))
         memory_s = max(8.0, 1.2 * self._period_s) * (1 if size > _CLEAR_OF_NOISE * noise else 2.5)
-        weight = beat.duration_s / memory_s
+        weight = beat.duration_s / (memory_s if self.passed else max(memory_s, self._length_s))
         self._predicted += weight * (predicted * predicted - self._predicted)
         self._observed += weight * (predicted * (predicted + error) - self._observed)
         self._remaining_s -= beat.duration_s

@@ -13,9 +13,7 @@ RATE_HZ = 250
 
 def simulated():
     print("Two minutes of a decay to 35 mmHg in 0.6 s, 10 trials")
-    print(
-        "| Heart rate | Ventilator's swing | Converged | After, median | Worst end pressure | Worst decay time |"
-    )
+    print("| Heart rate | Swing | Converged | After, median | Worst end pressure | Worst decay time |")
     breaths = Ventilator(14, []).at(np.arange(120 * RATE_HZ) / RATE_HZ)
     for heart_rate in (60, 75, 90, 110):
         for swing_mmhg in (0, 4):

@@ -15,6 +15,7 @@ from tests.support.recordings import read_channel, recordings_folder
 from tests.support.ventilated import (
     analyse,
     cautery,
+    irregular_breaths,
     manipulation,
     simulate,
     step_shown,
@@ -40,9 +41,7 @@ def locked_after_s(result, change_s, rate):
 
 
 def real_records():
-    print(
-        "| Record | Swing, mmHg | Removed | Of all beats | Valid epochs | Corrected | Rate | Wedged, ventricular beats |"
-    )
+    print("| Record | Swing | Removed | Of all beats | Valid | Corrected | Rate | Wedged, ventricular |")
     for group in (VENTILATED, OTHERS):
         figures = []
         for record in group:
@@ -53,10 +52,9 @@ def real_records():
             shares = [removed, swing_removed(result.beats)[1], valid, 100 * len(rates) / len(result.trends)]
             figures.append(shares)
             faults = Counter(beat.fault for beat in result.beats)
+            misplaced = f"{faults['wedged']}, {faults['ventricular']}"
             rate = f"{min(rates):.1f} to {max(rates):.1f}" if rates else ""
-            print(
-                f"| {record} | {swing:.2f} | {percentages(shares)} | {rate} | {faults['wedged']}, {faults['ventricular']} |"
-            )
+            print(f"| {record} | {swing:.2f} | {percentages(shares)} | {rate} | {misplaced} |")
         print(f"| Mean | | {percentages(np.mean(figures, axis=0))} | | |")
 
 
@@ -117,6 +115,15 @@ def simulated_artifacts():
         print(f"  {name}: {valid[:, 0].sum()} of 20, {valid[:, 1:].sum()} of 100")
 
 
+def simulated_own_breathing():
+    stretch = simulate(300, ventilator_rate=0)
+    results = [
+        analyse(stretch.measured[:, 0] + irregular_breaths(stretch.time_s, seed)) for seed in range(20)
+    ]
+    corrected = np.mean([beat.shown != beat.measured for result in results for beat in result.beats])
+    print(f"\nBeats corrected in 100 minutes of irregular breathing: {corrected:.1%}")
+
+
 def trend_cost(pressure, rate_hz, kind):
     """CPU seconds of the trend stage for an hour of such signal, and those of its longest call."""
     calls = []
@@ -136,9 +143,8 @@ def trend_cost(pressure, rate_hz, kind):
 
 def print_costs(costs):
     hourly, longest = np.transpose(costs)
-    print(
-        f"\nCPU an hour: {hourly.mean():.2f} s, at most {hourly.max():.2f} s. Longest call {1e3 * longest.max():.1f} ms"
-    )
+    print(f"\nCPU an hour: {hourly.mean():.2f} s, at most {hourly.max():.2f} s")
+    print(f"Longest call: {1e3 * longest.max():.1f} ms")
 
 
 def main():
@@ -147,6 +153,7 @@ def main():
     simulated_end_expiration()
     simulated_locks()
     simulated_artifacts()
+    simulated_own_breathing()
     print_costs([trend_cost(*read(record), "pulmonary") for record in (*VENTILATED, *OTHERS)])
 
 

@@ -11,7 +11,7 @@ from monitord.config.simulation import Ventilation as NewRate
 from monitord.events.vitals import Ventilation
 from monitord.pulmonary.rate import find_breathing
 from tests.support.recordings import read_channel
-from tests.support.ventilated import RATE_HZ, analyse, simulate, step_shown, swing_removed
+from tests.support.ventilated import RATE_HZ, analyse, irregular_breaths, simulate, step_shown, swing_removed
 
 
 @cache
@@ -79,9 +79,7 @@ def test_nothing_is_corrected_without_ventilation(script, ventilation):
 
 def test_irregular_breathing_is_not_corrected():
     stretch = simulate(240, ventilator_rate=0)
-    starts_s = np.cumsum(np.random.default_rng(0).uniform(2.5, 6, 100)) - 6
-    phase = np.interp(stretch.time_s, starts_s, np.arange(100))
-    assert untouched(analyse(stretch.measured[:, 0] - 3 * np.sin(np.pi * phase) ** 4))
+    assert untouched(analyse(stretch.measured[:, 0] + irregular_breaths(stretch.time_s)))
 
 
 def test_a_rate_above_half_the_heart_rate_is_not_taken_for_its_alias():

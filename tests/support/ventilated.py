@@ -74,6 +74,13 @@ def manipulation(count, seed=0):
     return _noise(count, (0.3, 2), 8, seed) + _noise(count, (3, 8), 3, seed + 1000)
 
 
+def irregular_breaths(time_s, seed=0):
+    """A patient's own: dips of 3 mmHg, 2.5 to 6 s apart."""
+    count = round(time_s[-1])
+    starts_s = np.cumsum(np.random.default_rng(seed).uniform(2.5, 6, count)) - 6
+    return -3 * np.sin(np.pi * np.interp(time_s, starts_s, np.arange(count))) ** 4
+
+
 def with_artifact(pressure, artifact, start_s, end_s, seed=0):
     disturbed, first, stop = pressure.copy(), round(start_s * RATE_HZ), round(end_s * RATE_HZ)
     disturbed[first:stop] += artifact(stop - first, seed)
