@@ -10,7 +10,7 @@ import numpy as np
 from anyio.abc import ObjectSendStream
 
 from monitord.daemon.clock import SampleClock
-from monitord.daemon.sample_gate import Flow, SampleGate
+from monitord.daemon.sample_gate import NOTABLE_RATE_ERROR, Flow, SampleGate
 from monitord.devices.interfaces import Instrument, Source
 from monitord.errors import DeviceError
 from monitord.samples import Samples
@@ -22,7 +22,6 @@ _FIRST_RETRY_S, _LAST_RETRY_S = 0.25, 4.0
 _STEADY_S = 30.0
 _LONGEST_GAP_BLOCK_S = 10.0
 _LONGEST_BLOCK_S = 1.0
-_NOTABLE_RATE_ERROR = 0.01
 
 
 @dataclass(frozen=True, slots=True)
@@ -138,7 +137,7 @@ class _Acquisition:
             else:
                 self._clock.advance(len(samples))
             if self._fault:
-                log.info("%s: samples are arriving again", self._bed)
+                log.info("%s: samples are arriving again", self._bed, extra={"bed": self._bed})
             self._fault, self._unserved_s = "", 0.0
             # In pieces, so that the engine sees how far behind a backlog has left it.
             piece = round(_LONGEST_BLOCK_S * self._clock.rate_hz)
@@ -156,19 +155,20 @@ class _Acquisition:
 
     def _note(self, fault: str) -> None:
         if fault != self._fault:
-            log.warning("%s: %s", self._bed, fault)
+            log.warning("%s: %s", self._bed, fault, extra={"bed": self._bed})
         self._fault = fault
 
     def _note_rate_once(self) -> None:
         clock = self._clock
         learnt = clock.count > _STEADY_S * clock.rate_hz
-        if learnt and not self._rate_noted and abs(clock.pace - 1) > _NOTABLE_RATE_ERROR:
+        if learnt and not self._rate_noted and abs(clock.pace - 1) > NOTABLE_RATE_ERROR:
             self._rate_noted = True
             log.warning(
                 "%s: the source sends %.0f samples a second, not %g; pulse rates are off in proportion",
                 self._bed,
                 clock.rate_hz / clock.pace,
                 clock.rate_hz,
+                extra={"bed": self._bed},
             )
 
     def _silence(self) -> str:

@@ -18,6 +18,7 @@ from monitord.errors import DeviceError
 from monitord.samples import Samples
 
 RATE_TOLERANCE = 0.1
+NOTABLE_RATE_ERROR = 0.01
 _LATE_S = 0.4
 _SLACK_S = 0.5
 _TRIAL_S, _RETRIAL_S = 1.0, 5.0

@@ -98,6 +98,14 @@ def read_modes(unit: int, relay: int) -> Request:
     return _read(unit, _READ_REGISTERS, _MODES_ADDRESS, count, 2 * count)
 
 
+def is_on(states: bytes, relay: int) -> bool:
+    return bool(states[relay // 8] >> relay % 8 & 1)
+
+
+def follows_input(modes: bytes, relay: int) -> bool:
+    return any(modes[2 * relay : 2 * relay + 2])
+
+
 class Bus:
     """One request at a time on one port. A pulse waits behind one routine request at most."""
 

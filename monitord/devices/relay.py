@@ -32,11 +32,11 @@ class RelayValve:
         if not was_sound or modbus.read_states not in self._answered:
             await self._ask(self._off)
         states = await self._query(modbus.read_states, probe=not was_sound)
-        if states and self._is_on(states):
+        if states and modbus.is_on(states, self._relay):
             await self._ask(self._off)
             raise ValveFoundOpen(f"{self._name} was found on, and has been told to switch off")
         modes = await self._query(modbus.read_modes, probe=not was_sound)
-        if modes and any(modes[2 * self._relay : 2 * self._relay + 2]):
+        if modes and modbus.follows_input(modes, self._relay):
             raise DeviceError(f"{self._name} follows an input of its board; set its control mode to 0")
         self._sound = True
 
@@ -72,7 +72,7 @@ class RelayValve:
                 break
         with suppress(DeviceError):
             states = await self._bus.exchange(modbus.read_states(self._unit, self._relay), _ANSWER_S)
-            outcome = "still reads on" if self._is_on(states) else "reads off"
+            outcome = "still reads on" if modbus.is_on(states, self._relay) else "reads off"
         return f"{self._name} {outcome}"
 
     async def _query(self, query: _Query, *, probe: bool) -> bytes | None:
@@ -95,6 +95,3 @@ class RelayValve:
     async def _ask_once(self, request: modbus.Request) -> bytes:
         async with self._bus.routine_turn(self):
             return await self._bus.exchange(request, _ANSWER_S)
-
-    def _is_on(self, states: bytes) -> bool:
-        return bool(states[self._relay // 8] >> self._relay % 8 & 1)

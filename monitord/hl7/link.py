@@ -33,7 +33,7 @@ class Link:
                 return await self._ask(self._frames, control_id, payload)
             except BROKEN:
                 pass  # A receiver may close a connection that is idle, or after every message.
-        self._frames = FrameStream(await self._connect(), _LONGEST_ANSWER_BYTES)
+        self._frames = FrameStream(await self.connect(), _LONGEST_ANSWER_BYTES)
         return await self._ask(self._frames, control_id, payload)
 
     async def close(self) -> None:
@@ -52,7 +52,8 @@ class Link:
             raise
         return answer
 
-    async def _connect(self) -> ByteStream:
+    async def connect(self) -> ByteStream:
+        """A new connection, on which nothing has been said. Raises one of `BROKEN`."""
         stream = await anyio.connect_tcp(self._host, self._port)
         if self._tls is None:
             return stream

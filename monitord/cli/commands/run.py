@@ -19,7 +19,7 @@ def register(subcommands: Subcommands) -> None:
     add_command(subcommands, "check-config", summary, _check, config=True)
 
 
-def _checked_settings(arguments: Namespace) -> "Settings":
+def checked_settings(arguments: Namespace) -> "Settings":
     settings = settings_from(arguments)
 
     from monitord.daemon.preflight import preflight
@@ -32,7 +32,7 @@ def _run(arguments: Namespace) -> int:
     # Until the daemon listens for it, there is nothing to put away.
     usual_handler = signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     try:
-        return _serve(_checked_settings(arguments), arguments.duration)
+        return _serve(checked_settings(arguments), arguments.duration)
     finally:
         signal.signal(signal.SIGTERM, usual_handler)
 
@@ -58,5 +58,5 @@ def _serve(settings: "Settings", duration_s: float | None) -> int:
 
 
 def _check(arguments: Namespace) -> None:
-    settings = _checked_settings(arguments)
+    settings = checked_settings(arguments)
     print(f"{arguments.config}: valid; beds: {', '.join(bed.id for bed in settings.beds)}")

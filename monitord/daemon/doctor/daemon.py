@@ -1,0 +1,59 @@
+"""What a running daemon knows of its own ports and links."""
+
+from collections.abc import Iterator
+
+from monitord.bedside.pulse_watch import Signal
+from monitord.config import Settings
+from monitord.control.views import BedView, WardView
+from monitord.daemon.doctor.findings import Finding, Grade
+from monitord.daemon.doctor.network import RECEIVER_REMEDY
+from monitord.daemon.doctor.ports import RELAY_REMEDY, SOURCE_REMEDY, remedy_for
+from monitord.events.alarms import AlarmKind
+
+_REMEDIES = {
+    AlarmKind.NO_SIGNAL: SOURCE_REMEDY,
+    AlarmKind.VALVE_UNREACHABLE: RELAY_REMEDY,
+    AlarmKind.OVERLOAD: "find what else uses the processor, or move beds to a second daemon",
+    AlarmKind.BED_FAULT: "report the failure that the log shows",
+    AlarmKind.BED_TAKEN: "give each bed an id of its own among the daemons that share the database",
+}
+
+
+def relay_daemon(settings: Settings, ward: WardView) -> Iterator[Finding]:
+    yield Finding(Grade.OK, "daemon", "running, so its ports and the receiver were left to it")
+    if [bed.id for bed in ward.beds] != [bed.id for bed in settings.beds]:
+        yield Finding(Grade.WARNING, "daemon", "it has other beds than the configuration", "restart it")
+    troubled = set()
+    for alarm in ward.alarms:
+        if alarm.kind in _REMEDIES:
+            troubled.add(alarm.bed)
+            seen = f"{alarm.title}: {alarm.detail}".removesuffix(": ")
+            remedy = remedy_for(alarm.detail, _REMEDIES[alarm.kind])
+            yield Finding(Grade.FAILED, f"{alarm.bed} {alarm.line}".strip(), seen, remedy)
+    yield from (_bed(bed) for bed in ward.beds if bed.id not in troubled)
+    yield from _links(ward)
+
+
+def _bed(bed: BedView) -> Finding:
+    if bed.stale or any(line.signal == Signal.MISSING for line in bed.lines):
+        return Finding(Grade.WARNING, bed.id, "no current signal", "look again in 10 s, then read the log")
+    return Finding(Grade.OK, bed.id, "samples are arriving")
+
+
+def _links(ward: WardView) -> Iterator[Finding]:
+    if not ward.database.available:
+        seen = f"the daemon cannot write: {ward.database.problem}"
+        yield Finding(Grade.FAILED, "database", seen, "mend the database; rows wait in the spool meanwhile")
+    if dropped := ward.database.dropped_rows:
+        yield Finding(Grade.WARNING, "database", f"{dropped} rows were dropped", "raise database.spool_mb")
+    if not (outbox := ward.outbox):
+        return
+    counts = f"{outbox.delivered} delivered, {outbox.waiting} waiting"
+    if outbox.trouble:
+        yield Finding(Grade.FAILED, "receiver", f"{outbox.trouble}; {counts}", RECEIVER_REMEDY)
+    elif outbox.delivered:
+        yield Finding(Grade.OK, "receiver", counts)
+    else:
+        yield Finding(Grade.SKIPPED, "receiver", "the daemon has delivered nothing yet")
+    if outbox.parked:
+        yield Finding(Grade.WARNING, "receiver", f"it refused {outbox.parked}", "see `monitord outbox list`")

@@ -1,0 +1,18 @@
+"""What one check found."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Grade(StrEnum):
+    OK = "ok"
+    SKIPPED = "skipped"
+    WARNING = "warning"
+    FAILED = "FAILED"
+
+
+class Finding(NamedTuple):
+    grade: Grade
+    subject: str
+    seen: str
+    remedy: str = ""
