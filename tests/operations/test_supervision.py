@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import anyio
+import anyio.lowlevel
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -20,6 +21,11 @@ from tests.support.hl7_peers import reserved_port
 from tests.support.processes import running_daemon, wait_for
 from tests.support.virtual_loop import VirtualHost
 from tests.support.wards import simulated_bed
+
+
+@pytest.fixture(autouse=True)
+def no_worker(monkeypatch):
+    monkeypatch.setattr(CrossValidator, "warm_up", lambda _: anyio.lowlevel.checkpoint())
 
 
 @pytest.fixture
@@ -93,7 +99,6 @@ def test_the_watchdog_is_fed_only_while_pipelines_move(tmp_path, monkeypatch, sy
 
     names, usual, config = {100: "a", 101: "b"}, Simulator.stream, tmp_path / "ward.toml"
     monkeypatch.setattr(Simulator, "stream", stream)
-    monkeypatch.setattr(CrossValidator, "warm_up", lambda _: anyio.sleep(0))
     with reserved_port() as reservation:
         port = reservation.getsockname()[1]
         beds = "".join(simulated_bed(name, source=f"rate_hz = {rate}") for rate, name in names.items())
@@ -158,7 +163,6 @@ def listening_addresses(port):
 @pytest.mark.anyio
 async def test_a_taken_port_and_bad_requests_stop_no_bed(tmp_path, monkeypatch, caplog, systemd):
     monkeypatch.setattr("monitord.daemon.operations.endpoints._RETRY_S", 0.05)
-    monkeypatch.setattr(CrossValidator, "warm_up", lambda _: anyio.sleep(0))
     caplog.set_level("INFO", "monitord")
     config = tmp_path / "ward.toml"
 

@@ -16,15 +16,19 @@ _ANSWER_S = 0.5
 _TRIES = 3
 
 
-async def check_relays(settings: Settings) -> list[Finding]:
+def _by_port(settings: Settings) -> list[list[tuple[str, ModbusRelay]]]:
     ports: dict[str, list[tuple[str, ModbusRelay]]] = {}
     for bed in settings.beds:
         for line in bed.lines:
             if isinstance(line.valve, ModbusRelay):
                 valves = ports.setdefault(os.path.realpath(line.valve.port), [])
                 valves.append((f"{bed.id} {line.name} valve", line.valve))
+    return list(ports.values())
+
+
+async def check_relays(settings: Settings) -> list[Finding]:
     findings: list[Finding] = []
-    for valves in ports.values():
+    for valves in _by_port(settings):
         bus = modbus.Bus(valves[0][1].port, valves[0][1].baud)
         try:
             findings += [await _check(subject, valve, bus) for subject, valve in valves]

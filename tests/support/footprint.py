@@ -1,0 +1,24 @@
+"""What a process and its descendants use, from /proc."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+
+def process_tree(pid):
+    children = []
+    for listing in Path(f"/proc/{pid}/task").glob("*/children"):
+        with suppress(OSError):
+            children += listing.read_text().split()
+    return [pid, *(each for child in children for each in process_tree(int(child)))]
+
+
+def cpu_s(pid):
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+def resident_mb(pid, peak=False):
+    """In millions of bytes. Pages that processes share count in each."""
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.partition("VmHWM:" if peak else "VmRSS:")[2].split()[0]) * 1024 / 1e6

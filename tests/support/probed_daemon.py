@@ -1,0 +1,58 @@
+"""`monitord run`, noting when each bed's samples became final, in a file beside the configuration.
+
+python -m tests.support.probed_daemon run --config FILE
+"""
+
+import os
+import pickle
+import sys
+import time
+from array import array
+from pathlib import Path
+
+MARK_SAMPLES = 12
+
+
+class _Probe:
+    def __init__(self, bed):
+        self.bed = bed
+        self.times, self.fed, self.final = array("d"), array("i"), array("i")
+        bed.on_latency = self.note
+
+    def note(self, _):
+        engine = self.bed.engine
+        self.times.append(time.monotonic())
+        self.fed.append(round(engine.now_s * engine.rate_hz))
+        self.final.append(min(engine.waveform_end(line.name) for line in self.bed.settings.lines))
+
+    def result(self):
+        """The last samples tell where a serial sender stood; a replay's first fell due at `origin`."""
+        bed, end = self.bed, self.fed[-1] if self.fed else 0
+        return {
+            "times": self.times,
+            "fed": self.fed,
+            "final": self.final,
+            "origin": bed.clock.monotonic_time(0),
+            "mark": bed.engine.waveform(bed.settings.lines[0].name, end - MARK_SAMPLES, end)[0],
+        }
+
+
+def main():
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from monitord.cli.main import main as monitord
+    from monitord.daemon import service
+
+    probes, operate = [], service.operate
+
+    async def probing(ward):
+        probes.extend(map(_Probe, ward.beds.values()))
+        await operate(ward)
+
+    service.operate = probing
+    status = monitord()
+    Path(sys.argv[-1]).with_suffix(".probes").write_bytes(pickle.dumps([each.result() for each in probes]))
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main())
