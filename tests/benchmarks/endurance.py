@@ -30,11 +30,11 @@ def main():
         failures["watchdog not fed"] = (folder / "log").read_text().count("is stuck")
         figures["database, MB"] = round((folder / "state" / "monitord.db").stat().st_size / 1e6)
     print("day  daemon MB  worker MB  Python blocks  tasks  threads  files")
-    for day, each in enumerate(life.censuses, 1):
+    for day, each in enumerate(life.censuses):
         daemon_mb, worker_mb = each.megabytes
         counts = f"{each.objects:15}{each.tasks.total():7}{each.threads:9}{each.descriptors:7}"
         print(f"{day:3}{daemon_mb:11.1f}{worker_mb:11.1f}{counts}")
-    growth_mb = sum(life.censuses[-1].megabytes) - sum(life.censuses[1].megabytes)
+    growth_mb = sum(life.censuses[-1].megabytes) - sum(life.censuses[2].megabytes)
     failures[f"memory grew by over {_MOST_GROWTH_MB} MB after the second day"] = growth_mb > _MOST_GROWTH_MB
     for name, value in (figures | {"CPU of the daemon, s": round(cpu_s)} | failures).items():
         print(f"{name}: {value}")

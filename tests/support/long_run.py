@@ -19,6 +19,7 @@ from pathlib import Path
 import anyio
 import pytest
 
+from monitord.bedside.scheduler import Phase
 from monitord.config.loading import load_settings
 from monitord.config.simulation import Clot
 from monitord.daemon.operations import operate
@@ -32,7 +33,7 @@ from tests.support.virtual_loop import VirtualHost
 SUMMER_ENDS = datetime(2026, 10, 25, 1, tzinfo=UTC).timestamp()
 """In Oslo, where +0200 becomes +0100. It falls in the middle of a run."""
 STRIDE_S = 30
-OUTAGE_S, AFTERMATH_S = 40, 45
+OUTAGE_S, AFTERMATH_S = 15, 20
 STEPS_S = (3600.0, -3600.0)
 BED = "icu-1"
 
@@ -41,6 +42,7 @@ _CONFIG = f"""
 port = {{port}}
 time_zone = "Europe/Oslo"
 keep_days = 2
+down_after_s = 5
 [[beds]]
 id = "{BED}"
 patient = {{{{ id = "T0001", family = "Demo", given = "One", age_group = "adult" }}}}
@@ -95,9 +97,10 @@ class _Run:
                 began = self.host.now
                 self._step_clock(0)
                 await anyio.sleep(AFTERMATH_S)
+                await self._take_census()
                 for period in range(periods):
                     await self._period(began + period * period_s, period_s, period, periods)
-                await anyio.sleep(AFTERMATH_S)
+                await self._let_the_outbox_empty()
                 self.life.ended = self.host.now
             self.tasks.cancel_scope.cancel()
 
@@ -114,11 +117,22 @@ class _Run:
         await self._stride_until(began + period_s)
         await self._take_census()
 
+    async def _let_the_outbox_empty(self):
+        self.ward.hospital.messages_for = lambda _: ()
+        await anyio.sleep(3)
+
     async def _stride_until(self, moment):
-        self.host.stride_s = STRIDE_S
-        await anyio.sleep_until(moment - STRIDE_S)
+        """A valve cannot be timed in a long block, so there is no stride over a test."""
+        while self.host.now < moment:
+            status = self.bed.engine.status()
+            [line] = status.lines
+            calm_s = moment - self.host.now
+            if not line.disarmed:
+                resting = line.test_phase is Phase.RESTING
+                calm_s = min(calm_s, line.test_due_s - status.time_s if resting else 0)
+            self.host.stride_s = min(STRIDE_S, calm_s - 1) if calm_s > 2 else 0
+            await anyio.sleep(1)
         self.host.stride_s = 0
-        await anyio.sleep_until(max(moment, self.host.now + 2))
 
     async def _source(self):
         self.failure = DeviceError("the cable is out")
@@ -129,11 +143,13 @@ class _Run:
         self.failure = RuntimeError()
         await anyio.sleep(0.5)
         self.failure = None
+        await anyio.sleep(OUTAGE_S)
 
     async def _receiver(self):
         self.listening.cancel()
-        await anyio.sleep(60 + OUTAGE_S)
+        await self._stride_until(self.host.now + 180)
         await self.tasks.start(self._receive)
+        await anyio.sleep(OUTAGE_S)
 
     async def _database(self):
         with closing(sqlite3.connect(self.ward.settings.state_dir / "monitord.db", timeout=60)) as intruder:
@@ -143,7 +159,7 @@ class _Run:
     async def _clot(self):
         source = self.bed.devices.source
         source.apply(Clot(resistance=15))
-        await anyio.sleep(OUTAGE_S)
+        await anyio.sleep(3 * OUTAGE_S)
         source.clear_line()
 
     def _stepper(self, step_s):
