@@ -42,7 +42,9 @@ def test_the_accounts_of_the_unit_and_the_rules_are_made(tmp_path):
     result = run("systemd-sysusers", "--dry-run", f"--root={tmp_path}", OPS / "systemd" / "monitord.sysusers")
     assert result.returncode == 0, result.stderr
     unit = UNIT.read_text()
-    groups = re.findall(r"\n(?:Group|SupplementaryGroups)=(\S+)", unit) + re.findall(r'GROUP="(\S+)"', RULES.read_text())
+    groups = re.findall(r"\n(?:Group|SupplementaryGroups)=(\S+)", unit) + re.findall(
+        r'GROUP="(\S+)"', RULES.read_text()
+    )
     made = set(re.findall(r"Creating (user|group) '?([\w-]+)", result.stderr))
     assert made == {("user", re.search(r"User=(\S+)", unit)[1]), *(("group", name) for name in groups)}
 

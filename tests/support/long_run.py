@@ -20,6 +20,7 @@ import anyio
 import pytest
 
 from monitord.bedside.scheduler import Phase
+from monitord.commands import SetArmed
 from monitord.config.loading import load_settings
 from monitord.config.simulation import Clot
 from monitord.daemon.operations import operate
@@ -32,7 +33,7 @@ from tests.support.virtual_loop import VirtualHost
 
 SUMMER_ENDS = datetime(2026, 10, 25, 1, tzinfo=UTC).timestamp()
 """In Oslo, where +0200 becomes +0100. It falls in the middle of a run."""
-STRIDE_S = 30
+STRIDE_S = 60
 OUTAGE_S, AFTERMATH_S = 15, 20
 STEPS_S = (3600.0, -3600.0)
 BED = "icu-1"
@@ -46,7 +47,7 @@ down_after_s = 5
 [[beds]]
 id = "{BED}"
 patient = {{{{ id = "T0001", family = "Demo", given = "One", age_group = "adult" }}}}
-source = {{{{ kind = "simulated", rate_hz = 125, heart_rate = 70 }}}}
+source = {{{{ kind = "simulated", rate_hz = 125, heart_rate = 62 }}}}
 [[beds.lines]]
 name = "ART"
 valve = {{{{ kind = "simulated" }}}}
@@ -105,7 +106,7 @@ class _Run:
             self.tasks.cancel_scope.cancel()
 
     async def _period(self, began, period_s, period, periods):
-        """The clock is an hour ahead for part of the first period, and an hour behind for part of the last."""
+        """The clock is an hour ahead in part of the first period, and behind in part of the last."""
         steps = [*(STEPS_S if period == 0 else ()), *(STEPS_S[::-1] if period == periods - 1 > 0 else ())]
         incidents = [self._source, self._receiver, self._database, self._crash, self._clot]
         incidents[1:1] = [self._stepper(step_s) for step_s in steps]
@@ -124,12 +125,11 @@ class _Run:
     async def _stride_until(self, moment):
         """A valve cannot be timed in a long block, so there is no stride over a test."""
         while self.host.now < moment:
-            status = self.bed.engine.status()
-            [line] = status.lines
+            [line] = self.bed.engine.status().lines
             calm_s = moment - self.host.now
             if not line.disarmed:
-                resting = line.test_phase is Phase.RESTING
-                calm_s = min(calm_s, line.test_due_s - status.time_s if resting else 0)
+                due_in_s = self.bed.clock.monotonic_time(line.test_due_s) - self.host.now
+                calm_s = min(calm_s, due_in_s if line.test_phase is Phase.RESTING else 0)
             self.host.stride_s = min(STRIDE_S, calm_s - 1) if calm_s > 2 else 0
             await anyio.sleep(1)
         self.host.stride_s = 0
@@ -147,7 +147,7 @@ class _Run:
 
     async def _receiver(self):
         self.listening.cancel()
-        await self._stride_until(self.host.now + 180)
+        await self._stride_until(self.host.now + 240)
         await self.tasks.start(self._receive)
         await anyio.sleep(OUTAGE_S)
 
@@ -161,6 +161,8 @@ class _Run:
         source.apply(Clot(resistance=15))
         await anyio.sleep(3 * OUTAGE_S)
         source.clear_line()
+        await anyio.sleep(AFTERMATH_S)
+        self.bed.command(SetArmed("ART", True, "nurse"))
 
     def _stepper(self, step_s):
         async def clock_step():
@@ -173,10 +175,17 @@ class _Run:
         self.life.wall_ahead.append((self.host.now, self.host.wall_ahead_s))
 
     def _make_fallible(self, source):
-        usual, clock = source.stream, None
+        valve = self.bed.devices.valves["ART"]
+        usual, usual_pulse, clock, taken = source.stream, valve.pulse, None, 0
+
+        async def pulse(duration_s, time_s):
+            # After an outage or a restart, the simulator's time is no longer the bed's.
+            await usual_pulse(duration_s, time_s + (taken - self.bed.clock.count) / source.rate_hz)
 
         async def stream(deliver):
             async def pass_on(samples):
+                nonlocal taken
+                taken += len(samples)
                 if self.failure:
                     raise self.failure
                 await deliver(samples)
@@ -187,7 +196,7 @@ class _Run:
                 self.life.starts.append(self.host.now)
             await usual(pass_on)
 
-        source.stream = stream
+        source.stream, valve.pulse = stream, pulse
 
     async def _receive(self, task_status):
         async def keep(message):

@@ -30,7 +30,9 @@ def audited(life):
         facts = connection.execute(select(*audit.c["kind", "detail"]).order_by(audit.c.sequence)).all()
         queued = dict(connection.execute(select(*outbox.c["control_id", "state"])).all())
         chain = verify(connection)
-    messages = [ast.literal_eval(line).replace("\n", "\r").encode() for line in life.received.read_text().splitlines()]
+    messages = [
+        ast.literal_eval(line).replace("\n", "\r").encode() for line in life.received.read_text().splitlines()
+    ]
     runs = _runs(epochs)
     errors_s = [
         _stamp_error_s(life, start + epoch.time_s, epoch.at)

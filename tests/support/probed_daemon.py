@@ -39,7 +39,7 @@ class _Probe:
 
 def main():
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from monitord.cli.main import main as monitord
+    from monitord.cli.main import program
     from monitord.daemon import service
 
     probes, operate = [], service.operate
@@ -49,7 +49,7 @@ def main():
         await operate(ward)
 
     service.operate = probing
-    status = monitord()
+    status = program()
     Path(sys.argv[-1]).with_suffix(".probes").write_bytes(pickle.dumps([each.result() for each in probes]))
     return status
 
