@@ -1,6 +1,6 @@
 """Physiological alarms: limits with a delay and hysteresis.
 
-They read every heartbeat that was measured whole, valid or not, because a real collapse looks like
+They read every heartbeat that has a pulse's shape and is whole, valid or not, because a real collapse looks like
 an artifact at first. With no beats at all, the mean comes from the signal itself.
 """
 

@@ -54,7 +54,7 @@ class Bedside(RuleBasedStateMachine):
         def examiner(capture, _settings):
             return FlushTest(capture.line, capture.time_s, capture, self.finding, "")
 
-        self.loop = Loop(LINE, rate_hz=100, memory=memory, examiner=examiner)
+        self.loop = Loop(LINE, rate_hz=100, memory=memory, examiner=examiner).run(0.2)
         self.seen = 0
         self.handling = []
 
