@@ -27,7 +27,7 @@ async def test_the_demos_story_from_first_tests_to_a_cleared_line(tmp_path):
                 for each in demo.events(AlarmChange, "bed-4")
                 if each.alarm.kind is AlarmKind.FLUSHING_NEEDED
             )
-            assert began.time_s < 55
+            assert began.time_s < 45
             await nurse.until(
                 lambda: demo.bed("bed-2").lines[0].corrected, "the underdamped line's correction"
             )

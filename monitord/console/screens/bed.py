@@ -32,7 +32,7 @@ from monitord.terms import LineKind
 FRAME_S = 1 / 12
 _DETAILS_S = 2.5
 _LONGEST_FREEZE_S = 120.0
-_ALL_PANELS_FROM = (160, 42)
+_ALL_PANELS_FROM = (170, 42)
 _PAGES = {"live": "Live", "flush": "Flush test", "chart": "Chart", "trend": "Trend", "history": "History"}
 _WAVE_KEYS = (
     Binding("o", "split", "Overlay/split"),

@@ -19,11 +19,12 @@ _TOLERABLE_MMHG = 3
 class Chart(Plot):
     BORDER_TITLE = "Frequency and damping"
     place: LineParameters | None = None
-    rough = False
+    source = ""
 
     def show(self, in_force: LineParameters | None, flush: FlushView | None) -> None:
-        found = in_force or (flush.parameters if flush else None)
-        self.place, self.rough = found or (flush.rough if flush else None), found is None
+        found, rough = (flush.parameters, flush.rough) if flush else (None, None)
+        places = (("in force", in_force), ("last test", found), ("roughly", rough))
+        self.source, self.place = next((each for each in places if each[1]), ("", None))
         self.redraw()
 
     def draw(self, canvas: Canvas) -> None:
@@ -38,19 +39,15 @@ class Chart(Plot):
             canvas.write(
                 AXIS_WIDTH + _column(area, hz), canvas.height - 2, f"{hz} Hz" if hz == 40 else str(hz)
             )
-        for hz, damping, word in ((1, 1.3, "reads low"), (1, 0, "reads high"), (27, 0.6, " good ")):
+        for hz, damping, word in ((1, 1.3, "reads low"), (1, 0, "reads high"), (24, 0.6, " reads true ")):
             area.write(_column(area, hz), area.row_of(damping, _DAMPING), word)
         canvas.write(0, canvas.height - 1, f"shaded: reference pulses within {_TOLERABLE_MMHG} mmHg")
         if self.place:
-            mark = "○" if self.rough else "●"
             row = area.row_of(self.place.damping, _DAMPING)
-            area.write(_column(area, self.place.natural_frequency_hz), row, mark, Ink.MARK)
-            canvas.write(
-                canvas.width,
-                0,
-                f"{mark} {'roughly ' if self.rough else ''}{line_parameters(self.place)}",
-                Ink.MARK,
-            )
+            area.write(_column(area, self.place.natural_frequency_hz), row, "●", Ink.MARK)
+            canvas.write(canvas.width, 0, f"● {self.source}: {line_parameters(self.place)}", Ink.MARK)
+        else:
+            canvas.write(canvas.width, 0, "this line's place is not known", Ink.MARK)
 
 
 def _column(area: Canvas, hz: float) -> int:

@@ -49,7 +49,7 @@ def _source(view: LineView) -> str:
         return ""
     if view.corrected:
         return "corrected"
-    return "measured" if view.shown == view.measured else "vent. removed"
+    return "measured" if view.shown == view.measured else "swing removed"
 
 
 def _fraction(line: Line) -> list[Part]:

@@ -13,9 +13,14 @@ _WITHOUT_PULSE = {
     Signal.HIGH: "Line flushed or closed off",
     Signal.PULSELESS: "No pulse seen",
 }
+_WITHOUT_SWING = {
+    "swing_removed": "Breathing swing removed",
+    "swing_partly_removed": "Breathing swing reduced",
+}
 
 
 def line_state(line: LineStatus, now_s: float, needs_flushing: bool) -> str:
+    """It never asks for a flush, which can harm an infant or a pulmonary artery. Alarms do that."""
     if line.test_phase in (Phase.PLACED, Phase.TESTING) and line.signal in (Signal.PULSATILE, Signal.HIGH):
         return "Testing the line"
     if line.signal in _WITHOUT_PULSE:
@@ -29,9 +34,9 @@ def line_state(line: LineStatus, now_s: float, needs_flushing: bool) -> str:
     if not line.correction_enabled:
         return "Correction switched off"
     if line.last_test is None:
-        return "Uncorrected, not tested"
+        return _WITHOUT_SWING.get(line.trend.ventilation, "Uncorrected, not tested")
     if not line.test_stands:
-        return "Uncorrected, needs a test"
+        return "Uncorrected, test outdated"
     if not (has_passed(line.last_test) and _needs_no_correction(line.last_test)):
         return "Uncorrected, test unclear"
     return f"Good line, tested {_ago(now_s - line.last_test.time_s)}"

@@ -1,0 +1,47 @@
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+
+from monitord.bedside.pulse_watch import Signal
+from monitord.bedside.scheduler import Phase
+from monitord.daemon.control.line_state import line_state
+from monitord.events.flushes import Adequacy, Finding, FlushTest
+from monitord.events.vitals import Pressures, Trend
+from monitord.terms import LineParameters
+
+LINE = LineParameters(10, 0.2)
+MEASURED = Trend("ART", 0, Pressures(120, 70, 87), Pressures(120, 70, 87))
+CORRECTED = replace(MEASURED, corrected=True)
+GOOD = FlushTest("ART", 50, None, Finding.IDENTIFIED, "", LINE, adequacy=Adequacy.ADEQUATE)
+UNTESTED = {
+    "signal": Signal.PULSATILE,
+    "test_phase": Phase.RESTING,
+    "trend": MEASURED,
+    "parameters": None,
+    "correction_enabled": True,
+    "last_test": None,
+    "test_stands": True,
+}
+
+
+@pytest.mark.parametrize(
+    ("facts", "words"),
+    [
+        ({}, "Uncorrected, not tested"),
+        ({"last_test": GOOD}, "Good line, tested 4 min ago"),
+        ({"last_test": GOOD, "test_stands": False}, "Uncorrected, test outdated"),
+        ({"last_test": replace(GOOD, finding=Finding.DOUBTFUL)}, "Uncorrected, test unclear"),
+        ({"last_test": GOOD, "parameters": LINE}, "Correction starting"),
+        ({"last_test": GOOD, "parameters": LINE, "trend": CORRECTED}, "Corrected, tested 4 min ago"),
+        (
+            {"last_test": GOOD, "parameters": LineParameters(9, 0.2), "trend": CORRECTED},
+            "Corrected, set by hand",
+        ),
+        ({"trend": replace(MEASURED, ventilation="swing_removed")}, "Breathing swing removed"),
+        ({"test_phase": Phase.TESTING, "signal": Signal.HIGH, "trend": None}, "Testing the line"),
+        ({"test_phase": Phase.TESTING, "signal": Signal.PULSELESS, "trend": None}, "No pulse seen"),
+    ],
+)
+def test_the_words_claim_no_more_than_is_known(facts, words):
+    assert line_state(SimpleNamespace(**UNTESTED | facts), 300, needs_flushing=False) == words
