@@ -1,7 +1,7 @@
 """Physiological alarms: limits with a delay and hysteresis.
 
-They read every heartbeat that has a pulse's shape and is whole, valid or not, because a real collapse looks like
-an artifact at first. With no beats at all, the mean comes from the signal itself.
+They read every whole heartbeat, valid or not, because a real collapse looks like an artifact at first.
+With no beats at all, the mean comes from the signal itself.
 """
 
 import math

@@ -199,12 +199,11 @@ class LineMonitor:
             self.scheduler.on_beat()
 
     def _close_epoch(self, start_s: float) -> None:
-        trend = self._trends.close_epoch(start_s)
+        trend = self._trends.close_epoch(start_s, self.watch.level)
         if trend.valid and self.watch.paused_since(start_s):
             # The beats around a pause would chart a normal rate and mean.
             trend = Trend(self.name, start_s, reason="pause")
-        if trend.valid:
-            self.watch.mark_readable(self._timeline.now_s)
+        self.watch.add_trend(self._timeline.now_s, trend)
         if trend.corrected:
             trend = replace(trend, parameters=self.correction.last_in_force)
         self.trend = trend

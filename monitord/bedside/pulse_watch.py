@@ -11,7 +11,7 @@ import numpy as np
 from monitord.beats.validation import SCALES
 from monitord.bedside.alarms import AlarmBoard
 from monitord.events.alarms import AlarmKind, Priority
-from monitord.events.vitals import Beat, BeatFault, Pressures
+from monitord.events.vitals import Beat, BeatFault, Pressures, Trend
 from monitord.samples import Samples
 from monitord.terms import LineKind
 
@@ -53,6 +53,7 @@ class PulseWatch:
         """The mean of the last second."""
         self.valid_beats: deque[Beat] = deque(maxlen=8)
         self.missing_detail = ""
+        self._unreadable_reason = ""
         self._had_pulse = False
         self._last_beat_s = -math.inf
         self._undisturbed_s = now_s
@@ -102,8 +103,11 @@ class PulseWatch:
         beatless = now_s - self._undisturbed_s > max(_PULSE_LOST_S, 2 * period_s + 1)
         return self._undisturbed_s + 0.1 if beatless else None
 
-    def mark_readable(self, now_s: float) -> None:
-        self._last_readable_s = now_s
+    def add_trend(self, now_s: float, trend: Trend) -> None:
+        self._unreadable_reason = trend.reason.replace("_", " ")
+        if trend.valid:
+            self._last_readable_s = now_s
+            self._alarms.stop(self._line, AlarmKind.NO_VALID_BEATS)
 
     def usual(self) -> Pressures | None:
         """The measured pressures of the last valid beats, however long ago."""
@@ -183,9 +187,10 @@ class PulseWatch:
             if self._seconds_alike + self._flat_seconds >= _OPEN_S:
                 alarms.start(line, AlarmKind.DISCONNECTION, priority=self._priority)
         elif signal is Signal.PULSELESS and self._flat_seconds >= _NO_PULSE_S:
-            alarms.start(line, AlarmKind.NO_PULSE, priority=self._priority)
-        if now_s - self._last_readable_s < _UNREADABLE_S:
-            if self.valid_beats:
-                alarms.stop(line, AlarmKind.NO_VALID_BEATS)
-        elif not any(map(self._is, (AlarmKind.NO_SIGNAL, AlarmKind.NO_PULSE, AlarmKind.DISCONNECTION))):
-            alarms.start(line, AlarmKind.NO_VALID_BEATS)
+            detail = "the catheter may be wedged" if self._pulmonary else ""
+            alarms.start(line, AlarmKind.NO_PULSE, detail, priority=self._priority)
+        if any(map(self._is, (AlarmKind.NO_SIGNAL, AlarmKind.NO_PULSE, AlarmKind.DISCONNECTION))):
+            # Leave the returning pulse time to give a trend.
+            self._last_readable_s = max(self._last_readable_s, now_s - _UNREADABLE_S / 2)
+        elif now_s - self._last_readable_s >= _UNREADABLE_S:
+            alarms.start(line, AlarmKind.NO_VALID_BEATS, self._unreadable_reason)

@@ -9,11 +9,20 @@ from monitord.events.flushes import CorrectionChange, FlushTest, TestDecision
 from monitord.events.vitals import Trend
 from monitord.plain_text import terminal_text
 
-log = logging.getLogger("monitord.bed")
+_log = logging.getLogger("monitord.bed")
+
+_NAMES: dict[type, str] = {
+    Trend: "trend",
+    FlushTest: "flush",
+    CorrectionChange: "parameters",
+    TestDecision: "decision",
+    StaffAction: "action",
+    AlarmChange: "alarm",
+}
 
 
 def log_record(record: Record, trend_level: int = logging.DEBUG) -> None:
-    bed = record.bed
+    bed, log = record.bed, logging.LoggerAdapter(_log, _fields(record))
     match record.event:
         case Trend(shown=shown) as trend if shown and log.isEnabledFor(trend_level):
             numbers = f"{shown.systolic:.0f}/{shown.diastolic:.0f} ({shown.mean:.0f})"
@@ -39,3 +48,12 @@ def log_record(record: Record, trend_level: int = logging.DEBUG) -> None:
         case AlarmChange(alarm=alarm, phase=phase):
             level = logging.WARNING if phase is AlarmPhase.START else logging.INFO
             log.log(level, "%s: alarm %s %s: %s", f"{bed} {alarm.line}".strip(), alarm.id, phase, alarm.text)
+
+
+def _fields(record: Record) -> dict[str, str]:
+    """What a JSON log has beside the message."""
+    event = record.event
+    fields = {"bed": record.bed, "line": getattr(event, "line", ""), "event": _NAMES.get(type(event), "")}
+    if isinstance(event, AlarmChange):
+        fields |= {"line": event.alarm.line, "alarm": event.alarm.kind, "phase": event.phase}
+    return fields
