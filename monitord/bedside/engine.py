@@ -11,13 +11,13 @@ from functools import partial
 
 import numpy as np
 
+from monitord.bedside import line_snapshots
 from monitord.bedside.alarms import AlarmBoard
 from monitord.bedside.flush_tests import Examiner
 from monitord.bedside.line_monitor import LineMonitor
-from monitord.bedside.memory import BedMemory, LineMemory
-from monitord.bedside.pulse_watch import Signal
+from monitord.bedside.memory import BedMemory
 from monitord.bedside.staff_actions import carry_out, describe
-from monitord.bedside.status import BedStatus, LineStatus
+from monitord.bedside.status import BedStatus
 from monitord.bedside.timeline import Timeline
 from monitord.commands import Acknowledge, AssignPatient, Command, LineCommand
 from monitord.config.beds import LineSettings
@@ -167,11 +167,14 @@ class BedEngine:
         return self._lines[line].correction.signal.end
 
     def status(self) -> BedStatus:
-        lines = tuple(_line_status(line, self.now_s) for line in self._lines.values())
+        lines = tuple(line_snapshots.status_of(line, self.now_s) for line in self._lines.values())
         return BedStatus(self.now_s, self.patient, lines, self._alarms.standing)
 
     def memory(self) -> BedMemory:
-        alarms, lines = self._alarms, {name: _line_memory(line) for name, line in self._lines.items()}
+        alarms, lines = (
+            self._alarms,
+            {name: line_snapshots.memory_of(line) for name, line in self._lines.items()},
+        )
         return BedMemory(
             alarms.token,
             alarms.serial,
@@ -237,7 +240,7 @@ class BedEngine:
         for line in self._lines.values():
             line.admit(memory.patient)
             if line.name in memory.lines:
-                _restore_line(line, memory.lines[line.name])
+                line_snapshots.restore(line, memory.lines[line.name])
         old, new = self.patient, self._fixed_patient
         if new != memory.fixed_patient:
             same_person = (
@@ -249,49 +252,3 @@ class BedEngine:
                 with suppress(Refusal):
                     line.guard.arm()
                     line.scheduler.want(Trigger.FIRST)
-
-
-def _line_status(line: LineMonitor, now_s: float) -> LineStatus:
-    current = line.trend is not None and line.trend.valid and line.watch.signal is Signal.PULSATILE
-    return LineStatus(
-        name=line.name,
-        kind=line.settings.kind,
-        signal=line.watch.signal,
-        trend=line.trend if current else None,
-        parameters=line.correction.in_force,
-        correction_enabled=line.correction.enabled,
-        correction_reason=line.correction.reason,
-        last_test=line.tests.latest,
-        test_stands=line.test_stands,
-        test_phase=line.scheduler.phase,
-        test_due_s=line.scheduler.due_s,
-        test_refusal=line.scheduler.refusal,
-        disarmed=line.guard.why_not_armable() or line.guard.disarmed,
-        flushed_ml=line.guard.budget.spent_ml(now_s),
-        limits=line.limits.limits,
-    )
-
-
-def _line_memory(line: LineMonitor) -> LineMemory:
-    return LineMemory(
-        configured_calibration=(line.settings.calibration.gain, line.settings.calibration.offset),
-        calibration=line.calibration,
-        pulses=tuple(line.guard.budget.pulses),
-        held_because=line.guard.disarmed if line.guard.held else "",
-        occlusion=line.guard.occlusion.reason,
-        open_pulse_mmhg=line.guard.occlusion.open_pulse_mmhg,
-        correction_switched_off=line.settings.correction.enabled and not line.correction.enabled,
-        limits=dict(line.limits.set_by_staff),
-    )
-
-
-def _restore_line(line: LineMonitor, memory: LineMemory) -> None:
-    if memory.configured_calibration == line.calibration:
-        line.calibration = memory.calibration
-    line.guard.budget.pulses.extend(memory.pulses)
-    if memory.held_because:
-        line.guard.disarm(memory.held_because)
-    line.guard.occlusion.suspect(memory.occlusion, memory.open_pulse_mmhg)
-    if memory.correction_switched_off:
-        line.correction.enabled, line.correction.reason = False, "switched off"
-    line.limits.set_by_staff.update(memory.limits)
