@@ -33,6 +33,8 @@ async def test_the_demos_story_from_first_tests_to_a_cleared_line(tmp_path):
             )
             ringing = demo.bed("bed-2").lines[0]
             assert ringing.measured.systolic - ringing.shown.systolic > 10
+            await nurse.press("left", "left", "enter", "4")
+            await nurse.sees("Breathing swing removed", "━ end-expiratory")
             await nurse.press("c")
             await nurse.sees("No alarms")
         assert not [alarm for bed in ("bed-1", "bed-2", "bed-3") for alarm in demo.events(AlarmChange, bed)]

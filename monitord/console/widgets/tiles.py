@@ -15,6 +15,7 @@ from monitord.console.widgets.plot import Plot
 from monitord.console.widgets.words import Words
 from monitord.control.wording import patient_name
 from monitord.events.alarms import Priority
+from monitord.terms import LineKind
 
 LONGEST_TRACE_S = 6.0
 _COLUMNS_PER_S = 12
@@ -71,7 +72,8 @@ class TileLine(LineStrip):
 
     def show(self, line: Line, selected: bool) -> None:
         super().show(line, selected)
-        self.set_class(self.size.width >= 62 and self.size.height >= 8, "large")
+        rows = 9 if line.view.kind is LineKind.PULMONARY else 8
+        self.set_class(self.size.width >= 62 and self.size.height >= rows, "large")
         if self.has_class("large"):
             self._numbers.say(Content("\n").join([*readout.in_large(line), *readout.other_readings(line)]))
         else:

@@ -5,6 +5,7 @@ from monitord.bedside.scheduler import Phase, has_passed
 from monitord.bedside.status import LineStatus
 from monitord.control.wording import span
 from monitord.events.flushes import Adequacy, Finding, FlushTest
+from monitord.events.vitals import Ventilation
 
 NO_DATA = "No data from this bed"
 _WITHOUT_PULSE = {
@@ -13,9 +14,9 @@ _WITHOUT_PULSE = {
     Signal.HIGH: "Line flushed or closed off",
     Signal.PULSELESS: "No pulse seen",
 }
-_WITHOUT_SWING = {
-    "swing_removed": "Breathing swing removed",
-    "swing_partly_removed": "Breathing swing reduced",
+_WITHOUT_SWING: dict[str, str] = {
+    Ventilation.REMOVED: "Breathing swing removed",
+    Ventilation.PARTLY_REMOVED: "Breathing swing reduced",
 }
 
 
