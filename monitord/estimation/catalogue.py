@@ -31,6 +31,8 @@ class _Estimator:
     needs: str
     own_baseline: bool = False
     """It copes with a baseline, so it is not given the model fit's."""
+    only_ringing: bool = False
+    """Where the line does not ring, it would measure the noise."""
     whole_fall: bool = False
     """Where the line does not ring, it reads the fall from its beginning."""
 
@@ -42,12 +44,13 @@ _ESTIMATORS = (
             partial(logarithmic_decrement, baseline=baseline),
             "three clear extremes",
             own_baseline=True,
+            only_ringing=True,
         )
         for baseline in Baseline
     ),
     _Estimator("karnopp_moderate", karnopp_moderate, "a damping of 0.2 to 1.2", whole_fall=True),
     _Estimator("karnopp_heavy", karnopp_heavy, "a damping over 1.2", whole_fall=True),
-    _Estimator("frequency_domain", frequency_domain, "a resonance peak"),
+    _Estimator("frequency_domain", frequency_domain, "a resonance peak", only_ringing=True),
     _Estimator("nos", natural_observation, "a stable second-order response", own_baseline=True),
 )
 
@@ -64,7 +67,7 @@ def _estimate(estimator: _Estimator, response: Response) -> Estimate:
     first = 0 if estimator.whole_fall and not response.rings else response.start
     span = slice(first, response.settled)
     wave = (response.free + estimator.own_baseline * response.baseline)[span]
-    mode = estimator.read(wave, response.rate_hz)
+    mode = estimator.read(wave, response.rate_hz) if response.rings or not estimator.only_ringing else None
     if mode is None:
         return Estimate(estimator.name, None, f"needs {estimator.needs}")
     trials = [estimator.read(wave + noise[span], response.rate_hz) for noise in response.leftovers[:_TRIALS]]

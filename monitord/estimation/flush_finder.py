@@ -26,7 +26,7 @@ _LONGEST_PLATEAU_S = 22.0
 _ABRUPT_S = 0.06
 """From a tenth to three quarters of the fall. No heart or cough drops a held pressure this fast."""
 _SAME_BEAT_MMHG = 12.0
-_BEAT_MEMORY_S = 30.0
+_BEAT_MEMORY_S = 120.0
 
 
 @dataclass(frozen=True, slots=True)
