@@ -54,6 +54,10 @@ class ArterialBeats:
             return self._gathered_s >= self._breath_s
         return self._gathered_s >= _UNKNOWN_BREATH_S or max(self._means) - min(self._means) < _STILL_MMHG
 
+    @staticmethod
+    def countable(beats: list[Beat]) -> list[bool]:
+        return [beat.valid for beat in beats]
+
     def complete(self, trend: Trend, valid: list[Beat]) -> Trend:
         """Add to a valid epoch."""
         ppv = pulse_pressure_variation(self._beats, self._breath_s) if self._breath_s else None

@@ -17,6 +17,8 @@ _SETTLED_SEARCH_S = 10.0
 _SLACK_S = 60.0
 """After a correction ends, the beat model takes this long to learn the swing as normal."""
 _WHOLE = (None, BeatFault.LEARNING, BeatFault.NOISE, BeatFault.SUDDEN_CHANGE, BeatFault.SHAPE)
+_ARTIFACTS = frozenset(BeatFault) - {BeatFault.LEARNING, BeatFault.GAP}
+_ARTIFACT_RUN = 3
 
 
 def _shifted(pressures: Pressures, swing: Swing, sign: int) -> Pressures:
@@ -57,6 +59,15 @@ class PulmonaryBeats:
         shown = _shifted(beat.shown, swing, -1)
         at_rest = None if fault else _shifted(shown, self._lock.at_end_expiration, 1)
         return replace(beat, shown=shown, fault=fault, end_expiratory=at_rest)
+
+    @staticmethod
+    def countable(beats: list[Beat]) -> list[bool]:
+        """The beat before a run of artifact is likely touched by it, which only hindsight can tell."""
+        spoilt = [beat.fault in _ARTIFACTS for beat in beats]
+        return [
+            beat.valid and sum(spoilt[index + 1 : index + 1 + _ARTIFACT_RUN]) < _ARTIFACT_RUN
+            for index, beat in enumerate(beats)
+        ]
 
     def complete(self, trend: Trend, valid: list[Beat]) -> Trend:
         """Add to a valid epoch. End-expiratory values come from its corrected beats, if there are two."""

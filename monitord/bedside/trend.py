@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from itertools import compress
 
 from monitord.bedside.arterial_beats import ArterialBeats
 from monitord.bedside.breathing import BreathingFinder
@@ -42,16 +43,16 @@ class TrendKeeper:
     def close_epoch(self, start_s: float, level: float = math.nan) -> Trend:
         """`level` is the mean of the measured signal, which can explain an epoch without beats."""
         entries, self._beats = self._beats, []
-        valid = [beat for beat, _ in entries if beat.valid]
+        beats = [beat for beat, _ in entries]
+        counted = list(compress(entries, self._stage.countable(beats)))
+        valid = [beat for beat, _ in counted]
         if len(valid) < _LEAST_VALID_BEATS:
-            return Trend(self._line, start_s, reason=self._why_invalid([beat for beat, _ in entries], level))
+            return Trend(self._line, start_s, reason=self._why_invalid(beats, level))
         corrected = all(beat.corrected for beat in valid)
         if corrected or not any(beat.corrected for beat in valid):
             shown = average([beat.shown for beat in valid])
         else:
-            shown = average(
-                [_without_line_correction(beat, before) for beat, before in entries if beat.valid]
-            )
+            shown = average([_without_line_correction(beat, before) for beat, before in counted])
         measured = average([beat.measured for beat in valid])
         heart_rate = 60 * len(valid) / sum(beat.duration_s for beat in valid)
         return self._stage.complete(Trend(self._line, start_s, shown, measured, heart_rate, corrected), valid)

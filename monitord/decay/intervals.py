@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 _AFTER_MAXIMUM_S = 0.06
 """The thesis waits 0.03 s, when the dicrotic wave is still rounding off."""
-_BEFORE_MINIMUM_S = 0.05
+_BEFORE_MINIMUM_S = 0.02
+"""The thesis stops 0.06 s short. A cycle here already ends before the upstroke."""
 _WEISSLER_RATES = (40.0, 120.0)
 
 

@@ -15,6 +15,8 @@ from monitord.pulmonary.rate import LONGEST_BREATH_S, SHORTEST_BREATH_S, Breathi
 
 _PROVEN = 0.75
 _DISPROVEN = 0.5
+_FAILURES_TO_SUSPEND = 3
+"""A fall in pressure just as a breath is due looks, for two beats, like a breath that fails to come."""
 _BEYOND_DOUBT = 0.22
 """Breathing with less unrest than this is a machine's, and needs no trial."""
 _FAINT = 0.35
@@ -39,6 +41,7 @@ class _Trial:
         self._length_s = self._remaining_s = _LONG_TRIAL_S if breathing.unrest > _FAINT else _SHORT_TRIAL_S
         self._predicted = (0.4 * size) ** 2
         self._observed = self._predicted if passed else 0.3 * self._predicted
+        self._failures = 0
         self._last: tuple[float, float] | None = None
 
     def add(self, beat: Outline, swing: float, size: float, noise: float) -> None:
@@ -54,7 +57,8 @@ class _Trial:
         self._observed += weight * (predicted * (predicted + error) - self._observed)
         self._remaining_s -= beat.duration_s
         if self.passed:
-            self.passed = self._observed > _DISPROVEN * self._predicted
+            self._failures = 0 if self._observed > _DISPROVEN * self._predicted else self._failures + 1
+            self.passed = self._failures < _FAILURES_TO_SUSPEND
         elif self._remaining_s <= 0 and size > _ABOVE_NOISE * noise:
             self.passed = self._observed > _PROVEN * self._predicted
 

@@ -5,7 +5,8 @@ and fibrillation. Here the ranges are what a body can do, each boundary grows wi
 variation, and a beat out of rhythm is allowed the pressures that go with it.
 """
 
-from collections import deque
+from array import array
+from bisect import bisect
 from operator import sub
 
 import numpy as np
@@ -38,7 +39,8 @@ class BeatModel:
     def __init__(self) -> None:
         self._model: Features | None = None
         self._boundaries = _LEAST_BOUNDARIES
-        self._deviations: deque[tuple[float, list[float]]] = deque()
+        self._times_s: list[float] = []
+        self._deviations = array("d")
         self._first_s = self._reviewed_s = self._noisy_s = 0.0
         self._challenger: Features | None = None
         self._challenges = 0
@@ -57,9 +59,9 @@ class BeatModel:
         if 0 < self._noisy_s < _NOISE_TO_PERSIST_S:
             self._recovering = max(self._recovering, _BEATS_TO_RECOVER)
             return BeatFault.NOISE
-        self._remember(now_s, list(map(sub, beat, model)))
+        self._remember(now_s, model, beat)
         if now_s - self._first_s < _LEARNING_S:
-            self._model = _moved(model, beat, max(_MODEL_WEIGHT, 1 / len(self._deviations)))
+            self._model = _moved(model, beat, max(_MODEL_WEIGHT, 1 / len(self._times_s)))
             return None
         return None if self._admits(model, beat, duration_s, slack) else BeatFault.UNLIKE_MODEL
 
@@ -103,15 +105,16 @@ class BeatModel:
             abs(beat.dp_dt - model.dp_dt) / (max(bounds.dp_dt, 0.4 * model.dp_dt) + 10 * slack),
         )
 
-    def _remember(self, now_s: float, deviations: list[float]) -> None:
-        history = self._deviations
-        history.append((now_s, deviations))
+    def _remember(self, now_s: float, model: Features, beat: Features) -> None:
+        times_s, width = self._times_s, len(beat)
+        times_s.append(now_s)
+        self._deviations.extend(map(sub, beat, model))
         if now_s - self._reviewed_s < _REVIEW_S and now_s - self._first_s > _LEARNING_S:
             return
         self._reviewed_s = now_s
-        while now_s - history[0][0] > _HISTORY_S:
-            history.popleft()
-        until_s = max(now_s - _PROBATION_S, history[0][0] + _LEARNING_S)
-        seasoned = np.abs([each for time_s, each in history if time_s <= until_s])
-        usual = np.sort(seasoned, axis=0)[int(_USUAL_SHARE * len(seasoned))]
+        old = bisect(times_s, now_s - _HISTORY_S)
+        del times_s[:old], self._deviations[: old * width]
+        count = bisect(times_s, max(now_s - _PROBATION_S, times_s[0] + _LEARNING_S))
+        seasoned = np.abs(self._deviations[: count * width]).reshape(count, width)
+        usual = np.sort(seasoned, axis=0)[int(_USUAL_SHARE * count)]
         self._boundaries = Features(*np.maximum(_BOUNDARY_FACTOR * usual, _LEAST_BOUNDARIES).tolist())

@@ -1,6 +1,5 @@
 """Respiratory correction and validation of pulmonary lines, through the bed engine."""
 
-import gc
 import time
 from collections import Counter
 from unittest.mock import patch
@@ -129,8 +128,13 @@ def trend_cost(pressure, rate_hz, kind):
     calls = []
     with patch.object(TrendKeeper, "add", lambda _, beat, wave: calls.append((beat, wave.copy())) or beat):
         analyse(pressure, rate_hz, kind)
+    # The least of three runs, since other work on the machine only ever adds.
+    costs = np.min([call_costs(calls, rate_hz, kind) for _ in range(3)], axis=0)
+    return costs.sum() * 3600 * rate_hz / len(pressure), costs.max()
+
+
+def call_costs(calls, rate_hz, kind):
     keeper, epoch_s, costs = TrendKeeper(LineSettings(name="P", kind=kind), rate_hz, None), 0, []
-    gc.collect()
     for beat, wave in calls:
         started = time.thread_time()
         while beat.time_s + beat.duration_s > epoch_s + EPOCH_S:
@@ -138,7 +142,7 @@ def trend_cost(pressure, rate_hz, kind):
             epoch_s += EPOCH_S
         keeper.add(beat, wave)
         costs.append(time.thread_time() - started)
-    return sum(costs) * 3600 * rate_hz / len(pressure), max(costs)
+    return costs
 
 
 def print_costs(costs):

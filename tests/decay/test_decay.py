@@ -93,8 +93,8 @@ def test_the_three_searches():
     cycle = intervals.Cycle(
         np.interp(age_s, [0, 0.1, 0.35, 0.4, 1], [70, 120, 90, 95, 70]).tolist(), 0.01, 0.5
     )
-    assert intervals.first_derivative(cycle) == intervals.combined(cycle) == range(46, 95)
-    assert intervals.simple_ejection_time(cycle) == intervals.free_decay(cycle) == range(49, 95)
+    assert intervals.first_derivative(cycle) == intervals.combined(cycle) == range(46, 98)
+    assert intervals.simple_ejection_time(cycle) == intervals.free_decay(cycle) == range(49, 98)
     assert intervals.ejection_time_s(120) == pytest.approx(0.226)
 
 

@@ -47,7 +47,7 @@ def test_the_eight_features():
 @pytest.mark.parametrize("artifact", [cautery, manipulation])
 @pytest.mark.parametrize("seed", range(3))
 def test_no_epoch_of_an_artifact_is_valid(artifact, seed):
-    result = analyse(with_artifact(usual().measured[:, 0], artifact, 69, 100, seed))
+    result = analyse(with_artifact(usual().measured[:, 0], artifact, 70, 100, seed))
     assert not any(trend.valid for trend in result.epochs_in(70, 100))
     assert all(trend.valid for trend in result.epochs_in(105))
 
