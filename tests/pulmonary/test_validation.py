@@ -28,7 +28,7 @@ def usual():
 
 
 def alarms(result):
-    return {event.alarm.kind for event in result.events if isinstance(event, AlarmChange)}
+    return {event.alarm.kind: event.alarm.detail for event in result.events if isinstance(event, AlarmChange)}
 
 
 def triangle(time_s, shown, measured=None):
@@ -82,14 +82,15 @@ def test_a_wedge_with_pulses_is_flagged_and_alarms():
     result = analyse(np.where((stretch.time_s > 60) & (stretch.time_s < 100), wedged, pressure))
     assert not any(beat.valid for beat in result.beats_in(60, 99))
     assert {trend.reason for trend in result.epochs_in(70, 100)} == {BeatFault.WEDGED}
-    assert AlarmKind.NO_VALID_BEATS in alarms(result)
+    assert "wedged" in alarms(result)[AlarmKind.NO_VALID_BEATS]
     assert all(trend.valid for trend in result.epochs_in(110))
 
 
 def test_a_flat_wedge_is_invalid_and_alarms():
     result = analyse(simulate(110, script=[Wedge(at_s=60, duration_s=35)]).measured[:, 0])
     assert not any(trend.valid for trend in result.epochs_in(60, 95))
-    assert alarms(result) & {AlarmKind.NO_PULSE, AlarmKind.NO_VALID_BEATS}
+    assert {trend.reason for trend in result.epochs_in(65, 95)} == {"wedged_or_no_pulse"}
+    assert AlarmKind.NO_PULSE in alarms(result)
     assert result.trends[-1].valid
 
 
@@ -117,7 +118,7 @@ def test_a_ventricular_trace_is_flagged_and_alarms(from_s):
     result = analyse(np.where(stretch.time_s >= from_s, ventricular(stretch), stretch.measured[:, 0]))
     assert not any(trend.valid for trend in result.epochs_in(from_s + 5))
     assert {trend.reason for trend in result.epochs_in(from_s + 5)} == {BeatFault.VENTRICULAR}
-    assert AlarmKind.NO_VALID_BEATS in alarms(result)
+    assert "ventricular" in alarms(result)[AlarmKind.NO_VALID_BEATS]
 
 
 @pytest.mark.parametrize("kind", ["arterial", "pulmonary"])
