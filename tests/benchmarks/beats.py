@@ -1,4 +1,4 @@
-"""Beat detection on 19 ICU records of the PhysioNet/CinC Challenge 2014, beside the peers that are installed."""
+"""Beat detection on 19 ICU records of the PhysioNet/CinC Challenge 2014, beside its peers."""
 
 from collections import Counter
 from importlib.metadata import PackageNotFoundError, version
@@ -77,9 +77,7 @@ def detectors():
 
 def main():
     folder = recordings_folder() / "challenge2014"
-    print(
-        "| Detector | Sensitivity | Predictivity | F1 | F1, steady reference | F1 at 250 ms | Found 150-250 ms off |"
-    )
+    print("| Detector | Sensitivity | Predictivity | F1 | F1, steady | F1 at 250 ms | 150-250 ms off |")
     for name, detector in detectors():
         strict, steady, wide = Counter(), Counter(), Counter()
         for record in RECORDS:

@@ -86,7 +86,8 @@ def spoilt_lines():
                 edges = np.round(np.array(loop.onsets_s[-9:-1]) * patient["rate_hz"]).astype(int)
                 errors.append(abs(trend.shown.systolic - np.maximum.reduceat(loop.true, edges)[:-1].mean()))
     late = sum(delay_s > 90 for delay_s in delays_s)
-    return f"{summary(delays_s)}, {late} later than 90 s; on the {len(errors)} others the worst error is {max(errors):.1f} mmHg"
+    others = f"on the {len(errors)} others the worst error is {max(errors):.1f} mmHg"
+    return f"{summary(delays_s)}, {late} later than 90 s; {others}"
 
 
 def main():

@@ -70,7 +70,9 @@ class Loop:
         return [event for event in self.events if isinstance(event, kind)]
 
     def alarm_times_s(self, *kinds, phase=AlarmPhase.START):
-        return [each.time_s for each in self.of(AlarmChange) if each.phase is phase and each.alarm.kind in kinds]
+        return [
+            each.time_s for each in self.of(AlarmChange) if each.phase is phase and each.alarm.kind in kinds
+        ]
 
     def standing(self):
         return {alarm.kind: alarm for alarm in self.engine.status().alarms}
