@@ -95,16 +95,18 @@ def _value(change: AlarmChange) -> dict[int, str]:
 
 def _condition(change: AlarmChange) -> list[_Facet]:
     alarm = change.alarm
-    words = (
-        _PHASES.get(change.phase, "update"),
-        _STATES[alarm.state],
+    contents = (
+        {5: _PHASES.get(change.phase, "update")},
+        {5: _STATES[alarm.state]},
         _inactivation(alarm),
-        _PRIORITIES[alarm.priority],
-        "SP" if ALARM_RULES[alarm.kind].physiological else "ST",
+        {5: _PRIORITIES[alarm.priority]},
+        {5: "SP" if ALARM_RULES[alarm.kind].physiological else "ST"},
     )
-    return [(code, {2: "ST", 5: word}) for code, word in zip(codes.ALARM_FACETS, words, strict=True)]
+    return [(code, {2: "ST", **each}) for code, each in zip(codes.ALARM_FACETS, contents, strict=True)]
 
 
-def _inactivation(alarm: Alarm) -> str:
+def _inactivation(alarm: Alarm) -> dict[int, str]:
     ended_by_staff = alarm.state is AlarmState.CLEAR and alarm.acknowledged_by
-    return "alert-acknowledged" if alarm.state is AlarmState.ACKNOWLEDGED or ended_by_staff else "enabled"
+    if alarm.state is AlarmState.ACKNOWLEDGED or ended_by_staff:
+        return {5: "alert-acknowledged", 16: escape(alarm.acknowledged_by)}
+    return {5: "enabled"}

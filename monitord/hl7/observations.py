@@ -1,7 +1,7 @@
 """PCD-01 observations: one epoch of one bed."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import timedelta
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from monitord.terms import LineKind, Vital
 
 _PRESSURES = (Vital.SYSTOLIC, Vital.DIASTOLIC, Vital.MEAN)
 _RATE_METRIC = 4
+_ROUNDING_MMHG = 1e-6
 
 
 class _Reading(NamedTuple):
@@ -27,12 +28,21 @@ class _Reading(NamedTuple):
     unit: Code = codes.MMHG
     decimals: int = 0
     calculated: bool = False
+    vital: Vital | None = None
+    """Of a pressure: which of the three it is."""
 
 
 def observation(
-    settings: Hl7Settings, bed: BedSettings, record: Record, trends: Mapping[str, Trend]
+    settings: Hl7Settings,
+    bed: BedSettings,
+    record: Record,
+    trends: Mapping[str, Trend],
+    doubtful: Collection[str] = (),
 ) -> OutboundMessage:
-    """`record` gives the patient and the epoch's start, and `trends` the lines to be charted."""
+    """`record` gives the patient and the epoch's start, and `trends` the lines to be charted.
+
+    The `doubtful` lines need flushing. They distort the pulse, but leave its mean and rate alone.
+    """
     draft = Draft(settings, Profile.OBSERVATION, record.patient, bed.location or bed.id, record.simulated)
     # Rounded up, so that the time lies inside the epoch and leads an auditor to it.
     time = draft.time(record.at + timedelta(microseconds=999_999))
@@ -45,17 +55,18 @@ def observation(
         draft.add_channel_row(channel, line.name)
         with_rate = line.kind is LineKind.ARTERIAL or not has_artery
         for reading in _readings(settings, line.kind, trends[line.name], with_rate):
-            if fields := _fields(settings, reading):
+            if fields := _fields(settings, reading, line.name in doubtful):
                 fields[14] = time if settings.observation_times else ""
                 draft.add_row(reading.code, f"1.1.{channel}.{reading.metric}", fields)
     return OutboundMessage(draft.control_id, Queue.OBSERVATIONS, draft.encoded())
 
 
-def _fields(settings: Hl7Settings, reading: _Reading) -> dict[int, str] | None:
+def _fields(settings: Hl7Settings, reading: _Reading, doubtful: bool) -> dict[int, str] | None:
     if reading.value is not None and math.isfinite(reading.value):
         method = str(codes.CALCULATED) if reading.calculated else ""
         number = format_number(reading.value, reading.decimals)
-        return {2: "NM", 5: number, 6: str(reading.unit), 11: "R", 17: method}
+        flag = "QUES" if doubtful and reading.vital in (Vital.SYSTOLIC, Vital.DIASTOLIC) else ""
+        return {2: "NM", 5: number, 6: str(reading.unit), 8: flag, 11: "R", 17: method}
     if settings.invalid == "flag" and reading.metric <= _RATE_METRIC:
         return {2: "NM", 6: str(reading.unit), 8: "INV", 11: "X"}
     return None
@@ -65,12 +76,14 @@ def _readings(settings: Hl7Settings, kind: LineKind, trend: Trend, with_rate: bo
     book = CodeBook(settings)
     if not trend.valid:
         trend = Trend(trend.line, trend.time_s)
-    corrected = trend.corrected or trend.shown != trend.measured
+    corrected = trend.corrected or _differ(trend.shown, trend.measured)
     chart_shown = settings.chart == "corrected"
     charted = trend.shown if chart_shown else trend.measured
     for metric, vital in enumerate(_PRESSURES, start=1):
         value = getattr(charted, vital, None)
-        yield _Reading(metric, book.vital(kind, vital), value, calculated=chart_shown and corrected)
+        yield _Reading(
+            metric, book.vital(kind, vital), value, calculated=chart_shown and corrected, vital=vital
+        )
     if with_rate:
         yield _Reading(_RATE_METRIC, book.vital(kind, Vital.RATE), trend.heart_rate, codes.BEATS_PER_MINUTE)
     if chart_shown:
@@ -88,9 +101,16 @@ def _readings(settings: Hl7Settings, kind: LineKind, trend: Trend, with_rate: bo
         yield _Reading(19, book.named("ppv"), trend.ppv, codes.PERCENT, 0, True)
 
 
+def _differ(shown: Pressures | None, measured: Pressures | None) -> bool:
+    """In the epoch in which a correction starts or ends, `shown` is `measured` with rounding errors."""
+    if shown is None or measured is None:
+        return False
+    return any(abs(getattr(shown, each) - getattr(measured, each)) > _ROUNDING_MMHG for each in _PRESSURES)
+
+
 def _private_pressures(
     book: CodeBook, first_metric: int, name: str, pressures: Pressures | None, *, calculated: bool
 ) -> Iterator[_Reading]:
     for metric, vital in enumerate(_PRESSURES, start=first_metric):
         code = book.named(f"{name}_{vital}")
-        yield _Reading(metric, code, getattr(pressures, vital, None), calculated=calculated)
+        yield _Reading(metric, code, getattr(pressures, vital, None), calculated=calculated, vital=vital)

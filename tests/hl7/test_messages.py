@@ -299,3 +299,36 @@ def test_the_conformance_statement_has_every_key_and_code_and_its_examples_confo
     assert len(examples) == 2
     for example in examples:
         assert_conforms(example.replace("\n", "\r").encode())
+
+
+def test_a_rounding_error_does_not_make_a_measured_value_a_corrected_one():
+    measured = Pressures(140.192, 71.958, 93.557)
+    trend = Trend("ART", 0, replace(measured, systolic=math.nextafter(140.192, 0)), measured, 92)
+    assert b"ACALC" not in observed(trend)
+    assert b"arterial_corrected" not in observed(trend, chart="measured")
+
+
+def test_a_line_in_doubt_has_every_systolic_and_diastolic_flagged_and_no_mean():
+    record = Record(BED.id, START, PATIENT, ART)
+    payload = observation(Hl7Settings(), BED, record, {"ART": ART, "PAP": PAP}, doubtful={"PAP"}).payload
+    assert_conforms(payload)
+    flagged = [row[3].split("^")[0] for row in fields(payload, "OBX") if row[8] == "QUES"]
+    assert flagged == ["150045", "150046", "196361", "196362", "196369", "196370"]
+    assert numbers(payload) == numbers(observed())
+
+
+@pytest.mark.parametrize(
+    ("phase", "state", "observer"),
+    [
+        (AlarmPhase.ACKNOWLEDGED, AlarmState.ACKNOWLEDGED, "n\\F\\1"),
+        (AlarmPhase.END, AlarmState.CLEAR, "n\\F\\1"),
+        (AlarmPhase.REMINDER, AlarmState.ACTIVE, ""),
+    ],
+)
+def test_an_acknowledged_alarm_names_who_did_it(phase, state, observer):
+    kind = AlarmKind.FLUSHING_NEEDED
+    alarm = Alarm("icu-4-1", "k", "ART", kind, ALARM_RULES[kind].priority, state, 0, acknowledged_by="n|1")
+    change = AlarmChange(0, phase, alarm)
+    message = alarm_report(Hl7Settings(), BED, Record(BED.id, START, PATIENT, change), change)
+    assert_conforms(message.payload)
+    assert [row[16] for row in facets(message)] == ["", "", "", "", observer, "", ""]

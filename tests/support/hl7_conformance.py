@@ -91,7 +91,7 @@ def _assert_rows(rows, is_alarm):
         assert not row[14] or _TIME.fullmatch(row[14])
         if place[3] == 0:
             assert (row[2], row[5], row[11]) == ("", "", "X")
-        elif row[8]:
+        elif row[8] not in ("", "QUES"):
             assert (row[5], row[8], row[11]) == (("", "NAV", "F") if is_alarm else ("", "INV", "X"))
         else:
             assert row[5]

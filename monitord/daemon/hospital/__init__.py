@@ -24,13 +24,17 @@ __all__ = ["Hospital", "OutboxSummary", "SentMessage"]
 
 _ABOUT_THE_LINK = (AlarmKind.HL7_DOWN, AlarmKind.HL7_REFUSED)
 """These stay local: sent, they could be refused or delayed in their turn."""
+_NO_LIVE_PATIENT = ("simulated", "replay")
 
 
 class Hospital:
     def __init__(self, settings: Settings, storage: Storage, alarms: SystemAlarms) -> None:
         hl7 = self._hl7 = settings.hl7
         self._beds = {bed.id: bed for bed in settings.beds}
-        self._all_simulated = all(bed.source.kind == "simulated" for bed in settings.beds)
+        self._test_beds = {bed.id for bed in settings.beds if bed.source.kind in _NO_LIVE_PATIENT}
+        if self._test_beds == self._beds.keys():
+            self._test_beds.add(SYSTEM)
+        self._runners: Mapping[str, BedRunner] = {}
         self._alarms = alarms
         self._charts = {bed.id: Chart(hl7, bed) for bed in settings.beds} if hl7 else {}
         self._delivery = Delivery(hl7, settings, storage, alarms) if hl7 else None
@@ -60,6 +64,7 @@ class Hospital:
         return list(self._delivery.recent) if self._delivery else []
 
     async def run(self, beds: Mapping[str, BedRunner]) -> None:
+        self._runners = beds
         self._admissions.resume(beds)
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(self._admissions.run)
@@ -73,11 +78,18 @@ class Hospital:
 
     def _message_for(self, record: Record) -> OutboundMessage | None:
         hl7, event = self._hl7, record.event
+        if record.bed in self._test_beds:
+            record = replace(record, simulated=True)
         if hl7 and isinstance(event, Trend):
-            return self._charts[record.bed].add(record, event)
+            return self._charts[record.bed].add(record, event, self._lines_in_doubt(record.bed))
         if hl7 and hl7.alarms and isinstance(event, AlarmChange) and event.alarm.kind not in _ABOUT_THE_LINK:
             if record.bed != SYSTEM:
                 return alarm_report(hl7, self._beds[record.bed], record, event)
             first_bed = next(iter(self._beds.values()))
-            return alarm_report(hl7, first_bed, replace(record, simulated=self._all_simulated), event)
+            return alarm_report(hl7, first_bed, record, event)
         return None
+
+    def _lines_in_doubt(self, bed: str) -> set[str]:
+        """Asked of the engine, since an alarm that outlasts a restart is not reported again."""
+        alarms = self._runners[bed].engine.status().alarms if bed in self._runners else ()
+        return {alarm.line for alarm in alarms if alarm.kind is AlarmKind.FLUSHING_NEEDED}
