@@ -62,6 +62,7 @@ class Storage:
         self._lines = {(bed.id, line.name): line for bed in settings.beds for line in bed.lines}
         self._beds = self.owned_beds = frozenset(bed.id for bed in settings.beds)
         """The configured beds that no other daemon holds."""
+        self.on_bed_regained: Callable[[], None] = lambda: None
         self._rivals: list[Lease] = []
         self._renewal_due = 0.0
         self._prepared = False
@@ -168,7 +169,9 @@ class Storage:
             began = time.monotonic()
             renew = began >= self._renewal_due
             self._rivals, refused = await self._link.write(partial(self._write, parcels, renew))
-            self.owned_beds = self._beds - {lease.bed for lease in self._rivals}
+            before, self.owned_beds = self.owned_beds, self._beds - {lease.bed for lease in self._rivals}
+            if self.owned_beds - before:
+                self.on_bed_regained()
             if renew:
                 self._renewal_due = began + _RENEW_S
             for loss in refused:
@@ -247,4 +250,7 @@ class Storage:
                     )
             except DatabaseUnavailable as error:
                 log.warning("retention waits for its next turn: %s", error)
+            except Exception as error:
+                # A damaged row must not stop the beds. The error's text could quote it.
+                log.error("retention waits for its next turn: unexpected %s", type(error).__name__)
             await anyio.sleep(_RETENTION_S)

@@ -1,8 +1,10 @@
 """The ADT listener and admissions by hand, in a daemon."""
 
+import json
 import shutil
 import socket
 from contextlib import ExitStack
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -11,7 +13,8 @@ from monitord.events.actions import PatientChange
 from monitord.events.alarms import AlarmKind
 from monitord.hl7.receiver import loopback_receiver
 from monitord.hl7.server import MAX_CONNECTIONS
-from monitord.store.patients import load_claims
+from monitord.store.patients import load_claims, save_claims
+from monitord.store.tables import leases
 from monitord.terms import Patient
 from tests.support.hl7_conformance import assert_conforms
 from tests.support.hl7_peers import adt, exchange, fields, framed, frames_from, reserved_port
@@ -203,3 +206,21 @@ def test_a_running_bed_is_charted_for_whoever_the_feed_puts_there(tmp_path, port
     assert charted()[0].first("PID").text(5) == "Łącz|na"
     assert charted()[0].header.text(11) == "D"
     assert_conforms(charted()[0].text.replace("\n", "\r").encode() + b"\r")
+
+
+def test_a_bed_that_comes_back_from_another_daemon_brings_its_new_patient(
+    tmp_path, database, database_url, monkeypatch
+):
+    monkeypatch.setattr("monitord.daemon.storage._RENEW_S", 0.1)
+    monkeypatch.setattr("monitord.daemon.hospital.claims_keeper._DATABASE_WAIT_S", 120)
+    with idle_ward(write_config(tmp_path, database_url)) as ward:
+        admit(ward, "a", "old")
+        now = datetime.now(UTC)
+        with database.writing() as connection:
+            connection.execute(leases.update().values(daemon="rival", until=now + timedelta(1)))
+        wait_for(lambda: not ward.ward.storage.owned_beds)
+        with database.writing() as connection:
+            claims = json.loads(load_claims(connection, ["a"])["a"].replace('"old"', '"new"'))
+            save_claims(connection, "a", now, json.dumps(claims | {"changed_at": now.isoformat()}))
+            connection.execute(leases.update().values(until=now))
+        wait_for(lambda: ward.patients() == ["new", None])

@@ -296,3 +296,16 @@ def test_sigterm_stops_a_daemon_whose_database_hangs(postgresql, tmp_path):
         assert daemon.stop() == 0
     assert "Traceback" not in daemon.log
     assert list((tmp_path / "state" / "spool").glob("*.spool"))
+
+
+async def test_a_fault_in_retention_stops_nothing_else(database, database_url, tmp_path, monkeypatch, caplog):
+    def damaged(*_, **__):
+        raise ValueError("T0001")
+
+    monkeypatch.setattr(storage_module.retention, "retire_trends", damaged)
+    async with running(tmp_path, database_url, trend_days=7) as daemon:
+        await until(lambda: "retention waits" in caplog.text)
+        daemon.put(action(0))
+        await daemon.settled()
+    assert audit_events(database, "action")
+    assert "T0001" not in caplog.text

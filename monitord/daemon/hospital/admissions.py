@@ -112,11 +112,15 @@ class Admissions:
             dispute = self._census.dispute(bed) if bed in self._census.beds else ""
             old = runner.engine.patient
             new = self._census.occupant(bed) if bed in self._census.beds else old
+            if not dispute:
+                # First, or it would start once more in the record of the patient who settles it.
+                runner.report(AlarmKind.PATIENT_CONFLICT, False)
             if new != old:
                 was_merged = old is not None and any(each.is_known_as(identifier_of(old)) for each in merged)
                 why = f"{reason}: {dispute}" if dispute else reason
                 runner.command(AssignPatient(new, by, why, same_person=was_merged or _is_same(old, new)))
-            runner.report(AlarmKind.PATIENT_CONFLICT, bool(dispute), dispute)
+            if dispute:
+                runner.report(AlarmKind.PATIENT_CONFLICT, True, dispute)
 
 
 def _is_same(one: Patient | None, other: Patient | None) -> bool:

@@ -84,6 +84,8 @@ class ClaimsKeeper:
 
     async def run(self, on_newer: Callable[[dict[str, BedClaims]], None]) -> None:
         """`on_newer` is given what the database knows better than the file did."""
+        # A bed that comes back from another daemon may have had a new patient there.
+        self._storage.on_bed_regained = lambda: self._changed.set()
         while True:
             self._changed = anyio.Event()
             if newer := await self._match_database():
