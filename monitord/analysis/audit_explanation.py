@@ -79,10 +79,10 @@ def explanation_lines(explanation: Explanation, zone: tzinfo) -> Iterator[str]:
     for title, row in (("Latest calibration", found.calibration), ("Configuration", found.configuration)):
         if row:
             yield from ("", title, cite(row))
-    yield ""
+    yield from ("", "The pressures above come from the trend table, which is not chained.")
     recomputed = " The stored signal gives the stored result." if explanation.recomputed else ""
     yield from [f"FAULT: {fault}" for fault in explanation.faults] or [
-        f"These rows match their hashes.{recomputed}"
+        f"The numbered rows match their hashes.{recomputed}"
     ]
 
 

@@ -61,7 +61,9 @@ def _check_server(url: str) -> None:
     escape = "in a password, write @ / ? # [ ] as %40 %2F %3F %23 %5B %5D"
     try:
         parts = urlsplit(url)
-        sound = parts.port != 0 and parts.netloc.count("@") <= 1 and "@" not in parts.path + parts.fragment
+        options = "".join(option.partition("=")[0] for option in parts.query.split("&"))
+        beyond_host = parts.path + options + parts.fragment
+        sound = parts.port != 0 and parts.netloc.count("@") <= 1 and "@" not in beyond_host
     except ValueError:
         sound = False
     if not sound:

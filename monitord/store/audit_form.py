@@ -110,7 +110,7 @@ def stored_event(kind: str, detail: str, signal: bytes | None = None) -> Event |
         from monitord.store.signals import unpack_signals
 
         samples, fit, *_ = unpack_signals(signal)
-    except (KeyError, ValueError):
+    except (KeyError, ValueError, TypeError):
         return None
     capture = replace(event.capture, samples=tuple(None if math.isnan(x) else x for x in samples))
     return replace(event, capture=capture, fit=tuple(fit))

@@ -24,6 +24,7 @@ _LIBPQ_DEFAULTS = {
 _ROW_FAULTS = ("22", "23", "54")
 """SQLSTATE classes: bad data, a broken constraint, a value too large."""
 _READ_ONLY = "monitord_read_only"
+_DAMAGED = "a stored row is damaged; `monitord audit verify` may say which"
 
 
 class DatabaseUnavailable(Exception):
@@ -125,7 +126,11 @@ def damage_named() -> Iterator[None]:
     try:
         yield
     except (ValueError, TypeError):
-        raise DatabaseUnavailable("a stored row is damaged; `monitord audit verify` may say which") from None
+        raise DatabaseUnavailable(_DAMAGED) from None
+    except exc.StatementError as error:
+        if not is_row_fault(error):
+            raise
+        raise DatabaseUnavailable(_DAMAGED) from None
 
 
 @contextmanager

@@ -27,6 +27,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from monitord.config import Settings
 from monitord.events.messages import DeliveryState, OutboundMessage, Queue
+from monitord.store.database import damage_named
 from monitord.store.tables import AnyText, RowId, UtcTime, metadata
 
 Beds = Collection[str] | None
@@ -161,14 +162,15 @@ def _read(
     connection: Connection, condition: ColumnElement[bool], limit: int | None, *, newest: bool = False
 ) -> list[StoredMessage]:
     query = select(outbox).where(condition).order_by(outbox.c.id.desc() if newest else outbox.c.id)
-    return [
-        StoredMessage(
-            row.bed,
-            OutboundMessage(row.control_id, Queue(row.queue), row.payload, row.subject, row.carrier),
-            DeliveryState(row.state),
-            row.queued_at,
-            row.settled_at,
-            row.remark,
-        )
-        for row in connection.execute(query.limit(limit))
-    ]
+    with damage_named():
+        return [
+            StoredMessage(
+                row.bed,
+                OutboundMessage(row.control_id, Queue(row.queue), row.payload, row.subject, row.carrier),
+                DeliveryState(row.state),
+                row.queued_at,
+                row.settled_at,
+                row.remark,
+            )
+            for row in connection.execute(query.limit(limit))
+        ]

@@ -17,6 +17,7 @@ from monitord.store.tables import audit, trends
 from monitord.store.trend_form import stored_trend
 
 _CHUNK_ROWS = 500
+_TEXTS = ("bed", "line", "patient", "kind", "staff", "detail")
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,10 +115,11 @@ def flush_tests(connection: Connection, selection: Selection) -> Iterator[tuple[
 def latest_trends(connection: Connection, selection: Selection, limit: int = 720) -> list[TrendRow]:
     """The newest `limit` epochs of a bed or a patient, oldest first."""
     query = select(trends).where(*selection.conditions(trends)).order_by(trends.c.at.desc()).limit(limit)
-    return [
-        TrendRow(row["run"], row["at"], row["bed"], row["patient"], row["simulated"], stored_trend(row))
-        for row in reversed(list(_streamed(connection, query)))
-    ]
+    with damage_named():
+        return [
+            TrendRow(row["run"], row["at"], row["bed"], row["patient"], row["simulated"], stored_trend(row))
+            for row in reversed(list(_streamed(connection, query)))
+        ]
 
 
 def trend_columns(connection: Connection, selection: Selection) -> Iterator[dict[str, Any]]:
@@ -137,7 +139,16 @@ def trend_beds(connection: Connection) -> list[str]:
 
 
 def _streamed(connection: Connection, query: Select[Any]) -> Iterator[dict[str, Any]]:
-    with damage_named(), connection.execute(query, execution_options={"yield_per": _CHUNK_ROWS}) as result:
-        names = list(result.keys())
-        for row in result:
-            yield dict(zip(names, row, strict=True))
+    result = connection.execute(query, execution_options={"yield_per": _CHUNK_ROWS})
+    try:
+        with damage_named():
+            names = list(result.keys())
+            for row in result:
+                values = dict(zip(names, row, strict=True))
+                if bytes in map(type, map(values.get, _TEXTS)):
+                    raise TypeError("bytes where text belongs")
+                yield values
+    finally:
+        # A reader that fails, as on a full disk, lets go of the rows only after their connection has closed.
+        if not connection.closed:
+            result.close()

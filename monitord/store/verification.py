@@ -92,7 +92,7 @@ def _start(connection: Connection) -> Link:
 
 def _check_end(connection: Connection, result: Verification) -> None:
     kept = connection.execute(select(audit_head.c.sequence, audit_head.c.hash)).first()
-    if kept and kept.sequence > result.head.sequence:
+    if kept and isinstance(kept.sequence, int) and kept.sequence > result.head.sequence:
         result.add_fault(f"{_span(result.head.sequence + 1, kept.sequence)} missing from the end")
     elif kept is None or Link(*kept) != result.head:
         result.add_fault("the database's own note of the head does not match the last row")

@@ -1,6 +1,7 @@
 """Storing each parcel once, in one transaction with the messages that report it."""
 
 import json
+import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -16,7 +17,7 @@ from monitord.store.audit_form import as_json_value
 from monitord.store.database import cause_of, is_row_fault
 from monitord.store.leases import Lease
 from monitord.store.notes import Loss
-from monitord.store.parcels import Parcel, loss_of, note_parcel
+from monitord.store.parcels import Parcel, loss_of, note_parcel, record_parcel
 from monitord.store.tables import TREND_NUMBERS, runs, trends
 
 _EMPTY_TREND = dict.fromkeys((*TREND_NUMBERS, "extra"))
@@ -43,6 +44,12 @@ def write_parcels(
             refused += _write_around_faults(connection, run, allowed)
             connection.execute(update(runs).where(runs.c.id == run).values(stored_through=max(fresh)))
     return refused
+
+
+def write_records(connection: Connection, records: Sequence[Record]) -> None:
+    """For a command, which has no spool: the records are a run of their own."""
+    origin = secrets.token_hex(16)
+    write_parcels(connection, [record_parcel(origin, number, each) for number, each in enumerate(records, 1)])
 
 
 def lock_run(connection: Connection, origin: str) -> tuple[int, int]:

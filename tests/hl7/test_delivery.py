@@ -293,3 +293,41 @@ def test_only_settled_messages_are_pruned_and_a_repeat_adds_nothing(database):
         assert outbox.prune(connection, ["b"], DELIVERED.at + timedelta(1), 9) == 0
         assert outbox.prune(connection, ["a"], DELIVERED.at + timedelta(1), 9) == 2
         assert [outbox.count(connection, None, state) for state in DeliveryState] == [1, 0, 1, 0]
+
+
+def test_values_are_questionable_while_flushing_is_needed(tmp_path):
+    with linked(tmp_path, alarms=False) as (ward, receiver):
+        for present in (False, True, False):
+            ward.portal.call(ward.ward.beds["a"].engine.report, AlarmKind.FLUSHING_NEEDED, present, "", "ART")
+            ward.chart()
+        ward.wait_until(delivered=3)
+    flags = [[row[8] for row in fields(payload, "OBX")[3:7]] for payload in receiver.payloads]
+    assert flags == [[""] * 4, ["QUES", "QUES", "", ""], [""] * 4]
+
+
+def test_a_replayed_recording_is_test_data(tmp_path):
+    recording = tmp_path / "record.csv"
+    recording.write_text("time_s,ART\n" + "".join(f"{n / 100},{120 - n % 80 / 2}\n" for n in range(1000)))
+    beds = [bed("a", source={"kind": "replay", "path": str(recording)})]
+    with (
+        ScriptedReceiver() as receiver,
+        idle_ward(write_config(tmp_path, beds=beds, hl7={"port": receiver.port})) as ward,
+    ):
+        ward.chart()
+        ward.report(AlarmKind.OVERLOAD, True)
+        ward.portal.call(ward.ward.alarms.report, AlarmKind.BED_FAULT, True)
+        ward.wait_until(delivered=3)
+    assert [fields(payload, "MSH")[0][11] for payload in receiver.payloads] == ["D"] * 3
+
+
+def test_giving_up_a_message_is_in_the_audit_trail(tmp_path, database_url, capsys):
+    with linked(tmp_path, saying("AE"), database_url) as (ward, receiver):
+        ward.chart()
+        ward.wait_until(parked=1)
+    command(tmp_path, capsys, "discard", "--all", "--by", "n1")
+    config = ["--config", str(tmp_path / "ward.toml")]
+    assert main(["audit", "history", "--patient", "T1", "--format", "json", *config]) == 0
+    [row] = json.loads(capsys.readouterr().out)
+    assert (row["bed"], row["kind"], row["by"]) == ("a", "action", "n1")
+    assert row["summary"] == f"discard message {receiver.ids[0]} (observations)"
+    assert main(["audit", "verify", *config]) == 0

@@ -78,6 +78,7 @@ def test_a_reading_command_creates_nothing(database_url, tmp_path, command):
         ("postgresql+psycopg2://me:hunter2@127.0.0.1/x", "expected postgresql://"),
         ("postgresql://me:hunter2@127.0.0.1:port/x", "malformed"),
         ("postgresql://me:a@hunter2@127.0.0.1/x", "%40"),
+        ("postgresql://me:a@127.0.0.1?hunter2@127.0.0.1/x", "%3F"),
         ("postgresql://me:12/hunter2@127.0.0.1/x", "%2F"),
         ("postgresql://me:hunter2@127.0.0.1/x?sslmod=require", "sslmod"),
         ("sqlite:///:memory:", "a file on disk"),

@@ -1,6 +1,5 @@
 """Records to store, without a daemon."""
 
-import secrets
 from datetime import UTC, datetime, timedelta
 
 from sqlalchemy import func, select
@@ -9,9 +8,8 @@ from monitord.events import Record
 from monitord.events.actions import StaffAction
 from monitord.events.messages import OutboundMessage, Queue
 from monitord.events.vitals import Pressures, Trend
-from monitord.store.parcels import record_parcel
 from monitord.store.queries import Selection, history
-from monitord.store.writer import write_parcels
+from monitord.store.writer import write_records
 from monitord.terms import LineParameters, Patient
 
 NOON = datetime(2025, 3, 29, 12, tzinfo=UTC)
@@ -37,9 +35,8 @@ def message(control_id):
 
 
 def store(database, records):
-    origin = secrets.token_hex(8)
     with database.writing() as connection:
-        write_parcels(connection, [record_parcel(origin, n, each) for n, each in enumerate(records, 1)])
+        write_records(connection, list(records))
 
 
 def audit_events(database, *kinds):

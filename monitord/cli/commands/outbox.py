@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from sqlalchemy import Connection
 
     from monitord.config import Settings
+    from monitord.events import Record
     from monitord.store.outbox import Beds, StoredMessage
 
 _LIMIT = 50
@@ -98,13 +99,17 @@ def _row(stored: "StoredMessage") -> dict[str, str]:
 
 
 def _show(arguments: Namespace) -> None:
-    from monitord.hl7.parsing import parse
+    from monitord.hl7.parsing import Unreadable, parse
     from monitord.store.schema import command_connection
 
     settings, beds = _scope(arguments)
     with command_connection(settings) as connection:
         stored = _find(connection, beds, arguments.id)
-    for line in parse(stored.message.payload).text.split("\n"):
+    try:
+        text = parse(stored.message.payload).text
+    except Unreadable as error:
+        raise InputError(f"outbox: message {arguments.id!r} is damaged: {error}") from None
+    for line in text.split("\n"):
         print(terminal_text(line))
 
 
@@ -134,20 +139,40 @@ def _discard(arguments: Namespace) -> None:
     from monitord.events.messages import DeliveryState
     from monitord.store import outbox
     from monitord.store.schema import command_connection
+    from monitord.store.writer import write_records
 
     settings, beds = _scope(arguments)
     if not arguments.by.strip():
         raise InputError("--by: a staff id is needed")
     with command_connection(settings, write=True) as connection:
-        outcomes = {}
-        for stored in _chosen(connection, beds, arguments):
+        chosen, outcomes = _chosen(connection, beds, arguments), {}
+        for stored in chosen:
             if stored.state in (DeliveryState.DELIVERED, DeliveryState.DISCARDED):
                 raise Refusal(f"message {stored.message.control_id} is already {stored.state}")
             remark = f"by {arguments.by}; {stored.remark or 'never acknowledged'}"
             outcome = outbox.Outcome(DeliveryState.DISCARDED, datetime.now(UTC), remark)
             outcomes[stored.message.control_id] = outcome
         outbox.settle(connection, outcomes)
+        write_records(connection, [_discarding(stored, arguments.by) for stored in chosen])
     print(f"{len(outcomes)} discarded")
+
+
+def _discarding(stored: "StoredMessage", by: str) -> "Record":
+    """The audit row, which outlasts the message and belongs to its patient."""
+    from contextlib import suppress
+    from datetime import UTC, datetime
+
+    from monitord.events import Record
+    from monitord.events.actions import StaffAction
+    from monitord.hl7.parsing import Unreadable, parse
+    from monitord.terms import Patient
+
+    message, patient = stored.message, None
+    with suppress(Unreadable):
+        pid = parse(message.payload).first("PID")
+        patient = None if pid.text(31) == "Y" else Patient(pid.text(3))
+    action = StaffAction("", 0.0, "discard", by, f"message {message.control_id} ({message.queue})")
+    return Record(stored.bed, datetime.now(UTC), patient, action)
 
 
 def _scope(arguments: Namespace) -> tuple["Settings", "Beds"]:
