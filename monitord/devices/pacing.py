@@ -8,6 +8,8 @@ from monitord.devices.interfaces import Deliver
 from monitord.samples import Samples
 
 _BLOCK_S = 0.08
+_LIVE_BLOCK_S = 0.05
+"""A sample waits this long for its block to fill, and is to be dealt with in twice that."""
 _LONGEST_BLOCK_S = 1.0
 
 
@@ -16,7 +18,8 @@ class Pace:
 
     def __init__(self, rate_hz: float, speed: float) -> None:
         self._per_second = rate_hz * speed
-        self._usual = round(min(_BLOCK_S * max(1.0, speed / 4), _LONGEST_BLOCK_S) * rate_hz)
+        block_s = _LIVE_BLOCK_S if speed == 1 else min(_BLOCK_S * max(1.0, speed / 4), _LONGEST_BLOCK_S)
+        self._usual = round(block_s * rate_hz)
         # Only a live source catches up in longer blocks: at any other speed, load must change no result.
         self._most = round(_LONGEST_BLOCK_S * rate_hz) if speed == 1 else self._usual
         self._played_until = anyio.current_time()
