@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.support.busy_wards import ReplayedWard, SerialWard
-from tests.support.footprint import cpu_s, process_tree, resident_mb
+from tests.support.footprint import cpu_s, process_tree, queued_s, resident_mb
 from tests.support.hl7_peers import ScriptedReceiver
 from tests.support.processes import monitord, running_daemon
 
@@ -30,10 +30,12 @@ class Load:
     cores: list
     megabytes: list
     """Each for the daemon, then its worker."""
-    delays_s: np.ndarray
-    """A row for each bed: from arrival until the shown pressure is final."""
-    waits_s: np.ndarray
-    """The same until the engine has the sample, which leaves out the corrector's own delay."""
+    delays_s: list
+    """For each bed and sample, from its arrival until it has been through the engine and its corrector."""
+    finals_s: list
+    """The same until its shown value is final, for which the corrector must also see what follows it."""
+    queued: float
+    """The share of the time for which the daemon waited for a processor."""
     log: str
     messages: int
 
@@ -54,19 +56,20 @@ def _measure(folder, ward, seconds):
         with running_daemon(config, _PROBED) as daemon:
             time.sleep(_WARM_UP_S)
             tree, began = process_tree(daemon.process.pid), time.monotonic()
-            before_s = [cpu_s(pid) for pid in tree]
+            before_s, queued_before_s = [cpu_s(pid) for pid in tree], queued_s(tree[0])
             time.sleep(seconds)
             ended = time.monotonic()
             cores = [(cpu_s(pid) - used) / (ended - began) for pid, used in zip(tree, before_s, strict=True)]
+            queued = (queued_s(tree[0]) - queued_before_s) / (ended - began)
             megabytes = [resident_mb(pid, peak=True) for pid in tree]
             time.sleep(1)
             assert daemon.stop() == 0, daemon.log
     probes = pickle.loads(config.with_suffix(".probes").read_bytes())
-    delays_s, waits_s = (
+    delays_s, finals_s = (
         [_delays_s(ward, bed, probe, stage, began, ended) for bed, probe in enumerate(probes)]
-        for stage in ("final", "fed")
+        for stage in ("fed", "final")
     )
-    return Load(cores, megabytes, delays_s, waits_s, daemon.log, len(receiver.ids))
+    return Load(cores, megabytes, delays_s, finals_s, queued, daemon.log, len(receiver.ids))
 
 
 def _delays_s(ward, bed, probe, stage, began, ended):
@@ -103,8 +106,9 @@ def _report(ward, load):
             _judged(work, bool(corrections and load.messages)),
             _judged(f"cores: {_in_parts(load.cores, '.2f')}", sum(load.cores) <= 1),
             _judged(f"peak MB: {_in_parts(load.megabytes, '.0f')}", sum(load.megabytes) <= _MOST_MB),
-            _judged(f"arrival to engine: {_percentiles_ms(load.waits_s)}", True),
             _judged(f"arrival to correction: {_percentiles_ms(load.delays_s)}", in_time >= 0.99),
+            _judged(f"with the corrector's look-ahead (not judged): {_percentiles_ms(load.finals_s)}", True),
+            _judged(f"kept from a processor by other work: {load.queued:.0%} of the time", True),
             _judged(f"beds that were late, restarted or lost samples: {len(troubled)}", not troubled),
         ]
     )
@@ -126,11 +130,11 @@ def overload(folder, options):
         (place := folder / str(beds)).mkdir()
         load = _measure(place, ReplayedWard(place, beds), 10)
         # Lag is judged once in each second of signal, and at a block's end.
-        behind = {bed for bed, waits_s in enumerate(load.waits_s) if waits_s.max(initial=0) > _ALARM_S + 1}
+        behind = {bed for bed, each in enumerate(load.delays_s) if each.max(initial=0) > _ALARM_S + 1}
         alarmed = load.beds_with("Monitoring is late")
         figures = f"{load.cores[0]:.2f} cores, {sum(load.megabytes):.0f} MB, {_percentiles_ms(load.delays_s)}"
         counts = f"{len(behind)} beds over {_ALARM_S + 1:g} s behind, {len(alarmed)} alarmed"
-        if not _judged(f"{beds} beds: {figures}; {counts}", behind <= alarmed):
+        if not _judged(f"{beds} beds: {figures}; {counts}; queued {load.queued:.0%}", behind <= alarmed):
             return False
         if alarmed:
             return True

@@ -144,7 +144,9 @@ def test_the_real_daemon_under_a_service_manager(tmp_path, systemd):
     assert {"monitord.db", "control.sock", "a.json"} < modes.keys()
     assert [name for name, mode in modes.items() if mode & stat.S_IRWXO] == []
 
-    assert [json.loads(line) for line in daemon.log.splitlines()][-1]["message"] == "stopped"
+    entries = [json.loads(line) for line in daemon.log.splitlines()]
+    assert entries[-1]["message"] == "stopped"
+    assert any({"bed": "a", "line": "ART", "event": "flush"}.items() <= each.items() for each in entries)
     assert not any(word in daemon.log + metrics + wellness[1] for word in ("T0001", "Demo"))
 
 

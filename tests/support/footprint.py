@@ -18,6 +18,11 @@ def cpu_s(pid):
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
+def queued_s(pid):
+    """How long the main thread has been ready to run while the processors did other work."""
+    return int(Path(f"/proc/{pid}/schedstat").read_text().split()[1]) / 1e9
+
+
 def resident_mb(pid, peak=False):
     """In millions of bytes. Pages that processes share count in each."""
     status = Path(f"/proc/{pid}/status").read_text()
