@@ -46,9 +46,15 @@ class FlushTests:
         self._unconfirmed: LineParameters | None = None
         self._uncaptured: dict[Flush, bool] = {}
         self._concluded: list[FlushTest] = []
+        self._awaited = 0
         self._forgotten_s = -math.inf
 
+    @property
+    def under_way(self) -> bool:
+        return self._awaited > 0
+
     def begin(self, flush: Flush, automatic: bool) -> None:
+        self._awaited += 1
         self._uncaptured[flush] = automatic
         due = flush.release + round(AFTER_RELEASE_S * self._measured.rate_hz)
         self._timeline.at(due, partial(self._capture, flush))
@@ -99,6 +105,7 @@ class FlushTests:
         if not self._concluded:
             return
         test = self._concluded.pop(0)
+        self._awaited -= 1
         if test.time_s < self._forgotten_s:
             return
         if test.accepted and test.parameters:

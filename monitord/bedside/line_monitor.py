@@ -162,6 +162,8 @@ class LineMonitor:
 
     def _on_verdict(self, test: FlushTest) -> None:
         if test.time_s < self._spoilt_s:
+            if not self.tests.under_way and not self.correction.is_earned:
+                self.correction.withdraw("the line was handled after its test")
             return
         if has_passed(test):
             self.guard.occlusion.lift()
@@ -182,6 +184,9 @@ class LineMonitor:
         self._on_beat(self._trends.add(beat, wave))
 
     def _on_drift(self, drift: Drift) -> None:
+        # The nurse who clears a line changes it; the flush, not the drift, says what it is now.
+        if self.tests.under_way and not drift.occlusion:
+            return
         self._spoil(f"drift: {drift.reason}", self._timeline.now_s, Trigger.DRIFT)
         if drift.occlusion and self.settings.kind is LineKind.ARTERIAL:
             self._suspect_occlusion(drift.reason, recovery=1.6)

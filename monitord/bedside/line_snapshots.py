@@ -35,6 +35,7 @@ def memory_of(line: LineMonitor) -> LineMemory:
         held_because=line.guard.disarmed if line.guard.held else "",
         occlusion=line.guard.occlusion.reason,
         open_pulse_mmhg=line.guard.occlusion.open_pulse_mmhg,
+        corrected_with=line.correction.in_force,
         correction_switched_off=line.settings.correction.enabled and not line.correction.enabled,
         limits=dict(line.limits.set_by_staff),
     )
@@ -47,6 +48,9 @@ def restore(line: LineMonitor, memory: LineMemory) -> None:
     if memory.held_because:
         line.guard.disarm(memory.held_because)
     line.guard.occlusion.suspect(memory.occlusion, memory.open_pulse_mmhg)
+    if memory.corrected_with:
+        line.correction.in_force = memory.corrected_with
+        line.correction.withdraw("monitoring restarted")
     if memory.correction_switched_off:
         line.correction.enabled, line.correction.reason = False, "switched off"
     line.limits.set_by_staff.update(memory.limits)

@@ -7,7 +7,7 @@ staff, since the valve fails shut.
 from dataclasses import dataclass, field, replace
 
 from monitord.events.alarms import Alarm
-from monitord.terms import Limit, Patient, Vital
+from monitord.terms import Limit, LineParameters, Patient, Vital
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,6 +18,8 @@ class LineMemory:
     held_because: str = ""
     occlusion: str = ""
     open_pulse_mmhg: float = 0.0
+    corrected_with: LineParameters | None = None
+    """Only so that the end of that correction can be put on the record."""
     correction_switched_off: bool = False
     limits: dict[Vital, Limit] = field(default_factory=dict)
 

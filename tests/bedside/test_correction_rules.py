@@ -124,3 +124,18 @@ def test_handling_also_ends_a_correction_that_is_switched_off():
     loop.command(SetCorrection("ART", False, "n1"))
     loop.run(15).command(SetCorrection("ART", True, "n1"))
     assert loop.status.parameters is None
+
+
+def test_a_restart_ends_the_correction_on_the_record():
+    before = corrected_loop()
+    after = Loop(memory=before.engine.memory(), **RINGING).run(10)
+    [change] = after.of(CorrectionChange)
+    assert (change.old, change.new) == (before.status.parameters, None)
+    assert not any(beat.corrected for beat in after.of(Beat))
+
+
+@pytest.mark.parametrize("lead_s", [0, 3, 6, 9, 12, 15])
+def test_the_drift_of_a_cleared_line_does_not_void_the_flush_that_follows(lead_s):
+    cleared = Response(at_s=80 - lead_s, natural_frequency_hz=20, damping=0.3)
+    loop = Loop(script=[cleared, Flush(at_s=80)], natural_frequency_hz=6, rate_hz=125).run(100)
+    assert loop.status.test_stands
