@@ -5,16 +5,15 @@ import os
 import socket
 import termios
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
-from typing import TypeVar
 
 import anyio
-import anyio.to_thread
 import serial
 
 from monitord.config.devices import network_address
+from monitord.devices.threads import detached
 from monitord.errors import DeviceError
 
 BLOCK_S = 0.045
@@ -24,7 +23,6 @@ _MOST_READS = 64
 _CONNECT_S = 4.0
 _WRITE_S = 1.0
 _DRAIN_S = 0.1
-_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +44,7 @@ class Link:
     @classmethod
     async def open(cls, port: str, wire: Wire) -> "Link":
         try:
-            return cls(port, await _in_thread(lambda: _open(port, wire)))
+            return cls(port, await detached(lambda: _open(port, wire)))
         except (OSError, termios.error, ValueError) as error:
             raise DeviceError(f"{port}: cannot be opened: {_cause(error)}") from error
 
@@ -100,7 +98,7 @@ class Link:
 
     async def aclose(self) -> None:
         with anyio.move_on_after(2 * _DRAIN_S, shield=True):
-            await _in_thread(self._close)
+            await detached(self._close)
 
     def _close(self) -> None:
         # Closing waits for unsent bytes, which flow control can hold for good.
@@ -134,11 +132,6 @@ async def connected(port: str, wire: Wire, farewell: bytes = b"") -> AsyncIterat
             if farewell:
                 await link.send(farewell, timeout_s=0)
         await link.aclose()
-
-
-async def _in_thread(call: Callable[[], _Result]) -> _Result:
-    """Outside the common pool, which a ward of hanging connections would otherwise use up."""
-    return await anyio.to_thread.run_sync(call, abandon_on_cancel=True, limiter=anyio.CapacityLimiter(1))
 
 
 def _open(port: str, wire: Wire) -> serial.Serial | socket.socket:
