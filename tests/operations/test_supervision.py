@@ -13,7 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from monitord.config.loading import load_settings
 from monitord.daemon.cross_validation import CrossValidator
 from monitord.daemon.operations import operate
-from monitord.daemon.operations.liveness import PATIENCE_LOOKS
+from monitord.daemon.operations.liveness import LOOK_EVERY_S, PATIENCE_LOOKS
 from monitord.daemon.service import running_ward
 from monitord.devices.simulated import Simulator
 from monitord.errors import DeviceError
@@ -87,8 +87,8 @@ def test_the_watchdog_is_fed_only_while_pipelines_move(tmp_path, monkeypatch, sy
     async def watch(port):
         async with running_ward(load_settings(config)) as ward, anyio.create_task_group() as tasks:
             tasks.start_soon(operate, ward)
-            for _ in range(PATIENCE_LOOKS + 3):
-                await anyio.sleep(1)
+            for _ in range(PATIENCE_LOOKS):
+                await anyio.sleep(1.5 * LOOK_EVERY_S)
                 told = systemd()
             status = await health(port)
             tasks.cancel_scope.cancel()
