@@ -28,8 +28,10 @@ _NOISE_ORDER = 8
 
 
 class Approach(StrEnum):
-    PLACEMENT = "placement"
-    SUBTRACTION = "beat subtraction"
+    """The values end a test's reason."""
+
+    PLACEMENT = "on a smooth part of the beat"
+    SUBTRACTION = "with the pulse subtracted"
 
 
 @dataclass(frozen=True, slots=True)

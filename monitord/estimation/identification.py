@@ -68,13 +68,18 @@ def identify(scene: Scene, capture: FlushCapture) -> Identification:
         reason = f"{describe(line)}, but {doubt}; a second test must confirm it"
         return replace(result, finding=Finding.DOUBTFUL, reason=reason, parameters=line)
     clauses = (
-        f"the model fit agrees with {', '.join(consensus.witnesses)} ({response.approach})",
+        f"{_agreement(len(consensus.witnesses))}, {response.approach}",
         "confirms the last test" if confirms(line, capture) else "",
         departure_from_parts(line, capture.expected),
     )
     return replace(
         result, finding=Finding.IDENTIFIED, reason="; ".join(filter(None, clauses)), parameters=line
     )
+
+
+def _agreement(witnesses: int) -> str:
+    """Counted and not named, since a nurse reads this. The estimates themselves tell which they are."""
+    return f"the model fit agrees with {witnesses} other estimate{'s' * (witnesses > 1)}"
 
 
 def _flaw(response: Response, witnesses: tuple[str, ...]) -> str:

@@ -60,8 +60,15 @@ def test_a_release_anywhere_in_the_beat_will_do_and_the_approach_follows():
         test = only_test(rig.measure(made_pulse(45, duration_s=19)))
         assert_identified(test, 16, 0.3)
         reasons += test.reason
-    assert "placement" in reasons
-    assert "beat subtraction" in reasons
+    assert "on a smooth part of the beat" in reasons
+    assert "with the pulse subtracted" in reasons
+
+
+def test_a_reason_counts_the_estimators_that_agree_and_names_none(capture):
+    test = examine(capture, SETTINGS)
+    agreeing = sum(not each.remark for each in test.estimates[1:])
+    assert test.reason.startswith(f"the model fit agrees with {agreeing} other estimates, ")
+    assert not any(method in test.reason for method in METHODS)
 
 
 @pytest.mark.parametrize(
