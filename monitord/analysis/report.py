@@ -20,6 +20,9 @@ from monitord.plots.recording import excerpt_figure, overview_figure
 from monitord.plots.style import figure_bytes
 from monitord.terms import LineKind
 
+_ONE_RATE = 1.0
+"""Ventilator rates within this many breaths a minute are taken for one setting."""
+
 
 @dataclass(frozen=True, slots=True)
 class _AlarmRow:
@@ -52,6 +55,7 @@ def write_report(outcome: Outcome, path: Path) -> None:
         excerpt_figure=excerpt_figure,
         trend_figure=_trend_figure,
         error_map=_error_map,
+        ventilator_rate=_ventilator_rate,
         alarm_rows=lambda line: _alarm_rows(outcome, line),
     )
     with path.open("w", encoding="utf-8") as file:
@@ -60,6 +64,15 @@ def write_report(outcome: Outcome, path: Path) -> None:
 
 def _embedded(figure: Figure) -> str:
     return f"data:image/png;base64,{base64.b64encode(figure_bytes(figure)).decode()}"
+
+
+def _ventilator_rate(line: LineTally) -> str:
+    rates = np.array(line.ventilator_rates)
+    if not len(rates):
+        return "not found"
+    if np.ptp(rates) <= _ONE_RATE:
+        return f"{np.median(rates):.1f} a minute"
+    return f"{rates.min():.1f} to {rates.max():.1f} a minute"
 
 
 def _trend_figure(line: LineTally) -> Figure:

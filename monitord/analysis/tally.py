@@ -89,6 +89,8 @@ class LineTally:
         """`TREND_SERIES` for each epoch in turn."""
         self.valid_epochs = self.corrected_epochs = 0
         self.ventilation: Counter[str] = Counter()
+        self.ventilator_rates = array("f")
+        """Of the epochs in which the ventilator's swing was removed."""
         self.flushing_needed_s: float | None = None
         self.excerpt: Excerpt | None = None
 
@@ -116,6 +118,8 @@ class LineTally:
         self.corrected_epochs += trend.valid and trend.corrected
         if trend.valid and trend.ventilation:
             self.ventilation[trend.ventilation] += 1
+        if trend.ventilator_rate:
+            self.ventilator_rates.append(trend.ventilator_rate)
 
     def add_flush(self, test: FlushTest) -> None:
         self.tests.append(test)

@@ -8,8 +8,10 @@ from monitord.analysis.tally import DRAWN_AT_EACH_END, LineTally
 from monitord.analysis.verdict import Trust, judge
 from monitord.cli.main import main
 from monitord.config.beds import LineSettings
+from monitord.config.simulation import Ventilation
 from monitord.events.flushes import Adequacy, Finding, FlushCapture, FlushTest
 from monitord.terms import LineKind, LineParameters
+from tests.support.ventilated import RATE_HZ, simulate
 from tests.support.waves import pulse, write_csv
 
 CAPTURE = FlushCapture("ART", 20, 19, LineKind.ARTERIAL, 125, 0, (80.0,), ())
@@ -89,3 +91,20 @@ def test_without_a_flush_the_page_claims_nothing_and_a_name_stays_text(tmp_path)
 
 def test_a_recording_too_short_for_a_beat_still_gets_a_page(tmp_path):
     assert "No usable pressure" in page(write_csv(tmp_path / "in.csv", 125, ART=pulse(0.3, 125)), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("ventilator", "rates"),
+    [
+        ({"ventilator_rate": 14}, [14]),
+        ({"ventilator_rate": 12, "script": [Ventilation(at_s=50, ventilator_rate=20)]}, [12, 20]),
+        ({"ventilator_rate": 0}, []),
+    ],
+    ids=["steady", "changed", "none"],
+)
+def test_a_pulmonary_line_alone_states_the_ventilator_rate(tmp_path, ventilator, rates):
+    waves = {"ART": pulse(110, RATE_HZ), "PAP": simulate(110, **ventilator).measured[:, 0]}
+    html = page(write_csv(tmp_path / "in.csv", RATE_HZ, **waves), tmp_path)
+    (stated,) = re.findall("<dt>Ventilator rate</dt><dd>(.*?)</dd>", html)
+    assert [float(each) for each in re.findall(r"[\d.]+", stated)] == pytest.approx(rates, abs=0.5)
+    assert stated.endswith("a minute" if rates else "not found")
