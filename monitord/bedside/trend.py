@@ -18,10 +18,11 @@ _LEAST_VALID_BEATS = 2
 def _without_line_correction(beat: Beat, before: Pressures) -> Pressures:
     """The measured pressures, less the ventilator's swing if that was removed from `before`."""
     measured, shown = beat.measured, beat.shown
+    # Subtracted first, so that without a swing the result is the measured one to the bit.
     return Pressures(
-        measured.systolic + shown.systolic - before.systolic,
-        measured.diastolic + shown.diastolic - before.diastolic,
-        measured.mean + shown.mean - before.mean,
+        measured.systolic + (shown.systolic - before.systolic),
+        measured.diastolic + (shown.diastolic - before.diastolic),
+        measured.mean + (shown.mean - before.mean),
     )
 
 

@@ -131,3 +131,12 @@ def test_an_epoch_needs_two_valid_beats_and_is_line_corrected_wholly_or_not_at_a
     keeper.add(*triangle(5.6, corrected, measured))
     trend = keeper.close_epoch(5)
     assert (trend.shown, trend.corrected) == (measured, False)
+
+
+def test_the_epoch_in_which_a_correction_begins_shows_exactly_what_was_measured():
+    keeper = TrendKeeper(LineSettings(name="P"), RATE_HZ, None)
+    measured = Pressures(131.3, 70.1, 93.7)
+    keeper.add(*triangle(0, measured))
+    keeper.add(*triangle(0.8, Pressures(125.9, 71.7, 93.6), measured))
+    trend = keeper.close_epoch(0)
+    assert trend.shown == trend.measured == measured
