@@ -1,6 +1,7 @@
 """The answer for a line: could it be trusted, and by how much was it off."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
@@ -71,15 +72,20 @@ def _judge_tests(line: LineTally) -> Verdict:
             "Nothing was corrected for the line.",
         )
     telling = [test for test in tests if _trust_in(test) is worst]
-    errors = [test.systolic_error for test in telling if test.accepted and test.systolic_error is not None]
-    error = max(errors, key=abs, default=None)
+    error = _largest(test.systolic_error for test in telling if test.accepted)
     beats = line.error.average
     if worst is not Trust.UNTRUSTWORTHY and beats and abs(beats.systolic) > abs(error or 0):
         # A test sees a few beats; the error grows if the pulse then sharpens.
         error = beats.systolic
         worst = Trust.DISTORTED if abs(error) > TOLERABLE_MMHG else worst
+    # A test that did not identify the line may still have estimated its error.
+    error = _largest((error, *(test.systolic_error for test in telling)))
     explanation = f"{_evidence(telling, len(tests))} {_coverage(line)}"
     return Verdict(worst, _headline(worst, error, line), explanation, error)
+
+
+def _largest(errors: Iterable[float | None]) -> float | None:
+    return max((error for error in errors if error is not None), key=abs, default=None)
 
 
 def _trust_in(test: FlushTest) -> Trust:
@@ -104,7 +110,7 @@ def _headline(trust: Trust, error: float | None, line: LineTally) -> str:
 
 
 def _evidence(telling: list[FlushTest], tests: int) -> str:
-    test = max(telling, key=lambda each: abs(each.systolic_error or 0) if each.accepted else 0)
+    test = max(telling, key=lambda each: abs(each.systolic_error or 0))
     found = test.reason
     if test.accepted and (line := test.parameters):
         found = f"natural frequency {line.natural_frequency_hz:.1f} Hz, damping {line.damping:.2f}"

@@ -52,6 +52,19 @@ def test_the_answer_is_the_worst_that_any_test_showed(tests, trust, error):
     assert (verdict.trust, verdict.systolic_error) == (trust, error)
 
 
+@pytest.mark.parametrize(
+    ("finding", "adequacy", "trust"),
+    [
+        (Finding.FAST, Adequacy.ADEQUATE, Trust.TRUSTWORTHY),
+        (Finding.DAMPED, Adequacy.BEYOND_CORRECTION, Trust.UNTRUSTWORTHY),
+    ],
+)
+def test_the_error_of_a_line_that_was_not_identified_is_stated_where_it_is_known(finding, adequacy, trust):
+    verdict = judge(tally(SOUND, flush(finding, adequacy, -6.5)))
+    assert (verdict.trust, verdict.systolic_error) == (trust, -6.5)
+    assert verdict.headline.endswith("systolic read 6.5 mmHg low")
+
+
 def test_a_line_that_later_went_wrong_is_not_called_trustworthy():
     clotted, sharpened = tally(SOUND), tally(SOUND)
     clotted.flushing_needed_s = 600
