@@ -21,6 +21,7 @@ MAX_CHANNELS = 512
 MAX_GAP_S = 24 * 3600
 _LEAST_RANGE_MMHG = 2.0
 _LISTED_CHANNELS = 20
+_LONGEST_NUMBER = 20
 
 
 class RecordingError(InputError):
@@ -115,7 +116,7 @@ class Recording(ABC):
                     raise ChannelError(
                         self.path, f"{len(found)} channels are called {asked!r}; give a number: {numbers}"
                     )
-        if asked.isdecimal() and int(asked[:9]) < len(self.tracks):
+        if asked.isdecimal() and len(asked) < _LONGEST_NUMBER and int(asked) < len(self.tracks):
             return int(asked)
         # PAP looks like ABP, but is no misspelling of it.
         kind = kind_by_name(asked)

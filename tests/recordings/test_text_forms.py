@@ -192,6 +192,12 @@ def test_a_missing_file_and_a_misspelt_channel_are_explained(tmp_path):
         read_all(saved(tmp_path, table()), "abpp")
 
 
+@pytest.mark.parametrize("number", ["2", "0000000002", "9" * 5000], ids=["plain", "padded", "vast"])
+def test_a_number_beyond_the_last_channel_is_explained(tmp_path, number):
+    with pytest.raises(InputError, match="there is no channel"):
+        read_all(saved(tmp_path, table()), number)
+
+
 def test_only_pressure_waves_are_recognised_by_name():
     arterial = [
         "ART",
