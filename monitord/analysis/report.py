@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 from monitord import __version__
 from monitord.analysis.summary import Outcome
 from monitord.analysis.tally import TREND_SERIES, LineTally
-from monitord.analysis.verdict import TOLERABLE_MMHG, clock_text, judge
-from monitord.events.alarms import ALARM_RULES, AlarmKind, Priority
+from monitord.analysis.verdict import clock_text, judge
+from monitord.correction.distortion import ACCEPTABLE_MMHG
+from monitord.events.alarms import ALARM_RULES, Priority
 from monitord.plots.error_map import error_map_figure
 from monitord.plots.flush import flush_figure
 from monitord.plots.recording import excerpt_figure, overview_figure
@@ -49,7 +50,7 @@ def write_report(outcome: Outcome, path: Path) -> None:
     page = pages.get_template("report.html.jinja").stream(
         outcome=outcome,
         version=__version__,
-        tolerable_mmhg=TOLERABLE_MMHG,
+        tolerable_mmhg=ACCEPTABLE_MMHG,
         judge=judge,
         flush_figure=flush_figure,
         excerpt_figure=excerpt_figure,
@@ -82,8 +83,7 @@ def _trend_figure(line: LineTally) -> Figure:
 
 
 def _error_map(line: LineTally) -> Figure | None:
-    found = [test.parameters for test in line.tests if test.accepted and test.parameters]
-    return error_map_figure(found) if found else None
+    return error_map_figure(line.accepted) if line.accepted else None
 
 
 def _alarm_rows(outcome: Outcome, line: LineTally) -> list[_AlarmRow]:
@@ -93,7 +93,7 @@ def _alarm_rows(outcome: Outcome, line: LineTally) -> list[_AlarmRow]:
             spans[span.alarm.kind, span.alarm.priority].append(span)
     rows = [
         _AlarmRow(
-            ALARM_RULES[AlarmKind(kind)].title,
+            ALARM_RULES[kind].title,
             priority,
             len(alike),
             alike[0].start_s,

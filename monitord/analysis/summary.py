@@ -42,7 +42,7 @@ def write_summary(outcome: Outcome, folder: Path) -> dict[str, Any]:
 
 def _describe(line: LineTally, outcome: Outcome) -> dict[str, Any]:
     verdict = judge(line)
-    accepted = [test.parameters for test in line.tests if test.accepted and test.parameters]
+    accepted = line.accepted
     return {
         "name": line.name,
         "kind": line.kind,

@@ -10,7 +10,7 @@ from monitord.events.alarms import Alarm, AlarmChange, AlarmPhase
 from monitord.events.flushes import FlushTest
 from monitord.events.vitals import Beat, Pressures, Trend
 from monitord.samples import Samples
-from monitord.terms import LineKind
+from monitord.terms import LineKind, LineParameters
 
 DRAWN_AT_EACH_END = 12
 TREND_SERIES = (
@@ -133,6 +133,10 @@ class LineTally:
         if not trend.valid or (self.corrected_epochs and not trend.corrected):
             return False
         return (self.corrected_epochs or self.valid_epochs).bit_count() == 1
+
+    @property
+    def accepted(self) -> list[LineParameters]:
+        return [test.parameters for test in self.tests if test.accepted and test.parameters]
 
     @property
     def epochs(self) -> int:

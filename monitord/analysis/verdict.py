@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from monitord.analysis.tally import LineTally
+from monitord.correction.adequacy import error_words
+from monitord.correction.distortion import ACCEPTABLE_MMHG
 from monitord.events.flushes import Adequacy, Finding, FlushTest
+from monitord.line.model import describe
 
-TOLERABLE_MMHG = 3.0
 _MOST_OF_THE_TIME = 0.5
 
 
@@ -77,7 +79,7 @@ def _judge_tests(line: LineTally) -> Verdict:
     if worst is not Trust.UNTRUSTWORTHY and beats and abs(beats.systolic) > abs(error or 0):
         # A test sees a few beats; the error grows if the pulse then sharpens.
         error = beats.systolic
-        worst = Trust.DISTORTED if abs(error) > TOLERABLE_MMHG else worst
+        worst = Trust.DISTORTED if abs(error) > ACCEPTABLE_MMHG else worst
     # A test that did not identify the line may still have estimated its error.
     error = _largest((error, *(test.systolic_error for test in telling)))
     explanation = f"{_evidence(telling, len(tests))} {_coverage(line)}"
@@ -94,12 +96,12 @@ def _trust_in(test: FlushTest) -> Trust:
     if test.finding is Finding.FAST or (test.accepted and test.adequacy is Adequacy.ADEQUATE):
         return Trust.TRUSTWORTHY
     if test.accepted and test.systolic_error is not None:
-        return Trust.TRUSTWORTHY if abs(test.systolic_error) <= TOLERABLE_MMHG else Trust.DISTORTED
+        return Trust.TRUSTWORTHY if abs(test.systolic_error) <= ACCEPTABLE_MMHG else Trust.DISTORTED
     return Trust.INCONCLUSIVE
 
 
 def _headline(trust: Trust, error: float | None, line: LineTally) -> str:
-    reads = "" if error is None else f"systolic read {abs(error):.1f} mmHg {'high' if error > 0 else 'low'}"
+    reads = "" if error is None else f"systolic read {error_words(error)}"
     if trust is Trust.TRUSTWORTHY:
         return f"Trustworthy when tested: {reads or 'the line was too quick to distort the pulse'}"
     if trust is Trust.DISTORTED:
@@ -113,7 +115,7 @@ def _evidence(telling: list[FlushTest], tests: int) -> str:
     test = max(telling, key=lambda each: abs(each.systolic_error or 0))
     found = test.reason
     if test.accepted and (line := test.parameters):
-        found = f"natural frequency {line.natural_frequency_hz:.1f} Hz, damping {line.damping:.2f}"
+        found = f"natural frequency {describe(line)}"
     at = clock_text(test.time_s)
     if tests == 1:
         return f"This rests on one flush test, at {at}: {found}."

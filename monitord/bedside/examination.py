@@ -5,20 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from monitord.config.correction import CorrectionSettings
-from monitord.correction.adequacy import Assessment, assess_line
+from monitord.correction.adequacy import MOST_HARM_MMHG, Assessment, assess_line, error_words
 from monitord.correction.chain import Chain
 from monitord.correction.pulse import MeasuredPulse
 from monitord.estimation.identification import identify
 from monitord.estimation.response import Response
 from monitord.estimation.scene import Scene, read_scene
-from monitord.estimation.second_mode import SLOW_FILTER
 from monitord.events.flushes import Adequacy, Finding, FlushCapture, FlushTest
+from monitord.line.model import SLOW_FILTER, WELL_DAMPED
 from monitord.terms import LineParameters
 
-_MOST_HARM_MMHG = 1.0
 _TOLERABLE_MMHG = 5.0
 """For a line that flushing would not improve: one that is well damped, or behind a filter."""
 _ROUGHLY_TOLERABLE_MMHG = 7.0
+"""For a line that is not identified, whose error is itself a rough estimate."""
 _HIDDEN_FILTERS = (
     LineParameters(SLOW_FILTER.cutoff_hz, 0.707),  # Butterworth
     LineParameters(1.27 * SLOW_FILTER.cutoff_hz, 0.866),  # Bessel
@@ -26,8 +26,8 @@ _HIDDEN_FILTERS = (
 )
 _MOST_FILTER_LOSS_MMHG = 12.0
 """A pulse that would have to be this much taller is too sharp to have passed the filter."""
-_WELL_DAMPED = 0.45
 _AMPLE_BANDWIDTH_HZ = 20.0
+"""A line that passes this much is not tried on the pulse."""
 
 
 def examine(capture: FlushCapture, settings: CorrectionSettings) -> FlushTest:
@@ -84,7 +84,7 @@ def _assessed(test: FlushTest, scene: Scene, response: Response, settings: Corre
 
 def _tempered(assessment: Assessment, scene: Scene, response: Response, capture: FlushCapture) -> Assessment:
     """A monitor's filter looks much like a closing valve, and a correction must be safe either way."""
-    if assessment.adequacy is Adequacy.BEYOND_CORRECTION and response.line.damping > _WELL_DAMPED:
+    if assessment.adequacy is Adequacy.BEYOND_CORRECTION and response.line.damping > WELL_DAMPED:
         return _left_as_measured(assessment.systolic_error)
     if response.other_mode is None and not response.may_hide_filter:
         return assessment
@@ -96,7 +96,7 @@ def _tempered(assessment: Assessment, scene: Scene, response: Response, capture:
     before, after = (pulse.systolic(each) - truths for each in (None, assessment.corrector))
     harm = np.abs(after).mean(axis=1) - np.abs(before).mean(axis=1)
     plausible = np.abs(truths - truths[0]).mean(axis=1) < _MOST_FILTER_LOSS_MMHG
-    if assessment.corrector and harm[plausible].max() <= _MOST_HARM_MMHG:
+    if assessment.corrector and harm[plausible].max() <= MOST_HARM_MMHG:
         return assessment
     why = " in case the monitor filters the wave" if assessment.corrector and response.may_hide_filter else ""
     return _left_as_measured(float(before[0].mean()), why)
@@ -129,4 +129,4 @@ def _left_as_measured(error: float, why: str = "") -> Assessment:
 
 
 def _reads(error: float) -> str:
-    return f"systolic reads about {abs(error):.1f} mmHg {'high' if error > 0 else 'low'}"
+    return f"systolic reads about {error_words(error)}"

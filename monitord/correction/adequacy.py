@@ -12,17 +12,18 @@ import numpy as np
 from monitord.config.correction import CorrectionSettings
 from monitord.correction.chain import Chain
 from monitord.correction.design import corrector_at, design_corrector
+from monitord.correction.distortion import ACCEPTABLE_MMHG
 from monitord.correction.pulse import MeasuredPulse
 from monitord.errors import Refusal
 from monitord.events.flushes import Adequacy
+from monitord.line.model import SLOW_FILTER
 from monitord.samples import Samples
 from monitord.terms import Corrector, LineParameters, MonitorFilter
 
+MOST_HARM_MMHG = 1.0
+"""What a corrector may add to the systolic error, if the line is not quite what it seems."""
 _NEGLIGIBLE_MMHG = 1.0
-_TOLERABLE_MMHG = 3.0
-"""The error that Devasahayam et al. accept."""
 _CORRECTABLE_MMHG = 5.0
-_HARM_MMHG = 1.0
 _NO_DIFFERENCE_MMHG = 0.15
 _FLAT_UP_TO_HZ = 10
 _FLAT_WITHIN = 0.1
@@ -31,7 +32,6 @@ _STANDARD_DEVIATIONS = 2
 _LEAST_FREQUENCY_DOUBT = 0.02
 _LEAST_DAMPING_DOUBT = 0.02
 _SECOND_RESONANCE_RATIOS = (1.8, 2.6, 3.5)
-_NARROWEST_USUAL_FILTER = MonitorFilter(12.0)
 _SHARPEST_PULSE = 0.15
 """A filter is ruled out if the pulse before it would be sharper. The fast reference pulse has 0.12."""
 _HARM_BEHIND_A_FILTER_MMHG = 1.6
@@ -66,14 +66,18 @@ def assess_line(
     truths = np.array([pulse.true_systolic(each) for each in _plausible_chains(chain)])
     error = float(np.mean(pulse.systolic() - truths[0]))
     worst = _errors(pulse.systolic(), truths).max()
-    reads = f"systolic reads {abs(error):.1f} mmHg {'high' if error > 0 else 'low'}"
+    reads = f"systolic reads {error_words(error)}"
     # An uneven line that suits a calm pulse will not suit the same patient's tachycardia.
     worthwhile = worst > _NEGLIGIBLE_MMHG or not _is_flat(chain)
     if worthwhile and (corrector := _safe_corrector(chain, settings, pulse, truths)):
         return Assessment(Adequacy.CORRECTED, error, corrector, f"uncorrected, {reads}")
-    if worst <= _TOLERABLE_MMHG:
+    if worst <= ACCEPTABLE_MMHG:
         return Assessment(Adequacy.ADEQUATE, error, None, f"{reads}, which needs no correction")
     return Assessment(Adequacy.BEYOND_CORRECTION, error, None, f"{reads}, and no filter is sure to mend it")
+
+
+def error_words(error_mmhg: float) -> str:
+    return f"{abs(error_mmhg):.1f} mmHg {'high' if error_mmhg > 0 else 'low'}"
 
 
 def _is_flat(chain: Chain) -> bool:
@@ -121,14 +125,14 @@ def _safe_corrector(
         return None
     truths = np.vstack([truths, *map(pulse.true_systolic, _fourth_order_chains(chain))])
     harm = _errors(corrected, truths) - _errors(measured, truths)
-    if harm.max() > _HARM_MMHG or _harms_behind_a_filter(chain, pulse, corrected):
+    if harm.max() > MOST_HARM_MMHG or _harms_behind_a_filter(chain, pulse, corrected):
         return None
     return corrector
 
 
 def _harms_behind_a_filter(chain: Chain, pulse: MeasuredPulse, corrected: Samples) -> bool:
     """An undeclared monitor filter blunts a narrow peak, and the line's overshoot may just make up for it."""
-    filtered = replace(chain, monitor_filter=_NARROWEST_USUAL_FILTER)
+    filtered = replace(chain, monitor_filter=SLOW_FILTER)
     if chain.monitor_filter or pulse.sharpness(filtered) > _SHARPEST_PULSE:
         return False
     after, before = _errors(pulse.true_systolic(filtered), np.array([corrected, pulse.systolic()]))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 
 from monitord.events.flushes import Estimate, FlushCapture
+from monitord.line.model import describe
 from monitord.terms import LineParameters
 
 _FREQUENCY_RATIO = 1.1
@@ -79,10 +80,6 @@ def departure_from_parts(line: LineParameters, expected: LineParameters | None) 
     if ratio < lowest or line.damping > expected.damping + _PARTS_DAMPING_GAP:
         return f"its components should give {describe(expected)}: look for air or a clot"
     return f"its components should give {describe(expected)}: check their list" if ratio > highest else ""
-
-
-def describe(line: LineParameters) -> str:
-    return f"{line.natural_frequency_hz:.1f} Hz, damping {line.damping:.2f}"
 
 
 def _agree(one: LineParameters, other: LineParameters, damping_gap: float) -> bool:

@@ -8,7 +8,6 @@ from monitord.estimation.catalogue import estimate_all
 from monitord.estimation.cross_validation import (
     confirms,
     departure_from_parts,
-    describe,
     find_consensus,
     is_precise,
     why_doubtful,
@@ -19,6 +18,7 @@ from monitord.estimation.modes import Mode
 from monitord.estimation.response import Response
 from monitord.estimation.scene import Scene
 from monitord.events.flushes import Estimate, Finding, FlushCapture
+from monitord.line.model import WELL_DAMPED, describe
 from monitord.terms import LineParameters
 
 _MOST_MISFIT = 0.25
@@ -31,7 +31,6 @@ _QUICK_DRAIN_S = 0.03
 _SLOWEST_CLOSING_S = 0.06
 _SLUGGISH_HZ = 6.0
 _OVERDAMPED_SLUGGISH_HZ = 8.5
-_WELL_DAMPED = 0.45
 _FILTER_DAMPING = (0.6, 0.85)
 _SLOWEST_FILTER_HZ = 10.0
 _FAST_HZ = 24.0
@@ -135,7 +134,7 @@ def _why_fit_for_use(scene: Scene, response: Response, capture: FlushCapture, fl
     )
     if like_a_filter and capture.monitor_filter is None:
         return f"well damped up to {mode.bandwidth_hz:.0f} Hz, by the line or by the monitor's filter"
-    if flaw and mode.damping > _WELL_DAMPED and min(mode.bandwidth_hz, mode.frequency_hz) > _SLUGGISH_HZ:
+    if flaw and mode.damping > WELL_DAMPED and min(mode.bandwidth_hz, mode.frequency_hz) > _SLUGGISH_HZ:
         return "well damped, with too little ringing to identify"
     at_rest = mode.frequency_hz > _FAST_HZ or response.late_swing_mmhg < 0.03 * scene.step
     if flaw and at_rest and quick:

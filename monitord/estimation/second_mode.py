@@ -7,11 +7,8 @@ import numpy as np
 from monitord.estimation.model_fit import AS_EXPECTED, MOST_EXCESS, Fit, ModelFitter
 from monitord.estimation.modes import Mode, filter_responses
 from monitord.estimation.window import Window
+from monitord.line.model import SLOW_FILTER, WELL_DAMPED
 from monitord.samples import Samples
-from monitord.terms import MonitorFilter
-
-SLOW_FILTER = MonitorFilter(12.0)
-"""The slowest that monitors commonly apply."""
 
 _PROMPT_START_S = 0.015
 _SECOND_MODE_COST = 30.0
@@ -41,7 +38,7 @@ def roles(fit: Fit, window: Window) -> tuple[int, Mode | None]:
     slow, fast = sorted(range(2), key=lambda index: fit.modes[index].bandwidth_hz)
     slower, faster = fit.modes[slow], fit.modes[fast]
     filter_like = slower.damping > _FILTER_DAMPING and slower.bandwidth_hz > _SLOWEST_FILTER_HZ
-    outrun = slower.damping > 0.45 and slower.bandwidth_hz < min(
+    outrun = slower.damping > WELL_DAMPED and slower.bandwidth_hz < min(
         _SLOWEST_FILTER_HZ, 0.25 / max(window.scene.drain_s, 0.01)
     )
     if not filter_like and (outrun or not carries_the_fall(fit, slow, window)):

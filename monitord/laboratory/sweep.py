@@ -15,6 +15,7 @@ from monitord.errors import InputError
 from monitord.laboratory.result import Cell, Result, Table
 from monitord.line.circuit import Circuit
 from monitord.line.dynamics import transmit
+from monitord.line.model import describe
 from monitord.plots import style
 from monitord.recordings.opening import open_recording
 from monitord.recordings.recording import Hints, RecordingError
@@ -186,7 +187,7 @@ def _figure(line: LineParameters | None, frequencies_hz: Samples, gains: _Gains 
             if gains is not None:
                 axes.plot(frequencies_hz, measure(gains), ".", color=style.MEASURED, label="Swept")
             if line:
-                label = f"Second order: {line.natural_frequency_hz:.1f} Hz, damping {line.damping:.2f}"
+                label = f"Second order: {describe(line)}"
                 axes.plot(frequencies_hz, measure(_model(line, frequencies_hz)), color=style.FIT, label=label)
         gain.set(title="Gain", xlabel="Frequency, Hz")
         phase.set(title="Phase, degrees", xlabel="Frequency, Hz")

@@ -2,7 +2,16 @@
 
 import math
 
-from monitord.terms import LineParameters
+from monitord.terms import LineParameters, MonitorFilter
+
+SLOW_FILTER = MonitorFilter(12.0)
+"""The slowest that monitors commonly apply, and so the worst that may have gone undeclared."""
+WELL_DAMPED = 0.45
+"""Above this a line hardly rings, and flushing would not improve it."""
+
+
+def describe(line: LineParameters) -> str:
+    return f"{line.natural_frequency_hz:.1f} Hz, damping {line.damping:.2f}"
 
 
 def characteristic_polynomial(line: LineParameters) -> tuple[float, float, float]:

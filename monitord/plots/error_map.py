@@ -56,7 +56,8 @@ def error_map_figure(lines: Sequence[LineParameters] = (), *, mean_error: bool =
             axes.set_xlabel("Natural frequency, Hz")
         for axes in panels[:, 0]:
             axes.set_ylabel("Damping")
-        border = Line2D([], [], color="black", linewidth=0.9, label="Systolic or mean error reaches 3 mmHg")
+        label = f"Systolic or mean error reaches {ACCEPTABLE_MMHG:g} mmHg"
+        border = Line2D([], [], color="black", linewidth=0.9, label=label)
         figure.legend(handles=[border, *panels[0, 0].lines], loc="outside lower center", ncols=2)
     return figure
 

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from monitord.events.flushes import FlushTest
+from monitord.line.model import describe
 from monitord.plots.style import FIT, MEASURED, drawing
 
 _CONTEXT_S = 3.0
@@ -19,11 +20,11 @@ def flush_figure(test: FlushTest, title: str = "") -> Figure:
         _draw_samples(overview, test, test.capture.opened_s - test.time_s - _CONTEXT_S, _CONTEXT_S)
         overview.set_ylabel("mmHg")
         overview.set_title(title)
-        draw_response(response, test)
+        _draw_response(response, test)
     return figure
 
 
-def draw_response(axes: Axes, test: FlushTest) -> None:
+def _draw_response(axes: Axes, test: FlushTest) -> None:
     fit_s = test.fit_start_s - test.time_s + np.arange(len(test.fit)) / test.capture.rate_hz
     _draw_samples(axes, test, -_BEFORE_RELEASE_S, max(_SHORTEST_RESPONSE_S, fit_s.max(initial=0) + 0.1), ".")
     if test.fit:
@@ -31,7 +32,7 @@ def draw_response(axes: Axes, test: FlushTest) -> None:
         axes.legend(loc="upper right")
     verdict = "accepted" if test.accepted else "rejected"
     if line := test.parameters:
-        verdict += f": {line.natural_frequency_hz:.1f} Hz, damping {line.damping:.2f}"
+        verdict += f": {describe(line)}"
     axes.set_title(verdict)
 
 
