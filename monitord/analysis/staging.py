@@ -12,13 +12,17 @@ from monitord.errors import InputError
 _OPTIONAL = ("report.html", "waveform.csv", "waveform.edf", "waveform.hea", "waveform.dat")
 
 
+def require_folder(out: Path) -> None:
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out}: this is a file, but --out needs a folder")
+
+
 @contextmanager
 def staged(out: Path, recording: Path) -> Iterator[Path]:
     """A hidden folder whose files replace those of an earlier run, if the block ends well."""
-    if out.exists() and not out.is_dir():
-        raise InputError(f"{out}: this is a file, but --out needs a folder")
+    require_folder(out)
     if recording.name in _OPTIONAL and recording.resolve().parent == out.resolve():
-        raise InputError(f"{recording}: the results would replace this recording; give another --out")
+        raise _would_replace(recording)
     is_new = not out.exists()
     out.mkdir(parents=True, exist_ok=True)
     try:
@@ -35,11 +39,15 @@ def _publish(folder: Path, out: Path, recording: Path) -> None:
     """The summary goes first and comes back last, so that it vouches for the files beside it."""
     fresh = sorted(folder.iterdir(), key=lambda path: path.name == SUMMARY)
     if any((out / path.name).resolve() == recording.resolve() for path in fresh):
-        raise InputError(f"{recording}: the results would replace this recording; give another --out")
+        raise _would_replace(recording)
     for name in (SUMMARY, *_earlier_extras(out)):
         (out / name).unlink(missing_ok=True)
     for path in fresh:
         path.replace(out / path.name)
+
+
+def _would_replace(recording: Path) -> InputError:
+    return InputError(f"{recording}: the results would replace this recording; give another --out")
 
 
 def _earlier_extras(out: Path) -> list[str]:

@@ -10,6 +10,7 @@ from typing import Any
 from monitord.analysis.folder import INDEX, find_jobs, run_jobs, usable_cores, write_index
 from monitord.analysis.request import Request
 from monitord.analysis.run import Progress, analyze
+from monitord.analysis.staging import require_folder
 from monitord.errors import InputError
 from monitord.plain_text import terminal_text
 
@@ -24,8 +25,7 @@ def analyze_file(path: Path, out: Path, request: Request) -> None:
 
 
 def analyze_folder(folder: Path, out: Path, request: Request, workers: int | None) -> None:
-    if out.exists() and not out.is_dir():
-        raise InputError(f"{out}: this is a file, but --out needs a folder")
+    require_folder(out)
     jobs = find_jobs(folder, out)
     results = []
     for result in run_jobs(jobs, out, request, workers or usable_cores()):

@@ -6,11 +6,18 @@ from bisect import bisect_left
 import numpy as np
 
 from monitord.config.ventilation import VentilationSettings
-from monitord.pulmonary.rate import STEP_S, WINDOW_S, Breathing, alike, find_breathing, is_heart_rhythm
+from monitord.pulmonary.rate import (
+    LEAST_SWING_MMHG,
+    STEP_S,
+    WINDOW_S,
+    Breathing,
+    alike,
+    find_breathing,
+    is_heart_rhythm,
+)
 from monitord.samples import History
 
 _READABLE_S = 24.0
-_LEAST_SWING_MMHG = 0.2
 _UNSEEN_UNREST = 0.3
 """A rate that is given says nothing of a swing in the pressure, which must still prove itself."""
 
@@ -51,7 +58,7 @@ class BreathingFinder:
         self.searched_s = now_s
         for series in (self._channel, self._pressure, self._intervals):
             series.keep_window(now_s)
-        found = self._pressure.breathing(now_s, _LEAST_SWING_MMHG)
+        found = self._pressure.breathing(now_s, LEAST_SWING_MMHG)
         if found and is_heart_rhythm(found.period_s, np.array(self._intervals.values[-24:])):
             found = None
         given = self._configured

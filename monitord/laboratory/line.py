@@ -9,9 +9,10 @@ from monitord.config.simulation import TubingSettings
 from monitord.correction.distortion import distortion, slow_and_fast_pulses
 from monitord.errors import InputError
 from monitord.laboratory.result import Cell, Result, Table
-from monitord.line.circuit import Circuit, Tubing
+from monitord.line.circuit import Circuit
 from monitord.line.components import expected_parameters
 from monitord.plots import style
+from monitord.simulation.plumbing import tubing_circuit
 
 _COLUMNS = {
     "bubble_ul": "g",
@@ -24,12 +25,11 @@ _COLUMNS = {
 
 
 def examine_tubing(given: TubingSettings, order: int, bubbles_ul: Sequence[float]) -> Result:
-    in_metres = {key.replace("_mm", "_m"): value / (1000 if "_mm" in key else 1) for key, value in given}
     description = (
         f"{given.length_mm:g} mm of tubing of radius {given.radius_mm:g} mm, behind a cannula of "
         f"{given.cannula_length_mm:g} mm and radius {given.cannula_radius_mm:g} mm"
     )
-    return _examine(Circuit.from_tubing(Tubing(**in_metres), order), bubbles_ul, description)
+    return _examine(tubing_circuit(given, order), bubbles_ul, description)
 
 
 def examine_components(names: Sequence[str], bubbles_ul: Sequence[float]) -> Result:

@@ -11,7 +11,7 @@ from collections import deque
 from monitord.pulmonary.end_expiration import POINTS, end_expiratory_swing
 from monitord.pulmonary.features import Outline, Swing
 from monitord.pulmonary.harmonic_fit import HarmonicFit
-from monitord.pulmonary.rate import LONGEST_BREATH_S, SHORTEST_BREATH_S, Breathing, alike
+from monitord.pulmonary.rate import LEAST_SWING_MMHG, LONGEST_BREATH_S, SHORTEST_BREATH_S, Breathing, alike
 
 _PROVEN = 0.75
 _DISPROVEN = 0.5
@@ -26,7 +26,6 @@ _LONG_TRIAL_S = 32.0
 _LEAST_FITTED_S = 16.0
 _MOST_FITTED_S = 30.0
 _UNCONFIRMED_S = 55.0
-_LEAST_SWING_MMHG = 0.2
 _REFRESH_S = 5.0
 _CLEAR_OF_NOISE = 4.0
 _ABOVE_NOISE = 2.5
@@ -149,7 +148,7 @@ class SwingLock:
         """Without a first harmonic, the swing is at a multiple of this rate."""
         amplitudes = fit.amplitudes.tolist()
         return (
-            self.size > _LEAST_SWING_MMHG
+            self.size > LEAST_SWING_MMHG
             and SHORTEST_BREATH_S < fit.period_s < LONGEST_BREATH_S
             and max(self._periods_s) - min(self._periods_s) < _MOST_RATE_DRIFT * fit.period_s
             and amplitudes[0] > _LEAST_FIRST_HARMONIC * max(amplitudes)

@@ -15,6 +15,8 @@ from monitord.samples import Samples
 
 SHORTEST_BREATH_S = 60 / 36.5
 LONGEST_BREATH_S = 60 / 4.8
+LEAST_SWING_MMHG = 0.2
+"""A smaller swing of the pressure is not worth finding or removing."""
 STEP_S = 0.1
 _COMPARED_S = 24.0
 WINDOW_S = _COMPARED_S + LONGEST_BREATH_S + 3 * STEP_S

@@ -20,6 +20,7 @@ from monitord.config.simulation import (
     Response,
     Sampling,
     StuckValve,
+    TubingSettings,
     Zeroing,
 )
 from monitord.line.circuit import MAX_THIRD_ORDER_DAMPING, Circuit, Tubing
@@ -125,6 +126,12 @@ def _clean_line(model: LineModel) -> tuple[Circuit, float, float]:
     if (given := model.tubing) is None:
         pair = model.natural_frequency_hz, model.damping
         return Circuit.from_response(*pair, model.order), *pair
+    circuit = tubing_circuit(given, model.order)
+    response = circuit.response()
+    return circuit, response.natural_frequency_hz, response.damping
+
+
+def tubing_circuit(given: TubingSettings, order: int) -> Circuit:
     tubing = Tubing(
         given.length_mm / 1000,
         given.radius_mm / 1000,
@@ -134,6 +141,4 @@ def _clean_line(model: LineModel) -> tuple[Circuit, float, float]:
         given.cannula_length_mm / 1000,
         given.cannula_radius_mm / 1000,
     )
-    circuit = Circuit.from_tubing(tubing, model.order)
-    response = circuit.response()
-    return circuit, response.natural_frequency_hz, response.damping
+    return Circuit.from_tubing(tubing, order)
