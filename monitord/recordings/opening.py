@@ -2,7 +2,6 @@
 
 import gzip
 import zlib
-from dataclasses import replace
 from pathlib import Path
 
 from monitord.recordings.edf import EDF_MARKS, EdfRecording
@@ -18,9 +17,8 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NO_HINTS = Hints()
 
 
-def open_recording(path: Path, rate_hz: float | None = None, hints: Hints = _NO_HINTS) -> Recording:
+def open_recording(path: Path, hints: Hints = _NO_HINTS) -> Recording:
     """A WFDB record is given by its header or its bare name. Other files are told by their content."""
-    hints = replace(hints, rate_hz=rate_hz or hints.rate_hz)
     try:
         if header := wfdb_header(path):
             # Importing wfdb takes half a second, which other formats need not pay.

@@ -3,8 +3,9 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from types import MappingProxyType
 from typing import Protocol
 
 import numpy as np
@@ -124,8 +125,6 @@ class EdfWriter:
         return text.encode("ascii")
 
 
-WRITERS: dict[str, type[CsvWriter | WfdbWriter | EdfWriter]] = {
-    "csv": CsvWriter,
-    "wfdb": WfdbWriter,
-    "edf": EdfWriter,
-}
+WRITERS: Mapping[str, Callable[[Path, Sequence[str], float], WaveWriter]] = MappingProxyType(
+    {"csv": CsvWriter, "wfdb": WfdbWriter, "edf": EdfWriter}
+)

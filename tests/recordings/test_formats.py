@@ -49,7 +49,9 @@ def test_public_text_with_repeated_times_is_read_whole(recordings):
 
 
 def test_public_vital_files_give_the_demo_pressure(recordings):
-    for path in (recordings / "vital").glob("*.vital"):
+    paths = list((recordings / "vital").glob("*.vital"))
+    assert paths
+    for path in paths:
         samples, rate_hz, _ = read_all(path, "ABP")
         assert rate_hz == 125
         assert np.nanpercentile(samples, [1, 99]) == pytest.approx([70, 120], abs=3)

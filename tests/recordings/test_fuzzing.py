@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from monitord.errors import InputError
 from monitord.recordings.opening import open_recording
+from monitord.recordings.recording import Hints
 from monitord.recordings.text.cells import as_cells
 from monitord.recordings.text.numbers import read_numbers
 from monitord.recordings.writing import WRITERS
@@ -51,7 +52,7 @@ def test_damage_never_escapes_as_another_exception(tmp_path, name, damage, rate_
     WRITERS["wfdb"](tmp_path / "wave", ["BP"], 100).write(WAVE[:, None])
     (tmp_path / name).write_bytes(gzip.compress(content) if name.endswith(".vital") else content)
     try:
-        signals = open_recording(tmp_path / name, rate_hz).select(["BP"])
+        signals = open_recording(tmp_path / name, Hints(rate_hz)).select(["BP"])
         blocks = list(islice(signals.blocks(), 20))
     except InputError as error:
         assert name in str(error)
