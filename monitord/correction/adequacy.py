@@ -24,10 +24,12 @@ MOST_HARM_MMHG = 1.0
 """What a corrector may add to the systolic error, if the line is not quite what it seems."""
 _NEGLIGIBLE_MMHG = 1.0
 _CORRECTABLE_MMHG = 5.0
+"""The most error that a corrector may leave."""
 _NO_DIFFERENCE_MMHG = 0.15
 _FLAT_UP_TO_HZ = 10
 _FLAT_WITHIN = 0.1
 _NARROWINGS = (0.8, 0.64, 0.5, 0.4)
+"""Shares of the widest cut-off that are tried too."""
 _STANDARD_DEVIATIONS = 2
 _LEAST_FREQUENCY_DOUBT = 0.02
 _LEAST_DAMPING_DOUBT = 0.02

@@ -21,11 +21,14 @@ _MARGIN_S = 0.15
 _EARLY_S = 0.04
 """The true pulse leads the measured one, so its beats are cut this much earlier."""
 _BAND_HZ = 45.0
+"""Nothing above this is pulse, so the noise is measured there."""
 _SHARP_HZ = 12.0
 _FINE_HZ = 0.6
+"""Smoothing that keeps the harmonics apart; and next, smoothing that leaves their envelope."""
 _COARSE_HZ = 6.0
 _NOISE_BAND_HZ = 12.0
 _ALLOWED_RISE = 1.5
+"""Of the envelope's power, over its least at any lower frequency."""
 
 
 class MeasuredPulse:

@@ -8,6 +8,7 @@ from monitord.correction.filters import REACH_S, finite
 from monitord.samples import Samples
 
 _PULSE_CORNER_HZ = 5.0
+"""A pulse's power is taken as flat up to here, and then as falling by `_PULSE_SLOPE` powers of frequency."""
 _PULSE_SLOPE = 6
 _MAINS_HZ = (50.0, 60.0)
 _MAINS_WEIGHT = 30.0

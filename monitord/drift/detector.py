@@ -32,13 +32,16 @@ _RINGING_S = 0.3
 _SIGHTINGS = 2
 
 _LEAP = 0.2
+"""The change in dP/dt over pulse pressure that has the latest step judged alone."""
 _LEAST_CHANGE = 0.17
+"""A change is the share of a pulse's harmonics that the earlier pulse cannot match."""
 _LARGE_CHANGE = 0.35
 _GROSS_CHANGE = 0.5
 _MOST_UNEXPLAINED = 0.46
 _MOST_UNEXPLAINED_IF_CORRECTED = 0.5
 """An outdated correction does more harm than a needless test."""
 _COSTLY_MMHG = {LineKind.ARTERIAL: 3.0, LineKind.PULMONARY: 1.5}
+"""A change of the line that moves systolic pressure by less is let be."""
 
 
 class Drift(NamedTuple):

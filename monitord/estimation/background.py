@@ -25,6 +25,10 @@ _BASELINE_MMHG = (100.0, 12.0, 5.0)
 _GAIN_DOUBT = 0.15
 _TIMING_DOUBT_S = 0.006
 _NOISE_ORDER = 8
+_PULSE_VARIANCE = 300.0
+_PULSE_MEMORY_S = 0.06
+_NOISE_VARIANCE = 0.25
+"""In mmHg squared. With the two before it, the Matern covariance of a pulse that has not been seen."""
 
 
 class Approach(StrEnum):
@@ -50,8 +54,8 @@ class Background:
 def unknown_background(size: int, rate_hz: float) -> Background:
     """For a first guess, and where there is no clean beat: any smooth curve as lively as a pulse."""
     lag_s = np.arange(size) / rate_hz
-    liveliness = 300 * (1 + lag_s / 0.06) * np.exp(-lag_s / 0.06)
-    liveliness[0] += 0.25
+    liveliness = _PULSE_VARIANCE * (1 + lag_s / _PULSE_MEMORY_S) * np.exp(-lag_s / _PULSE_MEMORY_S)
+    liveliness[0] += _NOISE_VARIANCE
     shapes = _baseline(size)
     covariance = toeplitz(liveliness) + shapes.T @ shapes
     return Background(Approach.PLACEMENT, np.zeros(size), shapes, np.empty((0, size)), covariance)

@@ -10,10 +10,13 @@ from monitord.line.model import describe
 from monitord.terms import LineParameters
 
 _FREQUENCY_RATIO = 1.1
+"""Two answers agree within this factor, and within a gap in damping."""
 _DAMPING_GAP = 0.06
 _RELATIVE_DAMPING_GAP = 0.2
 _REPEAT_DAMPING_GAP = 0.12
+"""Between two flushes, which differ more than two readings of one."""
 _RECALLED = 4
+"""How many earlier results a new one is held against."""
 _PARTS_FREQUENCY_RATIOS = (0.65, 1.6)
 _PARTS_DAMPING_GAP = 0.3
 

@@ -23,15 +23,20 @@ from monitord.terms import LineParameters
 
 _MOST_MISFIT = 0.25
 _MOST_STRAY = 0.05
+"""The RMS residual over the step, for a line that passes unidentified; and next for one called damped."""
 _MOST_SLUGGISH_STRAY = 0.1
 _UNINTERRUPTED_S = 0.4
+"""A response that the next flush cuts shorter than this can neither pass nor fail a line unidentified."""
 _HIGHEST_SHARE_OF_RATE = 0.3
 _SLOWEST_RINGING_HZ = 3.0
+"""Anything slower is the patient's doing."""
 _QUICK_DRAIN_S = 0.03
 _SLOWEST_CLOSING_S = 0.06
 _SLUGGISH_HZ = 6.0
+"""The bandwidth below which a line is called damped; and next, if its damping is over 1."""
 _OVERDAMPED_SLUGGISH_HZ = 8.5
 _FILTER_DAMPING = (0.6, 0.85)
+"""Around the 0.71 of a second-order Butterworth filter."""
 _SLOWEST_FILTER_HZ = 10.0
 _FAST_HZ = 24.0
 

@@ -18,10 +18,12 @@ _SHORTEST_S = 0.3
 _SLOW_DRAIN_S = 0.06
 _USUAL_CLOSING_S = 0.02
 _DISTURBED_STRAY = 0.02
+"""The RMS residual over the step."""
 _DOUBT_PER_MISFIT = 0.15
 _DOUBT_PER_OVERLAP = 0.45
 _DOUBT_WITHOUT_RINGING = 0.08
 _PULSE_BAND_HZ = 7.5
+"""Ringing below this overlaps the pulse's own harmonics."""
 
 
 def isolate_response(scene: Scene, monitor_filter: MonitorFilter | None) -> Response | None:

@@ -16,6 +16,7 @@ RESPONSE_S = 0.6
 _RINGING_S = 0.4
 _BEAT_S = (0.2, 2.6)
 _RAIL_MMHG = 1.0
+"""A sample this near to the end of the monitor's range may be clipped."""
 _HIGHEST_LOWER_RAIL_MMHG = 25.0
 
 

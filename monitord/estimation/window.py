@@ -18,6 +18,7 @@ _MOST_STARTS = 8
 _LEAST_USABLE_S = 0.07
 _ANY_SIZE_MMHG = 3000.0
 _NONLINEARITY = 0.02
+"""The share of a swing by which a real line may depart from the model."""
 
 
 class Window:

@@ -8,7 +8,9 @@ from monitord.samples import Samples
 POINTS = 48
 _PAUSE_POINTS = 6
 _FOOT_SLOPE = 0.2
+"""The rise begins where its slope is this share of the steepest."""
 _DIPPING_SKEW = -0.45
+"""A breath with a skewness below this rests at its top."""
 
 
 def end_expiratory_swing(breath: Samples) -> Swing:

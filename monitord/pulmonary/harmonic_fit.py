@@ -22,6 +22,7 @@ _LEAST_MEMORY_BEATS = 20.0
 _LEVEL_MEMORY_BEATS = 6.0
 _SUDDEN_SD = 2.5
 _LEAST_NOISE = (0.15, 0.25, 0.25, 3.0)
+"""Of mean, systolic and diastolic pressure in mmHg, and of dP/dt in mmHg/s."""
 _PHASE_WANDER = 0.02
 _RATE_WANDER = 0.001
 """Radians, and a share of the rate, in the root of a second."""

@@ -28,9 +28,11 @@ _MOST_FITTED_S = 30.0
 _UNCONFIRMED_S = 55.0
 _REFRESH_S = 5.0
 _CLEAR_OF_NOISE = 4.0
+"""The swing over the fit's noise that needs no trial; and next, the least that can pass one."""
 _ABOVE_NOISE = 2.5
 _MOST_RATE_DRIFT = 0.02
 _LEAST_FIRST_HARMONIC = 0.25
+"""As a share of the largest harmonic."""
 
 
 class _Trial:

@@ -24,6 +24,7 @@ _SHORTEST_WINDOW_S = 15.0
 _LONGEST_GAP_S = 6.0
 _MOST_UNREST = 0.6
 _AS_GOOD = 0.17
+"""A shorter delay wins if its unrest is within this of the best."""
 _SAME_RATE = 0.04
 
 

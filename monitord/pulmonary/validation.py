@@ -17,6 +17,7 @@ from monitord.pulmonary.features import Features
 _MODEL_WEIGHT = 0.1
 _LEAST_BOUNDARIES = Features(2.5, 3.5, 3.0, 4.0, 4.0, 100.0, 0.12, 0.12, 0.5)
 _USUAL_SHARE = 0.8
+"""A boundary is `_BOUNDARY_FACTOR` times this quantile of the patient's own deviations."""
 _BOUNDARY_FACTOR = 2.5
 _HISTORY_S = 80.0
 _PROBATION_S = 20.0
@@ -24,6 +25,7 @@ _PROBATION_S = 20.0
 _LEARNING_S = 12.0
 _REVIEW_S = 10.0
 _GROSS = 2.0
+"""A beat this many boundaries away makes the next ones suspect too."""
 _BEATS_TO_RECOVER = 2
 _MOST_BEATS_TO_RECOVER = 5
 _BEATS_TO_PERSIST = 4

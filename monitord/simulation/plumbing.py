@@ -34,6 +34,7 @@ _SHUT_RESISTANCE = 1e6
 _BLEED_TIME_S = 7.0
 """Behind a shut stopcock, the flush device's slow flow lifts the transducer towards the bag."""
 _COLUMN_LEFT_IN_AIR = 0.55
+"""The share of the fluid column between the open stopcock and the transducer."""
 _CHANGE_STEP_S = 0.25
 """Bubbles and clots grow in steps of this length."""
 

@@ -17,6 +17,7 @@ _SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 _ONE_COLUMN = ";"
 _HEAD_LINES = 400
 _NUMERIC_TITLES = 10
+"""With more rows of numbers than this above the names, the names are no header."""
 _PADDING = " \t\u00a0\u200b\"'"
 _COMMA_NUMBER = re.compile(r"\s*-?\d+(,\d+)?\s*")
 
