@@ -50,7 +50,7 @@ def alarm_title(alarm: AlarmView) -> str:
     """With the limit that was crossed. The value at that moment is left out, lest it be read as current."""
     if alarm.value is None or alarm.limit is None:
         return alarm.title
-    return f"{alarm.title} ({'<' if alarm.value < alarm.limit else '>'}{alarm.limit:g})"
+    return f"{alarm.title} ({'<' if alarm.kind.endswith('_low') else '>'}{alarm.limit:g})"
 
 
 def alarm_standing(alarm: AlarmView) -> str:
