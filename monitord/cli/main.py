@@ -3,14 +3,45 @@
 import argparse
 import gc
 import os
-import pkgutil
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 
 from monitord import __version__
-from monitord.cli import commands
+from monitord.cli.commands import (
+    actions,
+    analyze,
+    audit,
+    backup,
+    bench,
+    console,
+    demo,
+    doctor,
+    export,
+    outbox,
+    run,
+    simulate,
+    staff,
+    status,
+)
 from monitord.errors import InputError, Refusal
+
+_COMMANDS = (
+    demo,
+    run,
+    console,
+    status,
+    analyze,
+    doctor,
+    actions,
+    staff,
+    audit,
+    export,
+    outbox,
+    backup,
+    simulate,
+    bench,
+)
+"""In the order of `--help`: what a new user needs comes first."""
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -19,8 +50,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"monitord {__version__}")
     subcommands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in pkgutil.iter_modules(commands.__path__):
-        import_module(f"{commands.__name__}.{module.name}").register(subcommands)
+    for module in _COMMANDS:
+        module.register(subcommands)
     return parser
 
 
