@@ -1,12 +1,11 @@
 """What the laboratory tools' parsers share."""
 
-import math
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from monitord.cli.arguments import Subcommands, add_command
+from monitord.cli.arguments import Subcommands, add_command, between
 from monitord.errors import InputError
 from monitord.terms import MAX_RATE_HZ, MIN_RATE_HZ, LineParameters, MonitorFilter
 
@@ -16,28 +15,6 @@ if TYPE_CHECKING:
     from monitord.laboratory.result import Result
 
 _Section = TypeVar("_Section", bound="Section")
-
-
-def between(low: float, high: float) -> Callable[[str], float]:
-    def number(text: str) -> float:
-        try:
-            value = float(text)
-        except ValueError:
-            value = math.nan
-        if not low <= value <= high:
-            raise ArgumentTypeError(f"{text!r} is not a number from {low:g} to {high:g}")
-        return value
-
-    return number
-
-
-def whole_between(low: int, high: int) -> Callable[[str], int]:
-    def number(text: str) -> int:
-        if not text.isdecimal() or not low <= int(text) <= high:
-            raise ArgumentTypeError(f"{text!r} is not a whole number from {low} to {high}")
-        return int(text)
-
-    return number
 
 
 def add_tool(

@@ -3,15 +3,13 @@
 from argparse import Namespace
 from typing import TYPE_CHECKING
 
-from monitord.cli.arguments import Subcommands
+from monitord.cli.arguments import Subcommands, between, whole_between
 from monitord.cli.bench_arguments import (
     add_chain,
     add_tool,
-    between,
     chain_from,
     forbid,
     section_from,
-    whole_between,
 )
 from monitord.errors import InputError
 from monitord.terms import CorrectionMethod

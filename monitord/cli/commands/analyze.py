@@ -1,9 +1,9 @@
 """`analyze`."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from monitord.cli.arguments import Subcommands, add_command, positive_number
+from monitord.cli.arguments import Subcommands, add_command, between, positive_whole_number
 from monitord.cli.file_flags import add_file_flags, hints_from
 
 
@@ -25,7 +25,9 @@ def register(subcommands: Subcommands) -> None:
         help="write the waveform in this format; may be repeated",
     )
     parser.add_argument("--no-report", action="store_true", help="do not write report.html")
-    parser.add_argument("--jobs", type=_jobs, metavar="N", help="recordings at a time (default: one a core)")
+    parser.add_argument(
+        "--jobs", type=positive_whole_number, metavar="N", help="recordings at a time (default: one a core)"
+    )
     _add_channel_flags(parser)
     add_file_flags(parser)
 
@@ -41,22 +43,10 @@ def _add_channel_flags(parser: ArgumentParser) -> None:
     group.add_argument("--respiration", metavar="NAME", help="a wave that gives the ventilator's rate")
     group.add_argument(
         "--monitor-filter",
-        type=_filter_hz,
+        type=between(4, 200),
         metavar="HZ",
         help="the low-pass that the bedside monitor applied",
     )
-
-
-def _filter_hz(text: str) -> float:
-    if not 4 <= positive_number(text) <= 200:
-        raise ArgumentTypeError(f"{text} Hz is outside 4 to 200 Hz")
-    return float(text)
-
-
-def _jobs(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise ArgumentTypeError(f"{text!r} is not a whole number above 0")
-    return int(text)
 
 
 def _analyze(arguments: Namespace) -> None:
@@ -70,7 +60,7 @@ def _analyze(arguments: Namespace) -> None:
         respiration=arguments.respiration,
         monitor_filter_hz=arguments.monitor_filter,
         hints=hints_from(arguments),
-        waveform_formats=(*["csv"] * arguments.waveform, *set(arguments.waveform_format)),
+        waveform_formats=(*["csv"] * arguments.waveform, *dict.fromkeys(arguments.waveform_format)),
         report=not arguments.no_report,
     )
     if arguments.recording.is_dir() and not wfdb_header(arguments.recording):

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from monitord.cli import stored_data
-from monitord.cli.arguments import Subcommands, add_command, settings_from
+from monitord.cli.arguments import Subcommands, add_command, add_group, settings_from
 from monitord.errors import InputError
 from monitord.plain_text import terminal_text
 
@@ -19,9 +19,7 @@ _FORMATS = ("table", "csv", "json")
 
 
 def register(subcommands: Subcommands) -> None:
-    group = subcommands.add_parser("audit", help="read and check the audit trail")
-    commands = group.add_subparsers(title="commands", metavar="COMMAND", required=True)
-
+    commands = add_group(subcommands, "audit", "read and check the audit trail")
     history = add_command(
         commands, "history", "list flush tests, parameters, alarms and actions", _history, config=True
     )

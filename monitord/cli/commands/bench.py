@@ -4,18 +4,23 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from monitord.cli.arguments import Subcommands, positive_number, settings_from
+from monitord.cli.arguments import (
+    Subcommands,
+    add_group,
+    between,
+    positive_number,
+    settings_from,
+    whole_between,
+)
 from monitord.cli.bench_arguments import (
     add_chain,
     add_line,
     add_tool,
-    between,
     chain_from,
     flag,
     forbid,
     line_from,
     section_from,
-    whole_between,
 )
 from monitord.cli.bench_filter import add_filter
 from monitord.cli.file_flags import add_file_flags, hints_from
@@ -38,9 +43,7 @@ _DIMENSIONS = {
 
 
 def register(subcommands: Subcommands) -> None:
-    summary = "laboratory tools, each with a table and a plot"
-    bench = subcommands.add_parser("bench", help=summary, description=f"{summary.capitalize()}.")
-    tools = bench.add_subparsers(title="tools", metavar="TOOL", required=True)
+    tools = add_group(subcommands, "bench", "laboratory tools, each with a table and a plot", "tool")
     for add in (_add_line, _add_sweep, _add_error_map, _add_sensitivity, add_filter, _add_counter_pressure):
         add(tools)
 

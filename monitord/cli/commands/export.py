@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from monitord.cli import stored_data
-from monitord.cli.arguments import Subcommands, add_command, settings_from
+from monitord.cli.arguments import Subcommands, add_command, add_group, settings_from
 from monitord.errors import InputError
 
 _PLOTS = ("png", "pdf", "svg")
@@ -11,8 +11,7 @@ _FORMATS = ("csv", "json", *_PLOTS)
 
 
 def register(subcommands: Subcommands) -> None:
-    group = subcommands.add_parser("export", help="export stored data")
-    commands = group.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    commands = add_group(subcommands, "export", "export stored data")
     trend = add_command(
         commands, "trend", "export the stored trend as a table or a plot", _trend, config=True
     )

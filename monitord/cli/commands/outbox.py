@@ -1,10 +1,10 @@
 """`outbox`: list, show, resend and discard the messages for the hospital record."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from monitord.cli.arguments import Subcommands, add_command, settings_from
+from monitord.cli.arguments import Subcommands, add_command, positive_whole_number, settings_from
 from monitord.errors import InputError, Refusal
 from monitord.plain_text import terminal_text
 
@@ -27,7 +27,7 @@ def register(subcommands: Subcommands) -> None:
     listing = add_command(actions, "list", "list the parked and the waiting messages", _list, config=True)
     listing.add_argument("--state", choices=("waiting", "parked", "delivered", "discarded"))
     listing.add_argument(
-        "--limit", type=_count, default=_LIMIT, metavar="N", help="the newest N of each state"
+        "--limit", type=positive_whole_number, default=_LIMIT, metavar="N", help="the newest N of each state"
     )
     listing.add_argument("--json", action="store_true", help="print JSON, for scripts")
     _add_bed(listing)
@@ -50,12 +50,6 @@ def _add_choice(parser: ArgumentParser) -> None:
     parser.add_argument("ids", nargs="*", metavar="ID", help="a control id, MSH-10")
     parser.add_argument("--all", action="store_true", help="every parked message")
     _add_bed(parser)
-
-
-def _count(text: str) -> int:
-    if not (text.isdecimal() and 0 < int(text) < 10**9):
-        raise ArgumentTypeError(f"{text!r} is not a positive whole number")
-    return int(text)
 
 
 def _list(arguments: Namespace) -> None:

@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from monitord.cli.arguments import Subcommands, add_command
+from monitord.cli.arguments import Subcommands, add_command, add_group
 from monitord.cli.daemon_access import add_by, read_pin, signed, state_dir_of, submit
 from monitord.control.client import ask
 from monitord.control.wire import Unreachable
@@ -18,8 +18,7 @@ if TYPE_CHECKING:
 
 def register(subcommands: Subcommands) -> None:
     summary = "enrol the people who may act; once anyone is enrolled, every action needs a PIN"
-    parser = subcommands.add_parser("staff", help=summary, description=f"E{summary[1:]}.")
-    verbs = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    verbs = add_group(subcommands, "staff", summary)
     add_command(verbs, "list", "list who is enrolled", _list, config=True)
     for name, summary in ("add", "enrol someone, or give them a new PIN"), ("remove", "remove someone"):
         parser = add_command(verbs, name, summary, _amend, config=True)
