@@ -1,7 +1,5 @@
 """The ward as plain text."""
 
-from collections.abc import Sequence
-
 from monitord.control import wording
 from monitord.control.views import AlarmView, BedView, DatabaseView, LineView, WardView
 from monitord.plain_text import terminal_text
@@ -13,7 +11,7 @@ def status_text(ward: WardView) -> str:
     rows = [_line_row(bed, line) for bed in ward.beds for line in bed.lines]
     alarms = [text for alarm in ward.alarms for text in _alarm_lines(alarm, ward)]
     lines = [
-        *_aligned([_HEADINGS, *rows]),
+        *wording.aligned([_HEADINGS, *rows]),
         "",
         *(alarms or ["No alarms"]),
         "",
@@ -62,8 +60,3 @@ def _alarm_lines(alarm: AlarmView, ward: WardView) -> tuple[str, str]:
         f"{wording.MARKS[alarm.priority]:3} {place}  {title}: {alarm.advice}",
         f"    {'; '.join(filter(None, facts))}",
     )
-
-
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

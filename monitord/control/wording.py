@@ -1,5 +1,7 @@
 """The words and number formats that the command line and the console share."""
 
+from collections.abc import Sequence
+
 from monitord.control.views import AlarmView, Reading
 from monitord.events.alarms import AlarmState, Priority
 from monitord.plain_text import terminal_text
@@ -29,6 +31,11 @@ def span(seconds: float) -> str:
     if seconds < 7200:
         return f"{int(seconds / 60)} min"
     return f"{int(seconds / 3600)} h"
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def patient_name(patient: Patient | None) -> str:

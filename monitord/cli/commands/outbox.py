@@ -55,6 +55,7 @@ def _add_choice(parser: ArgumentParser) -> None:
 def _list(arguments: Namespace) -> None:
     import json
 
+    from monitord.control.wording import aligned
     from monitord.events.messages import DeliveryState
     from monitord.store import outbox
     from monitord.store.schema import command_connection
@@ -73,9 +74,7 @@ def _list(arguments: Namespace) -> None:
         return
     if rows:
         table = [[name.upper() for name in rows[0]], *([terminal_text(c) for c in r.values()] for r in rows)]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        for line in table:
-            print("  ".join(map(str.ljust, line, widths)).rstrip())
+        print("\n".join(aligned(table)))
     shown = f" ({len(rows)} shown; --limit gives more)" if len(rows) < sum(counts.values()) else ""
     print(", ".join(f"{count} {state}" for state, count in counts.items()) + shown)
 
