@@ -1,7 +1,6 @@
 """A bed's memory on the local disk, so that it does not depend on the database."""
 
 import logging
-import os
 import secrets
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,6 +13,7 @@ import anyio.to_thread
 from pydantic import AwareDatetime, BaseModel, ValidationError
 
 from monitord.bedside.memory import BedMemory
+from monitord.store.private_files import PRIVATE_FOLDER, replace_durably
 
 log = logging.getLogger(__name__)
 
@@ -75,15 +75,5 @@ class MemoryFile:
                     await self.save(memory)
 
     def _write(self, text: str) -> None:
-        self._path.parent.mkdir(mode=0o750, exist_ok=True)
-        draft = self._path.with_suffix(".draft")
-        with draft.open("w", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(self._path)
-        folder = os.open(self._path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        self._path.parent.mkdir(mode=PRIVATE_FOLDER, exist_ok=True)
+        replace_durably(self._path, text.encode())

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 PRIVATE_FOLDER = 0o750
@@ -13,8 +13,8 @@ def private_opener(path: str, flags: int) -> int:
     return os.open(path, flags, _PRIVATE_FILE)
 
 
-def create_private(path: Path) -> None:
-    os.close(private_opener(str(path), os.O_CREAT | os.O_EXCL))
+def create_private(path: Path, mode: int = _PRIVATE_FILE) -> None:
+    os.close(os.open(path, os.O_CREAT | os.O_EXCL, mode))
 
 
 def sync(path: Path) -> None:
@@ -26,13 +26,27 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
-@contextmanager
-def drafting(path: Path) -> Iterator[Path]:
+def drafting(path: Path) -> AbstractContextManager[Path]:
     """An empty private file, which takes the place of `path` if the block succeeds."""
-    draft = path.with_name(f".{os.getpid()}.{path.name}")
+    return _drafting(path, path.with_name(f".{os.getpid()}.{path.name}"), _PRIVATE_FILE)
+
+
+def drafting_state(path: Path, mode: int = _PRIVATE_FILE) -> AbstractContextManager[Path]:
+    """The same in the state folder, which has one writer, whose next write removes a crash's draft."""
+    return _drafting(path, path.with_suffix(".draft"), mode)
+
+
+def replace_durably(path: Path, content: bytes) -> None:
+    """For a file in the state folder."""
+    with drafting_state(path) as draft:
+        draft.write_bytes(content)
+
+
+@contextmanager
+def _drafting(path: Path, draft: Path, mode: int) -> Iterator[Path]:
     try:
         draft.unlink(missing_ok=True)
-        create_private(draft)
+        create_private(draft, mode)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     try:
@@ -42,8 +56,3 @@ def drafting(path: Path) -> Iterator[Path]:
         sync(path.parent)
     finally:
         draft.unlink(missing_ok=True)
-
-
-def replace_durably(path: Path, content: bytes) -> None:
-    with drafting(path) as draft:
-        draft.write_bytes(content)

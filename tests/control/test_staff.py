@@ -1,3 +1,4 @@
+import os
 import stat
 from datetime import timedelta
 
@@ -7,7 +8,7 @@ import pytest
 from monitord.control.requests import Acknowledge, Act, Enrol
 from monitord.daemon.staff.pins import wait_s
 from monitord.daemon.staff.register import StaffRegister
-from monitord.daemon.staff.roll import load_roll, save_roll
+from monitord.daemon.staff.roll import Roll, load_roll, save_roll
 from monitord.errors import Refusal
 from monitord.events.actions import StaffAction
 from tests.support.wards import simulated_bed
@@ -51,6 +52,15 @@ async def test_the_staff_file_is_private_and_holds_no_pin(tmp_path):
     await register_with_n1(tmp_path, [])
     assert stat.S_IMODE((tmp_path / "staff.json").stat().st_mode) == 0o600
     assert "horse" not in (tmp_path / "staff.json").read_text()
+
+
+def test_a_change_of_staff_is_synced_with_its_folder_and_clears_a_crashs_draft(tmp_path, monkeypatch):
+    synced = set()
+    monkeypatch.setattr(os, "fsync", lambda descriptor: synced.add(os.fstat(descriptor).st_ino))
+    (tmp_path / "staff.draft").write_text("{")
+    save_roll(tmp_path, Roll())
+    [saved] = tmp_path.iterdir()
+    assert {saved.stat().st_ino, tmp_path.stat().st_ino} <= synced
 
 
 async def test_guessing_is_slowed_in_parallel_and_over_a_restart(tmp_path, monkeypatch):

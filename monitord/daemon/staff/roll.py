@@ -9,6 +9,7 @@ from pydantic import AwareDatetime, BaseModel, Field, ValidationError
 from monitord.daemon.staff.pins import PinHash
 from monitord.errors import InputError
 from monitord.events.actions import StaffAction
+from monitord.store.private_files import drafting_state
 
 _NAME = "staff.json"
 
@@ -44,13 +45,9 @@ def load_roll(state_dir: Path) -> Roll:
 
 
 def save_roll(state_dir: Path, roll: Roll) -> None:
-    draft = state_dir / f"{_NAME}.draft"
-    with open(draft, "w", encoding="utf-8", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
+    with drafting_state(state_dir / _NAME, mode=0o600) as draft:
+        draft.write_text(roll.model_dump_json(), encoding="utf-8")
         if os.geteuid() == 0:
             # Enrolling through sudo must not leave a file that the daemon cannot read.
             owner = state_dir.stat()
-            os.fchown(file.fileno(), owner.st_uid, owner.st_gid)
-        file.write(roll.model_dump_json())
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(state_dir / _NAME)
+            os.chown(draft, owner.st_uid, owner.st_gid, follow_symlinks=False)
