@@ -4,12 +4,12 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from sqlalchemy import Connection, Table, delete, func, insert, select, text, update
+from sqlalchemy import Connection, Table, delete, func, insert, select, text
 
 from monitord.errors import InputError, Refusal
 from monitord.store import outbox, patients, tables  # noqa: F401 (they add their tables to the metadata)
 from monitord.store.database import Database, DatabaseUnavailable, damage_named
-from monitord.store.leases import database_time
+from monitord.store.leases import release_beds
 from monitord.store.private_files import drafting
 from monitord.store.schema import explained, is_current, migrate, migrate_within, stored_revision
 from monitord.store.verification import Verification, verify
@@ -65,7 +65,7 @@ def _restore_current(backup: Database, database: Database, despite_faults: bool)
                 migrate_within(target, str(database))
                 _require_empty(target, database)
                 _copy_tables(source, target)
-                _free_the_beds(target)
+                release_beds(target)
     return result
 
 
@@ -73,11 +73,6 @@ def _require_empty(target: Connection, database: Database) -> None:
     for table in TABLES:
         if table is not tables.audit_head and target.execute(select(table).limit(1)).first():
             raise Refusal(f"{database} already holds rows in {table.name}; restore into a new database")
-
-
-def _free_the_beds(target: Connection) -> None:
-    now, leases = database_time(target), tables.leases
-    target.execute(update(leases).where(leases.c.until > now).values(until=now))
 
 
 def _copy_tables(source: Connection, target: Connection) -> None:

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sqlalchemy import Connection, case, func, select, update
-from sqlalchemy.dialects import postgresql, sqlite
 
+from monitord.store.database import insert_with_conflicts
 from monitord.store.private_files import replace_durably
 from monitord.store.tables import leases
 
@@ -45,17 +45,16 @@ def hold_beds(
     connection: Connection, daemon: str, beds: Collection[str], audit_days: int | None, *, sole: bool = False
 ) -> list[Lease]:
     """Take or renew what is free, and return the leases of others. `sole` says that no other can be alive."""
-    now = database_time(connection)
     if sole:
-        connection.execute(update(leases).where(leases.c.until > now).values(until=now))
+        release_beds(connection)
+    now = database_time(connection)
     terms = {
         "daemon": daemon,
         "since": now,
         "until": now + timedelta(seconds=LEASE_S),
         "audit_days": audit_days,
     }
-    dialect = sqlite if connection.dialect.name == "sqlite" else postgresql
-    offer = dialect.insert(leases)
+    offer = insert_with_conflicts(connection, leases)
     ours = leases.c.daemon == offer.excluded.daemon
     renewal = {name: offer.excluded[name] for name in terms}
     renewal["since"] = case((ours, leases.c.since), else_=offer.excluded.since)
@@ -71,8 +70,8 @@ def hold_beds(
     return [Lease(*row) for row in connection.execute(others.order_by(leases.c.bed))]
 
 
-def release_beds(connection: Connection, daemon: str) -> None:
+def release_beds(connection: Connection, daemon: str | None = None) -> None:
+    """Those of one daemon, or of all."""
     now = database_time(connection)
-    connection.execute(
-        update(leases).where(leases.c.daemon == daemon, leases.c.until > now).values(until=now)
-    )
+    ending = update(leases).where(leases.c.until > now).values(until=now)
+    connection.execute(ending if daemon is None else ending.where(leases.c.daemon == daemon))

@@ -23,12 +23,12 @@ from sqlalchemy import (
     true,
     update,
 )
-from sqlalchemy.dialects import postgresql, sqlite
 
 from monitord.config import Settings
 from monitord.events.messages import DeliveryState, OutboundMessage, Queue
-from monitord.store.database import damage_named
-from monitord.store.tables import AnyText, RowId, UtcTime, metadata
+from monitord.store.columns import AnyText, RowId, UtcTime
+from monitord.store.database import damage_named, insert_with_conflicts
+from monitord.store.tables import metadata
 
 Beds = Collection[str] | None
 
@@ -90,8 +90,8 @@ def enqueue(connection: Connection, messages: Sequence[tuple[str, OutboundMessag
         for bed, message in messages
     ]
     if rows:
-        insert = sqlite.insert if connection.dialect.name == "sqlite" else postgresql.insert
-        connection.execute(insert(outbox).on_conflict_do_nothing(index_elements=["control_id"]), rows)
+        insert = insert_with_conflicts(connection, outbox)
+        connection.execute(insert.on_conflict_do_nothing(index_elements=["control_id"]), rows)
 
 
 def waiting(connection: Connection, beds: Beds, queue: Queue, limit: int) -> list[StoredMessage]:

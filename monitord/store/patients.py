@@ -4,9 +4,10 @@ from collections.abc import Collection
 from datetime import datetime
 
 from sqlalchemy import Column, Connection, Table, Text, select
-from sqlalchemy.dialects import postgresql, sqlite
 
-from monitord.store.tables import UtcTime, metadata
+from monitord.store.columns import UtcTime
+from monitord.store.database import insert_with_conflicts
+from monitord.store.tables import metadata
 
 bed_claims = Table(
     "bed_claims",
@@ -19,10 +20,9 @@ bed_claims = Table(
 
 def save_claims(connection: Connection, bed: str, changed_at: datetime, claims: str) -> None:
     """`claims` is a JSON document. An older one never replaces a newer."""
-    insert = sqlite.insert if connection.dialect.name == "sqlite" else postgresql.insert
     values = {"changed_at": changed_at, "claims": claims}
     connection.execute(
-        insert(bed_claims)
+        insert_with_conflicts(connection, bed_claims)
         .values(bed=bed, **values)
         .on_conflict_do_update(
             index_elements=["bed"], set_=values, where=bed_claims.c.changed_at < changed_at

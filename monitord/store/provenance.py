@@ -7,7 +7,7 @@ from sqlalchemy import ColumnElement, Connection
 
 from monitord.events.flushes import CorrectionChange, FlushTest
 from monitord.store.audit_form import AuditKind
-from monitord.store.queries import AuditRow, Selection, TrendRow, audit_query, audit_rows, latest_trends
+from monitord.store.queries import AuditRow, Selection, TrendRow, latest_history, latest_trends
 from monitord.store.tables import audit
 from monitord.store.verification import row_is_sound
 from monitord.terms import EPOCH_S
@@ -45,12 +45,8 @@ def provenance_of(connection: Connection, epoch: TrendRow) -> Provenance:
     same_line = audit.c.line == epoch.trend.line
 
     def latest(kind: AuditKind, until: datetime | None, *more: ColumnElement[bool]) -> list[AuditRow]:
-        query = audit_query(Selection(epoch.bed, until=until), [kind], signals=True).where(*more)
-        return list(
-            audit_rows(
-                connection, query.order_by(audit.c.at.desc(), audit.c.sequence.desc()).limit(_LOOK_BACK)
-            )
-        )
+        selection = Selection(epoch.bed, until=until)
+        return latest_history(connection, selection, [kind], _LOOK_BACK, signals=True, where=more)
 
     # A correction does not outlive its daemon's run, though a calibration does.
     recent = latest(AuditKind.PARAMETERS, end + _CLOSING, same_run, same_line)

@@ -1,6 +1,6 @@
 """Reading trends and the audit trail."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
@@ -70,7 +70,7 @@ class TrendRow:
     trend: Trend
 
 
-def audit_query(selection: Selection, kinds: Collection[str] = (), *, signals: bool = False) -> Select[Any]:
+def _audit_query(selection: Selection, kinds: Collection[str] = (), *, signals: bool = False) -> Select[Any]:
     names = ("sequence", "run", "at", "bed", "line", "patient", "simulated", "kind", "staff", "detail")
     query = select(*audit.c[(*names, "signal") if signals else names]).where(*selection.conditions(audit))
     # Naming every kind lets the index by bed, kind and time serve a range of times.
@@ -79,7 +79,7 @@ def audit_query(selection: Selection, kinds: Collection[str] = (), *, signals: b
     return query
 
 
-def audit_rows(connection: Connection, query: Select[Any]) -> Iterator[AuditRow]:
+def _audit_rows(connection: Connection, query: Select[Any]) -> Iterator[AuditRow]:
     for row in _streamed(connection, query):
         event = stored_event(row["kind"], row["detail"], row.pop("signal", None))
         yield AuditRow(**row, event=event)
@@ -87,7 +87,7 @@ def audit_rows(connection: Connection, query: Select[Any]) -> Iterator[AuditRow]
 
 def history(connection: Connection, selection: Selection, kinds: Collection[str] = ()) -> Iterator[AuditRow]:
     """Oldest first, in constant memory."""
-    return audit_rows(connection, audit_query(selection, kinds).order_by(audit.c.at, audit.c.sequence))
+    return _audit_rows(connection, _audit_query(selection, kinds).order_by(audit.c.at, audit.c.sequence))
 
 
 def latest_history(
@@ -97,11 +97,12 @@ def latest_history(
     limit: int = 50,
     *,
     signals: bool = False,
+    where: Iterable[ColumnElement[bool]] = (),
 ) -> list[AuditRow]:
     """Newest first. Flush tests have their samples and fit only with `signals`."""
-    query = audit_query(selection, kinds, signals=signals)
+    query = _audit_query(selection, kinds, signals=signals).where(*where)
     return list(
-        audit_rows(connection, query.order_by(audit.c.at.desc(), audit.c.sequence.desc()).limit(limit))
+        _audit_rows(connection, query.order_by(audit.c.at.desc(), audit.c.sequence.desc()).limit(limit))
     )
 
 

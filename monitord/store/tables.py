@@ -4,8 +4,6 @@ from sqlalchemy import BigInteger, Boolean, Column, Double, Index, Integer, Larg
 
 from monitord.store.columns import AnyText, RowId, UtcTime
 
-__all__ = ["AnyText", "RowId", "UtcTime", "audit", "audit_head", "leases", "metadata", "runs", "trends"]
-
 metadata = MetaData()
 
 TREND_NUMBERS = (

@@ -8,13 +8,12 @@ from itertools import groupby
 from typing import Any
 
 from sqlalchemy import Connection, exc, insert, select, update
-from sqlalchemy.dialects import postgresql, sqlite
 
 from monitord.events import SYSTEM, Record
 from monitord.events.messages import OutboundMessage
 from monitord.store import chain, outbox
 from monitord.store.audit_form import as_json_value
-from monitord.store.database import cause_of, is_row_fault
+from monitord.store.database import cause_of, insert_with_conflicts, is_row_fault
 from monitord.store.leases import Lease
 from monitord.store.notes import Loss
 from monitord.store.parcels import Parcel, loss_of, note_parcel, record_parcel
@@ -56,10 +55,8 @@ def lock_run(connection: Connection, origin: str) -> tuple[int, int]:
     """The lock makes a retry wait for an attempt that was given up but may yet commit."""
     query = select(runs.c.id, runs.c.stored_through).where(runs.c.origin == origin).with_for_update()
     if (row := connection.execute(query).first()) is None:
-        dialect = sqlite if connection.dialect.name == "sqlite" else postgresql
-        connection.execute(
-            dialect.insert(runs).values(origin=origin, stored_through=0).on_conflict_do_nothing()
-        )
+        new = insert_with_conflicts(connection, runs).values(origin=origin, stored_through=0)
+        connection.execute(new.on_conflict_do_nothing())
         row = connection.execute(query).one()
     return row.id, row.stored_through
 
