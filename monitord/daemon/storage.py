@@ -229,28 +229,22 @@ class Storage:
             self._backlog.add(note_parcel(bed, now, note, self._origin, next(self._numbers)))
 
     async def _keep_retention(self) -> None:
-        days = self._settings.database
-        while days.trend_days:
+        while trend_days := self._settings.database.trend_days:
             await self._commit.wait()
-            now = datetime.now(UTC)
             try:
-                for bed in sorted(self.owned_beds):
-                    await self.transact(
-                        partial(
-                            retention.retire_trends,
-                            origin=self._origin,
-                            now=now,
-                            bed=bed,
-                            days=days.trend_days,
-                        )
-                    )
-                if days.audit_days:
-                    await self.transact(
-                        partial(retention.retire_audit, origin=self._origin, now=now, days=days.audit_days)
-                    )
+                await self._retire(trend_days, self._settings.database.audit_days)
             except DatabaseUnavailable as error:
                 log.warning("retention waits for its next turn: %s", error)
             except Exception as error:
                 # A damaged row must not stop the beds. The error's text could quote it.
                 log.error("retention waits for its next turn: unexpected %s", type(error).__name__)
             await anyio.sleep(_RETENTION_S)
+
+    async def _retire(self, trend_days: int, audit_days: int | None) -> None:
+        now, origin = datetime.now(UTC), self._origin
+        for bed in sorted(self.owned_beds):
+            await self.transact(
+                partial(retention.retire_trends, origin=origin, now=now, bed=bed, days=trend_days)
+            )
+        if audit_days:
+            await self.transact(partial(retention.retire_audit, origin=origin, now=now, days=audit_days))

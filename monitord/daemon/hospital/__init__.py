@@ -83,10 +83,8 @@ class Hospital:
         if hl7 and isinstance(event, Trend):
             return self._charts[record.bed].add(record, event, self._lines_in_doubt(record.bed))
         if hl7 and hl7.alarms and isinstance(event, AlarmChange) and event.alarm.kind not in _ABOUT_THE_LINK:
-            if record.bed != SYSTEM:
-                return alarm_report(hl7, self._beds[record.bed], record, event)
-            first_bed = next(iter(self._beds.values()))
-            return alarm_report(hl7, first_bed, record, event)
+            bed = next(iter(self._beds)) if record.bed == SYSTEM else record.bed
+            return alarm_report(hl7, self._beds[bed], record, event)
         return None
 
     def _lines_in_doubt(self, bed: str) -> set[str]:
