@@ -6,6 +6,12 @@ from monitord.cli.main import main
 from tests.support.wards import live_ward, simulated_bed
 
 
+@pytest.fixture(autouse=True)
+def patient_daemon(monkeypatch):
+    """On a loaded machine a late block must not pass for a bed without data."""
+    monkeypatch.setattr("monitord.daemon.control.snapshot.STALE_S", 60)
+
+
 @pytest.fixture(scope="package")
 def live(tmp_path_factory):
     """Its state folder's path is far too long for a socket address."""

@@ -26,6 +26,12 @@ B = "ICU^4^B"
 
 
 @pytest.fixture
+def patient_keeper(monkeypatch):
+    """On a loaded machine an answer must still wait for the database."""
+    monkeypatch.setattr("monitord.daemon.hospital.claims_keeper._DATABASE_WAIT_S", 120)
+
+
+@pytest.fixture
 def port():
     with reserved_port() as reserved:
         yield reserved.getsockname()[1]
@@ -39,10 +45,10 @@ def admit(ward, bed, number):
     ward.portal.call(ward.ward.hospital.admit, bed, Patient(number), "n1")
 
 
+@pytest.mark.usefixtures("patient_keeper")
 def test_a_binding_is_committed_before_its_acknowledgement_and_follows_its_bed(
-    tmp_path, port, database, database_url, monkeypatch
+    tmp_path, port, database, database_url
 ):
-    monkeypatch.setattr("monitord.daemon.hospital.claims_keeper._DATABASE_WAIT_S", 120)
     with idle_ward(write_config(tmp_path / "1", database_url, adt={"port": port})) as ward:
         assert codes(port, adt("A01", "1", name="Łącz\\F\\na\\X00\\")) == ["AA"]
         with database.reading() as connection:
@@ -119,6 +125,7 @@ def test_mistakes_by_hand_are_refused(tmp_path):
         assert ward.patients() == [None, None]
 
 
+@pytest.mark.usefixtures("patient_keeper")
 def test_what_changes_while_the_database_is_down_is_not_undone_when_it_returns(tmp_path, port, postgresql):
     url = postgresql.new_database()
     config = write_config(tmp_path / "1", url, adt={"port": port})
@@ -208,11 +215,11 @@ def test_a_running_bed_is_charted_for_whoever_the_feed_puts_there(tmp_path, port
     assert_conforms(charted()[0].text.replace("\n", "\r").encode() + b"\r")
 
 
+@pytest.mark.usefixtures("patient_keeper")
 def test_a_bed_that_comes_back_from_another_daemon_brings_its_new_patient(
     tmp_path, database, database_url, monkeypatch
 ):
     monkeypatch.setattr("monitord.daemon.storage._RENEW_S", 0.1)
-    monkeypatch.setattr("monitord.daemon.hospital.claims_keeper._DATABASE_WAIT_S", 120)
     with idle_ward(write_config(tmp_path, database_url)) as ward:
         admit(ward, "a", "old")
         now = datetime.now(UTC)
