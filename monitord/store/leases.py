@@ -6,9 +6,9 @@ from collections.abc import Collection
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, case, func, select, update
+from sqlalchemy import ColumnElement, Connection, case, func, select, update
 
 from monitord.store.database import insert_with_conflicts
 from monitord.store.private_files import replace_durably
@@ -56,7 +56,7 @@ def hold_beds(
     }
     offer = insert_with_conflicts(connection, leases)
     ours = leases.c.daemon == offer.excluded.daemon
-    renewal = {name: offer.excluded[name] for name in terms}
+    renewal: dict[str, ColumnElement[Any]] = {name: offer.excluded[name] for name in terms}
     renewal["since"] = case((ours, leases.c.since), else_=offer.excluded.since)
     connection.execute(
         offer.on_conflict_do_update(
