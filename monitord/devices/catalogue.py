@@ -18,6 +18,7 @@ from monitord.devices.replay import Replay
 from monitord.devices.serial_text import SerialText
 from monitord.devices.simulated import Simulator
 from monitord.recordings.opening import open_recording
+from monitord.recordings.recording import Hints
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class _Shared:
             case GeSource():
                 return GeMonitor(source, bed)
             case ReplaySource():
-                return Replay(source, bed, self._recording(source.path, source.rate_hz), self._readers)
+                recording = self._recording(source.path, Hints(rate_hz=source.rate_hz))
+                return Replay(source, bed, recording, self._readers)
             case _:
                 return Simulator(source, bed)
