@@ -24,13 +24,14 @@ class History:
         self.end = first
         self._kept = round(LOOK_BACK_S * rate_hz)
         self._first = first
-        self._buffer = np.empty(2 * self._kept)
+        self._spare = self._kept // 4
+        self._buffer = np.empty(self._kept + self._spare)
 
     def append(self, block: Samples) -> None:
         used = self.end - self._first
         if used + len(block) > len(self._buffer):
             tail = self._buffer[max(0, used - self._kept) : used]
-            self._buffer = np.concatenate((tail, np.empty(len(block) + self._kept)))
+            self._buffer = np.concatenate((tail, np.empty(len(block) + self._spare)))
             used = len(tail)
             self._first = self.end - used
         self._buffer[used : used + len(block)] = block

@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import anyio
 
-from monitord.daemon.storage_threads import detached
+from monitord.devices.threads import detached
 from monitord.events import SYSTEM
 from monitord.store.notes import Loss
 from monitord.store.parcels import Parcel, loss_of, note_parcel

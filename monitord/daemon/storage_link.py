@@ -8,7 +8,7 @@ from typing import TypeVar
 import anyio
 from sqlalchemy import Connection
 
-from monitord.daemon.storage_threads import detached
+from monitord.devices.threads import detached
 from monitord.store.database import Database, DatabaseUnavailable
 from monitord.store.schema import migrate
 

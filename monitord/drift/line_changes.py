@@ -13,6 +13,7 @@ import numpy as np
 from monitord.drift.harmonics import Harmonics
 from monitord.drift.pulse import FREQUENCIES_HZ, S, Spectrum
 from monitord.line.model import characteristic_polynomial
+from monitord.samples import Samples
 from monitord.terms import LineParameters
 
 _BUBBLES = (1, 1.07, 1.15, 1.25, 1.4, 1.6, 1.9, 2.3, 2.9, 3.7)
@@ -35,20 +36,31 @@ class Explanation(NamedTuple):
     mismatch: float
 
 
+class _Table:
+    def __init__(self, ratios: Spectrum) -> None:
+        self.ratios = ratios
+        self._gains = np.asfortranarray(abs(ratios) * FREQUENCIES_HZ, np.float32)
+        self._powers = np.asfortranarray(abs(ratios) ** 2 * FREQUENCIES_HZ, np.float32)
+
+    def likeness(self, before: Spectrum, after: Spectrum) -> Samples:
+        old, new = (abs(spectrum).astype(np.float32) for spectrum in (before, after))
+        return np.asarray(np.square(self._gains @ (old * new)) / (self._powers @ (old * old) + 1e-9))
+
+
 class LineChanges:
     """What bubbles and clots, coming or going, would do to any usual line and to the one last tested."""
 
     def __init__(self, tested: LineParameters | None) -> None:
-        ratios = np.vstack((_changes_of(tested), _usual_changes())) if tested else _usual_changes()
-        self._ratios = ratios
-        self._gains = np.asfortranarray(abs(ratios) * FREQUENCIES_HZ, np.float32)
-        self._powers = np.asfortranarray(abs(ratios) ** 2 * FREQUENCIES_HZ, np.float32)
+        # The usual table is half a megabyte, so every line shares it.
+        self._usual = _usual_changes()
+        self._own = _Table(_changes_of(tested) if tested else self._usual.ratios[:0])
 
     def explain(self, before: Spectrum, after: Spectrum, harmonics: Harmonics) -> Explanation:
         """Magnitudes, which need no search for the delay, make a shortlist; phases then decide."""
-        old, new = (abs(spectrum).astype(np.float32) for spectrum in (before, after))
-        likeness = np.square(self._gains @ (old * new)) / (self._powers @ (old * old) + 1e-9)
-        ratios = self._ratios[np.argpartition(likeness, -_SHORTLIST)[-_SHORTLIST:]]
+        own, usual = self._own.ratios, self._usual.ratios
+        likeness = np.concatenate([table.likeness(before, after) for table in (self._own, self._usual)])
+        rows = np.argpartition(likeness, -_SHORTLIST)[-_SHORTLIST:]
+        ratios = np.vstack((own[rows[rows < len(own)]], usual[rows[rows >= len(own)] - len(own)]))
         left, sizes = harmonics.mismatches(ratios * before, after)
         best = left.argmin()
         return Explanation(ratios[best], float(sizes[best]), float(left[best]))
@@ -68,7 +80,7 @@ def _changes_of(line: LineParameters) -> Spectrum:
 
 
 @cache
-def _usual_changes() -> Spectrum:
+def _usual_changes() -> _Table:
     factors = [*product(_BUBBLES[1:], [1]), *product([1], _CLOTS[1:]), *product(_BUBBLES[2::2], _CLOTS[2::3])]
     worse = [
         _slowness(frequency_hz, damping) / _slowness(frequency_hz / air, damping * air * clot)
@@ -77,4 +89,4 @@ def _usual_changes() -> Spectrum:
     ratios = np.array(
         worse + [(1 + old_s * S) / (1 + new_s * S) for old_s, new_s in combinations(_LAGS_S, 2)]
     )
-    return np.vstack((ratios, 1 / ratios))
+    return _Table(np.vstack((ratios, 1 / ratios)))

@@ -5,6 +5,7 @@ as a factor. Beats are averaged with their phases, so that noise and shivering c
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -42,12 +43,17 @@ def average(pulses: Sequence[Pulse]) -> Pulse:
     return Pulse._make([sum(values[1:], values[0]) / len(pulses) for values in zip(*pulses, strict=True)])
 
 
+@cache
+def _transform_at(rate_hz: float) -> Samples:
+    offsets = np.arange(round(_SPAN_S * rate_hz)) - round(LEAD_S * rate_hz)
+    return np.asarray(np.exp(-np.outer(offsets / rate_hz, S)).view(float))
+
+
 class PulseAnalyser:
     def __init__(self, rate_hz: float) -> None:
         self._half_sample_s = 0.5 / rate_hz
         self._lead = round(LEAD_S * rate_hz)
-        offsets = np.arange(round(_SPAN_S * rate_hz))
-        self._transform = np.exp(-np.outer((offsets - self._lead) / rate_hz, S)).view(float)
+        self._transform = _transform_at(rate_hz)
 
     def summarise(self, cycles: Sequence[tuple[Beat, Samples]]) -> Pulse | None:
         """Each beat needs the end of the one before it. None if too few have that."""
