@@ -9,6 +9,7 @@ from contextlib import asynccontextmanager
 import anyio
 
 from monitord.config import Settings
+from monitord.daemon.bed import BedRunner
 from monitord.daemon.control.desk import Desk
 from monitord.daemon.control.server import ControlServer, control_socket
 from monitord.daemon.lock import own_state_folder
@@ -19,6 +20,13 @@ from monitord.daemon.ward import Ward
 log = logging.getLogger(__name__)
 
 _LAST_WRITE_S = 1.0
+_STAGGER_S = 0.017
+"""Beds that started together would close their epochs together, and keep each other waiting."""
+
+
+async def _run_later(bed: BedRunner, delay_s: float) -> None:
+    await anyio.sleep(delay_s)
+    await bed.run()
 
 
 @asynccontextmanager
@@ -36,8 +44,8 @@ async def running_ward(settings: Settings) -> AsyncIterator[Ward]:
                 tasks.start_soon(ward.alarms.run)
                 tasks.start_soon(ward.validator.warm_up)
                 tasks.start_soon(ward.hospital.run, ward.beds)
-                for bed in ward.beds.values():
-                    tasks.start_soon(bed.run)
+                for place, bed in enumerate(ward.beds.values()):
+                    tasks.start_soon(_run_later, bed, place * min(_STAGGER_S, 1 / len(ward.beds)))
                 log.info("monitoring %s", ", ".join(ward.beds))
                 yield ward
                 tasks.cancel_scope.cancel()

@@ -1,5 +1,6 @@
 """`run` and `check-config`."""
 
+import gc
 import signal
 import sys
 from argparse import Namespace
@@ -45,6 +46,9 @@ def _serve(settings: "Settings", duration_s: float | None) -> int:
     from monitord.daemon.operations.log_writer import daemon_log
     from monitord.daemon.service import serve
 
+    # A full collection that walked every imported module would hold up all beds.
+    gc.collect()
+    gc.freeze()
     with daemon_log(settings.operations):
         try:
             anyio.run(serve, settings, duration_s)
