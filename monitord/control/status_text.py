@@ -48,7 +48,7 @@ def _line_row(bed: BedView, line: LineView) -> tuple[str, ...]:
         wording.pressures(line.shown) + (" ?" if line.shown and line.doubtful else ""),
         wording.number(line.heart_rate),
         ("armed" if line.armed else "disarmed") if line.has_valve else "none",
-        line.state + (f" (disarmed: {line.disarmed_because})" if line.has_valve and not line.armed else ""),
+        line.state + (f" (valve: {line.disarmed_because})" if line.has_valve and not line.armed else ""),
     )
 
 
