@@ -90,6 +90,11 @@ async def test_a_lost_daemon_is_blanked_beside_a_live_one_and_found_again(live, 
         south = running.enter_context(live_ward(config))
         async with console_of(south, live) as nurse:
             await nurse.sees("south/a", "north/a")
+            # The selection starts on whichever daemon answered first.
+            session = nurse.app.session
+            for _ in range(12):
+                if session.line.bed.link is not session.board.links[0]:
+                    await nurse.press("left")
             await nurse.press("enter")
             await nurse.until(
                 lambda: READING.search(nurse.screen) and BRAILLE.search(nurse.screen), "numbers"
