@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from monitord.control.views import AlarmView, Reading
 from monitord.events.alarms import AlarmState, Priority
 from monitord.plain_text import terminal_text
-from monitord.terms import LineParameters, Patient
+from monitord.terms import Patient
 
 DASHES = "---"
 MARKS = {Priority.HIGH: "!!!", Priority.MEDIUM: "!!", Priority.LOW: "!"}
@@ -19,10 +19,6 @@ def pressures(reading: Reading | None) -> str:
     if reading is None:
         return f"{DASHES}/{DASHES} ({DASHES})"
     return f"{number(reading.systolic)}/{number(reading.diastolic)} ({number(reading.mean)})"
-
-
-def line_parameters(line: LineParameters) -> str:
-    return f"{line.natural_frequency_hz:.1f} Hz, damping {line.damping:.2f}"
 
 
 def span(seconds: float) -> str:

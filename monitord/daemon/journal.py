@@ -7,6 +7,7 @@ from monitord.events.actions import StaffAction
 from monitord.events.alarms import AlarmChange, AlarmPhase
 from monitord.events.flushes import CorrectionChange, FlushTest, TestDecision
 from monitord.events.vitals import Trend
+from monitord.line.model import describe
 from monitord.plain_text import terminal_text
 
 _log = logging.getLogger("monitord.bed")
@@ -37,7 +38,7 @@ def log_record(record: Record, trend_level: int = logging.DEBUG) -> None:
         case FlushTest() as test:
             log.info("%s %s: flush test %s: %s", bed, test.line, test.finding, test.reason)
         case CorrectionChange(new=new) as change:
-            state = f"on ({new.natural_frequency_hz:.1f} Hz, damping {new.damping:.2f})" if new else "off"
+            state = f"on ({describe(new)})" if new else "off"
             log.info("%s %s: correction %s: %s", bed, change.line, state, change.reason)
         case TestDecision() as decision:
             outcome = f"the valve stays shut: {decision.refusal}" if decision.refusal else "the valve opens"

@@ -20,11 +20,11 @@ from typing import NamedTuple
 
 import anyio
 
-from monitord.devices.threads import detached
 from monitord.events import SYSTEM
 from monitord.store.notes import Loss
 from monitord.store.parcels import Parcel, loss_of, note_parcel
 from monitord.store.spool import Spool
+from monitord.threads import detached
 
 log = logging.getLogger(__name__)
 

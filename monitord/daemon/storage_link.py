@@ -8,9 +8,9 @@ from typing import TypeVar
 import anyio
 from sqlalchemy import Connection
 
-from monitord.devices.threads import detached
 from monitord.store.database import Database, DatabaseUnavailable
 from monitord.store.schema import migrate
+from monitord.threads import detached
 
 Result = TypeVar("Result")
 

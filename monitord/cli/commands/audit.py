@@ -71,7 +71,7 @@ def _head(text: str) -> tuple[int, str]:
 
 
 def _history(arguments: Namespace) -> None:
-    from monitord.analysis.audit_history import write_history
+    from monitord.listings.audit_history import write_history
     from monitord.store.audit_form import AuditKind
     from monitord.store.queries import history
     from monitord.store.schema import command_connection
@@ -95,7 +95,7 @@ def _verify(arguments: Namespace) -> int:
 
 
 def _explain(arguments: Namespace) -> int:
-    from monitord.analysis.audit_explanation import explain, explanation_lines
+    from monitord.listings.audit_explanation import explain, explanation_lines
     from monitord.store.provenance import epoch_at, provenance_of
     from monitord.store.schema import command_connection
 

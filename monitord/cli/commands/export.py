@@ -23,7 +23,7 @@ def register(subcommands: Subcommands) -> None:
 
 
 def _trend(arguments: Namespace) -> None:
-    from monitord.analysis.trend_export import write_trend
+    from monitord.listings.trend_export import write_trend
     from monitord.store.queries import trend_columns
     from monitord.store.schema import command_connection
 

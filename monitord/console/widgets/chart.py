@@ -8,7 +8,7 @@ from monitord.console.canvas import Canvas, Ink, Scale, Values
 from monitord.console.traces import AXIS_WIDTH
 from monitord.console.widgets.plot import Plot
 from monitord.control.details import FlushView
-from monitord.control.wording import line_parameters
+from monitord.line.model import describe
 from monitord.line.reference_pulses import FourierPulse, devasahayam_pulse
 from monitord.terms import LineParameters
 
@@ -45,7 +45,7 @@ class Chart(Plot):
         if self.place:
             row = area.row_of(self.place.damping, _DAMPING)
             area.write(_column(area, self.place.natural_frequency_hz), row, "●", Ink.MARK)
-            canvas.write(canvas.width, 0, f"● {self.source}: {line_parameters(self.place)}", Ink.MARK)
+            canvas.write(canvas.width, 0, f"● {self.source}: {describe(self.place)}", Ink.MARK)
         else:
             canvas.write(canvas.width, 0, "this line's place is not known", Ink.MARK)
 

@@ -11,8 +11,9 @@ from monitord.console.traces import AXIS_WIDTH, rounded_scale, with_axis
 from monitord.console.widgets.plot import Plot
 from monitord.console.widgets.words import Words, clock_time
 from monitord.control.details import FlushView
-from monitord.control.wording import DASHES, line_parameters
+from monitord.control.wording import DASHES
 from monitord.events.flushes import Estimate
+from monitord.line.model import describe
 from monitord.plain_text import terminal_text
 
 
@@ -55,7 +56,7 @@ class FlushPanel(Widget):
 
 
 def _answers(flush: FlushView) -> Content:
-    found = f": {line_parameters(flush.parameters)}" if flush.parameters else ""
+    found = f": {describe(flush.parameters)}" if flush.parameters else ""
     rows = [Content.assemble((flush.verdict, "bold"), found), Content.styled(clock_time(flush.at), "$quiet")]
     if flush.estimates:
         rows[1] = Content.styled(f"{clock_time(flush.at):21}{'Hz':>6}{'damping':>9}", "$quiet")

@@ -14,7 +14,7 @@ from monitord.console.widgets import readout
 from monitord.console.widgets.plot import Plot
 from monitord.console.widgets.words import Words
 from monitord.control.details import LineWaves
-from monitord.control.wording import line_parameters
+from monitord.line.model import describe
 from monitord.plain_text import terminal_text
 
 SPANS_S = (1.5, 3.0, 6.0, 12.0, 24.0)
@@ -97,7 +97,7 @@ def _facts(line: Line, *, roomy: bool) -> list[Content]:
     view = line.view
     facts = [] if view.ventilator_rate is None else [f"Ventilator {view.ventilator_rate:.0f} a minute"]
     if view.parameters:
-        facts.append(line_parameters(view.parameters))
+        facts.append(describe(view.parameters))
     if view.has_valve:
         facts.append("Valve armed" if view.armed else "Valve NOT armed")
     if roomy:

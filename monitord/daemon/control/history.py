@@ -1,10 +1,10 @@
 """Rows of the audit trail in a nurse's words."""
 
 from monitord.control.details import HistoryEntry
-from monitord.control.wording import line_parameters
 from monitord.events.actions import StaffAction
 from monitord.events.alarms import ALARM_RULES, AlarmChange, AlarmPhase
 from monitord.events.flushes import Adequacy, CorrectionChange, Finding, FlushTest
+from monitord.line.model import describe
 from monitord.store.queries import AuditRow
 
 _FINDINGS = {
@@ -36,11 +36,11 @@ def history_entry(row: AuditRow) -> HistoryEntry | None:
         case AlarmChange(alarm=alarm, phase=phase):
             text, priority = f"{ALARM_RULES[alarm.kind].title}: {_PHASES[phase]}{by}", alarm.priority
         case CorrectionChange(new=new) if new:
-            text = f"Correction on{by}: {line_parameters(new)}"
+            text = f"Correction on{by}: {describe(new)}"
         case CorrectionChange(reason=reason):
             text = f"Correction off{by}: {reason}"
         case FlushTest(parameters=found) as test:
-            text = f"Flush test {verdict(test).lower()}: {line_parameters(found) if found else test.reason}"
+            text = f"Flush test {verdict(test).lower()}: {describe(found) if found else test.reason}"
         case StaffAction(action=action, detail=detail, refusal=refusal):
             text = (
                 f"{action.capitalize()} {detail}".strip() + by + (f", refused: {refusal}" if refusal else "")

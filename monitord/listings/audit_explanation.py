@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from datetime import datetime, tzinfo
 
 from monitord import __version__
-from monitord.analysis.audit_words import flush_words, parameter_words, summary
 from monitord.bedside.examination import examine
 from monitord.config.correction import CorrectionSettings
 from monitord.events.flushes import CorrectionChange, Estimate, FlushTest
 from monitord.events.vitals import Pressures, Trend
+from monitord.listings.audit_words import flush_words, parameter_words, summary
 from monitord.store.provenance import Provenance
 from monitord.store.queries import AuditRow
 from monitord.terms import EPOCH_S, LineParameters

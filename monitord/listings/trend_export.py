@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import tzinfo
 from typing import Any, TextIO
 
-from monitord.analysis.listing import write_csv, write_json
+from monitord.listings.formats import write_csv, write_json
 from monitord.store.tables import TREND_NUMBERS
 
 _STORED = (

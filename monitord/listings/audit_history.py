@@ -6,8 +6,8 @@ from datetime import tzinfo
 from itertools import chain, islice
 from typing import Any, TextIO
 
-from monitord.analysis.audit_words import summary
-from monitord.analysis.listing import write_csv, write_json
+from monitord.listings.audit_words import summary
+from monitord.listings.formats import write_csv, write_json
 from monitord.plain_text import terminal_text
 from monitord.store.queries import AuditRow
 
