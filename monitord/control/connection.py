@@ -8,18 +8,12 @@ from anyio.streams.buffered import BufferedByteStream
 from pydantic import BaseModel
 
 from monitord.control.requests import Request
+from monitord.control.stream import ControlStream
 from monitord.control.wire import MAX_REPLY_BYTES, body_of, socket_address, unreachable
 
 Reply = TypeVar("Reply", bound=BaseModel)
 
-_FAILURES = (
-    OSError,
-    ValueError,
-    anyio.BrokenResourceError,
-    anyio.ClosedResourceError,
-    anyio.IncompleteRead,
-    anyio.DelimiterNotFound,
-)
+_FAILURES = (OSError, ValueError, anyio.IncompleteRead, anyio.DelimiterNotFound)
 
 
 class Connection:
@@ -43,11 +37,11 @@ class Connection:
     async def aclose(self) -> None:
         stream, self._stream = self._stream, None
         if stream:
-            await anyio.aclose_forcefully(stream)
+            await stream.aclose()
 
     async def _exchange(self, request: bytes) -> bytes:
         if self._stream is None:
             with socket_address(self._state_dir) as address:
-                self._stream = BufferedByteStream(await anyio.connect_unix(address))
+                self._stream = BufferedByteStream(ControlStream.connect(address))
         await self._stream.send(request)
         return await self._stream.receive_until(b"\n", MAX_REPLY_BYTES)

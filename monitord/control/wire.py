@@ -69,7 +69,7 @@ def unreachable(state_dir: Path, error: Exception) -> Unreachable:
             cause = "the daemon is not running"
         case PermissionError():
             cause = "permission denied; only the daemon's user and group may connect"
-        case TimeoutError():
+        case TimeoutError() | BlockingIOError():
             cause = "the daemon does not answer"
         case ValueError():
             cause = "the daemon's reply is not understood; is it another version?"

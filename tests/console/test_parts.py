@@ -85,12 +85,16 @@ def test_a_pause_ends_by_itself_and_never_hides_a_new_urgent_alarm():
 
 
 @pytest.mark.anyio
-async def test_a_daemon_that_accepts_and_then_hangs_is_given_up(tmp_path, monkeypatch):
+@pytest.mark.parametrize("queue_full", [False, True])
+async def test_a_daemon_that_accepts_and_then_hangs_is_given_up(tmp_path, monkeypatch, queue_full):
     assert POLL_S + PATIENCE_S < 3
     monkeypatch.setattr("monitord.console.link.PATIENCE_S", 0.05)
     link = Link("hung", tmp_path)
-    with control_socket(tmp_path), anyio.CancelScope() as following:
-        await link.follow(following.cancel)
+    with control_socket(tmp_path) as listening:
+        listening.listen(0)
+        for _ in range(1 + queue_full):
+            with anyio.CancelScope() as following:
+                await link.follow(following.cancel)
     assert (link.ward, link.fault.endswith("does not answer")) == (None, True)
 
 

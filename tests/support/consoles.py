@@ -1,6 +1,5 @@
 """Driving the console with Textual's Pilot."""
 
-import asyncio
 from contextlib import asynccontextmanager
 
 import anyio
@@ -43,22 +42,8 @@ class Nurse:
         self.app.screen.query_one("#confirm").press()
 
 
-def overlook_cancelled_socket_waits():
-    """anyio completes a Unix socket's wait even if it was cancelled in that turn, as on closing the app."""
-    loop = asyncio.get_running_loop()
-    usual = loop.get_exception_handler() or type(loop).default_exception_handler
-
-    def handler(loop, context):
-        late = isinstance(context.get("exception"), asyncio.InvalidStateError)
-        if not (late and "Future.set_result(None)" in context["message"]):
-            usual(loop, context)
-
-    loop.set_exception_handler(handler)
-
-
 @asynccontextmanager
 async def console_of(*wards, size=(80, 24)):
-    overlook_cancelled_socket_waits()
     app = Console(links_to({ward.state_dir: ward.config for ward in wards}))
     async with app.run_test(size=size, notifications=True) as pilot:
         nurse = Nurse(pilot)

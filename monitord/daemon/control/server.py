@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Annotated
 
 import anyio
-from anyio.abc import SocketListener, SocketStream
 from anyio.streams.buffered import BufferedByteReceiveStream
 from pydantic import Field, TypeAdapter, ValidationError
 
 from monitord.control.requests import Request, explain
+from monitord.control.stream import ControlStream
 from monitord.control.wire import MAX_REQUEST_BYTES, SOCKET_NAME, Outcome, failure, socket_address, success
 from monitord.errors import InputError, Refusal
 
@@ -22,7 +22,7 @@ MOST_CLIENTS = 128
 _IDLE_S = 30.0
 _SEND_S = 10.0
 _BETWEEN_REQUESTS_S = 0.005
-_GONE = (TimeoutError, anyio.IncompleteRead, anyio.BrokenResourceError, anyio.ClosedResourceError)
+_GONE = (OSError, anyio.IncompleteRead)
 _TOO_LONG = failure(Outcome.INVALID, f"a request may have {MAX_REQUEST_BYTES} bytes at most")
 
 
@@ -53,20 +53,17 @@ class ControlServer:
         self._places = anyio.Semaphore(MOST_CLIENTS)
 
     async def run(self, listening: socket.socket) -> None:
-        async with (
-            await SocketListener.from_socket(listening) as listener,
-            anyio.create_task_group() as tasks,
-        ):
+        async with anyio.create_task_group() as tasks:
             while True:
                 await self._places.acquire()
                 try:
-                    tasks.start_soon(self._serve, await listener.accept())
-                except (OSError, anyio.BrokenResourceError) as error:
+                    tasks.start_soon(self._serve, await ControlStream.accept(listening))
+                except OSError as error:
                     self._places.release()
-                    log.error("the control socket cannot take a client: %s", error.__cause__ or error)
+                    log.error("the control socket cannot take a client: %s", error)
                     await anyio.sleep(1)
 
-    async def _serve(self, client: SocketStream) -> None:
+    async def _serve(self, client: ControlStream) -> None:
         try:
             async with client:
                 with suppress(*_GONE):
@@ -74,7 +71,7 @@ class ControlServer:
         finally:
             self._places.release()
 
-    async def _converse(self, client: SocketStream) -> None:
+    async def _converse(self, client: ControlStream) -> None:
         lines = BufferedByteReceiveStream(client)
         reply = b""
         while reply is not _TOO_LONG:
