@@ -1,6 +1,8 @@
 import os
 from pathlib import Path
 
+import anyio
+import anyio.lowlevel
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -25,6 +27,13 @@ def recordings():
     if not folder:
         pytest.skip("MONITORD_RECORDINGS does not name the folder of public recordings")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def no_worker(monkeypatch):
+    """For a ward that judges no flush, whose worker would cost seconds to start."""
+    warm_up = "monitord.daemon.cross_validation.CrossValidator.warm_up"
+    monkeypatch.setattr(warm_up, lambda _: anyio.lowlevel.checkpoint())
 
 
 @pytest.fixture

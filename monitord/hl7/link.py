@@ -8,6 +8,7 @@ from anyio.abc import ByteStream
 from anyio.streams.tls import TLSStream
 
 from monitord.hl7.acks import Answer, read_answer
+from monitord.hl7.dialling import dial
 from monitord.hl7.framing import FrameStream
 
 BROKEN = (OSError, anyio.BrokenResourceError, anyio.EndOfStream)
@@ -54,7 +55,7 @@ class Link:
 
     async def connect(self) -> ByteStream:
         """A new connection, on which nothing has been said. Raises one of `BROKEN`."""
-        stream = await anyio.connect_tcp(self._host, self._port)
+        stream = await dial(self._host, self._port)
         if self._tls is None:
             return stream
         try:

@@ -6,12 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 
 import anyio
-import anyio.lowlevel
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from monitord.config.loading import load_settings
-from monitord.daemon.cross_validation import CrossValidator
 from monitord.daemon.operations import operate
 from monitord.daemon.operations.liveness import LOOK_EVERY_S, PATIENCE_LOOKS
 from monitord.daemon.service import running_ward
@@ -22,10 +20,7 @@ from tests.support.processes import running_daemon, wait_for
 from tests.support.virtual_loop import VirtualHost
 from tests.support.wards import simulated_bed
 
-
-@pytest.fixture(autouse=True)
-def no_worker(monkeypatch):
-    monkeypatch.setattr(CrossValidator, "warm_up", lambda _: anyio.lowlevel.checkpoint())
+pytestmark = pytest.mark.usefixtures("no_worker")
 
 
 @pytest.fixture

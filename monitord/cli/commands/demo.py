@@ -6,6 +6,7 @@ import sys
 from argparse import Namespace
 
 from monitord.cli.arguments import Subcommands, add_command, positive_number
+from monitord.cli.starting import exit_on_sigterm
 
 
 def register(subcommands: Subcommands) -> None:
@@ -14,10 +15,8 @@ def register(subcommands: Subcommands) -> None:
     parser.add_argument("--duration", type=positive_number, metavar="S", help="stop after this many seconds")
 
 
+@exit_on_sigterm()
 def _demo(arguments: Namespace) -> int:
-    # Until the daemon listens for it, there is nothing to put away.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-
     import logging
 
     import anyio

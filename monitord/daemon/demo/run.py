@@ -4,7 +4,7 @@ import logging
 import signal
 import sys
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import partial
 from importlib.resources import files
 from pathlib import Path
@@ -41,16 +41,16 @@ async def demo_ward(config: Path) -> AsyncIterator[Ward]:
 async def run_demo(duration_s: float | None, with_console: bool) -> int:
     """Gives the console's exit status."""
     status = 0
-    with TemporaryDirectory(prefix="monitord-demo-") as folder:
-        config = Path(folder, "demo.toml")
-        async with until_signalled(signal.SIGTERM, signal.SIGINT, signal.SIGHUP), demo_ward(config) as ward:
-            ward.listeners[ward.listeners.index(log_record)] = partial(log_record, trend_level=logging.INFO)
-            log.info("every patient is simulated; try: monitord status --config %s", config)
-            with anyio.move_on_after(duration_s):
-                if with_console:
-                    status = await _console(config)
-                else:
-                    await anyio.sleep_forever()
+    async with until_signalled(signal.SIGTERM, signal.SIGINT, signal.SIGHUP), AsyncExitStack() as running:
+        config = Path(running.enter_context(TemporaryDirectory(prefix="monitord-demo-")), "demo.toml")
+        ward = await running.enter_async_context(demo_ward(config))
+        ward.listeners[ward.listeners.index(log_record)] = partial(log_record, trend_level=logging.INFO)
+        log.info("every patient is simulated; try: monitord status --config %s", config)
+        with anyio.move_on_after(duration_s):
+            if with_console:
+                status = await _console(config)
+            else:
+                await anyio.sleep_forever()
     return status
 
 
