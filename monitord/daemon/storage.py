@@ -55,6 +55,8 @@ class Storage:
     def __init__(self, settings: Settings, alarms: SystemAlarms) -> None:
         self._settings = settings
         self._alarms = alarms
+        self._started_at = datetime.now(UTC)
+        """Before any bed's clock, so that a run's history opens with its configuration."""
         self._link = DatabaseLink(Database.of(settings))
         self._backlog = Backlog(settings.state_dir / "spool", settings.database.spool_mb * 1e6)
         self._daemon = daemon_name(settings.state_dir)
@@ -222,11 +224,11 @@ class Storage:
         self._alarms.report(AlarmKind.DATABASE_DOWN, False)
 
     def _record_configuration(self) -> None:
-        now, settings = datetime.now(UTC), without_secrets(self._settings.model_dump(mode="json"))
+        settings = without_secrets(self._settings.model_dump(mode="json"))
         parts = {bed["id"]: bed for bed in settings.pop("beds")}
         for bed, part in {SYSTEM: settings, **parts}.items():
             note = Configuration(__version__, self._daemon, part)
-            self._backlog.add(note_parcel(bed, now, note, self._origin, next(self._numbers)))
+            self._backlog.add(note_parcel(bed, self._started_at, note, self._origin, next(self._numbers)))
 
     async def _keep_retention(self) -> None:
         while trend_days := self._settings.database.trend_days:

@@ -12,6 +12,7 @@ from monitord.events.actions import PatientChange
 from monitord.events.flushes import CorrectionChange
 from monitord.terms import Patient
 from tests.support.facts import LINE, PATIENT, action, record, store
+from tests.support.wards import live_ward, simulated_bed
 
 AMSTERDAM = ZoneInfo("Europe/Amsterdam")
 SECOND = Patient("T0002")
@@ -104,3 +105,13 @@ def test_a_listing_says_when_rows_still_wait_in_the_spool(config, command):
     assert "still wait" not in command("audit", "history", "--config", config)[2]
     (config.parent / "state" / "spool" / "000000000001.spool").touch()
     assert "still wait" in command("audit", "history", "--config", config)[2]
+
+
+@pytest.mark.usefixtures("no_worker")
+def test_a_runs_history_opens_with_its_configuration_and_then_its_patient(tmp_path, command):
+    config = tmp_path / "ward.toml"
+    config.write_text(simulated_bed("a"))
+    with live_ward(config) as live:
+        live.view()
+    rows = json.loads(command("audit", "history", "--config", config, "--format", "json")[1])
+    assert [row["kind"] for row in rows[:3]] == ["configuration", "configuration", "patient"]
