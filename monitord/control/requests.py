@@ -48,6 +48,12 @@ class Unenrol(_Model):
     staff: Identifier
 
 
+class Discard(_Model):
+    """Only the PIN is checked: the command itself gives up the messages, in the database."""
+
+    do: Literal["discard"] = "discard"
+
+
 class BedAction(_Model):
     bed: Name
     occupant: Name
@@ -107,7 +113,8 @@ class Limits(LineAction):
 
 
 OnLine = Flush | Arm | Calibrate | Correction | Parameters | Limits
-Action = Acknowledge | Enrol | Unenrol | Admit | Discharge | OnLine
+OnRegister = Enrol | Unenrol | Discard
+Action = Acknowledge | OnRegister | Admit | Discharge | OnLine
 
 
 class Act(_Model):

@@ -16,10 +16,16 @@ SOCKET_NAME = "control.sock"
 MAX_REQUEST_BYTES = 8192
 MAX_REPLY_BYTES = 32 * 2**20
 _LONGEST_ADDRESS = 100
+_NOT_RUNNING = (FileNotFoundError, NotADirectoryError, ConnectionRefusedError)
 
 
 class Unreachable(InputError):
     """No daemon answered."""
+
+    @property
+    def is_stopped(self) -> bool:
+        """Whether none runs, rather than one that hangs or is closed to this user."""
+        return isinstance(self.__cause__, _NOT_RUNNING)
 
 
 class Outcome(StrEnum):
@@ -65,7 +71,7 @@ def body_of(reply: bytes) -> bytes:
 
 def unreachable(state_dir: Path, error: Exception) -> Unreachable:
     match error:
-        case FileNotFoundError() | ConnectionRefusedError():
+        case _ if isinstance(error, _NOT_RUNNING):
             cause = "the daemon is not running"
         case PermissionError():
             cause = "permission denied; only the daemon's user and group may connect"

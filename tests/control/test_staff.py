@@ -11,7 +11,7 @@ from monitord.daemon.staff.register import StaffRegister
 from monitord.daemon.staff.roll import Roll, load_roll, save_roll
 from monitord.errors import Refusal
 from monitord.events.actions import StaffAction
-from tests.support.wards import simulated_bed
+from tests.support.wards import live_ward, simulated_bed
 
 pytestmark = pytest.mark.anyio
 
@@ -21,8 +21,8 @@ def attempt(pin, by="n1"):
 
 
 async def register_with_n1(folder, records):
-    register, change = StaffRegister(folder, records.append), Enrol(staff="n1", pin="horse-7")
-    await register.amend(Act(by="n1", action=change), change)
+    register = StaffRegister(folder, records.append)
+    await register.carry_out(Act(by="n1", action=Enrol(staff="n1", pin="horse-7")))
     return register
 
 
@@ -104,3 +104,24 @@ def test_enrolment_without_a_daemon_reaches_the_next_daemons_audit_trail(tmp_pat
     for _ in range(2):
         anyio.run(StaffRegister(tmp_path / "state", records.append).record_backlog)
     assert [each.event.action for each in records] == ["enrol", "sign-in"]
+
+
+@pytest.mark.usefixtures("no_worker")
+def test_giving_up_messages_needs_a_pin_once_anyone_is_enrolled_with_or_without_a_daemon(tmp_path, cli):
+    def discard(by, typed=""):
+        return cli(config, "outbox", "discard", "--all", "--by", by, typed=typed)
+
+    def only_n1_with_the_pin_may():
+        assert discard("n1") == (1, "monitord: refused: a PIN is needed\n")
+        assert discard("n1", "0000\n") == (1, "monitord: refused: wrong PIN\n")
+        assert discard("n2", "horse-7\n")[0] == 1
+        assert discard("n1", "horse-7\n") == (0, "0 discarded\n")
+
+    config = tmp_path / "ward.toml"
+    config.write_text(simulated_bed("a"))
+    with live_ward(config) as live:
+        assert discard("anyone")[0] == 0
+        cli(config, "staff", "add", "n1", typed="horse-7\n")
+        only_n1_with_the_pin_may()
+    assert ("discard", "wrong PIN") in [(x.detail, x.refusal) for x in live.events(StaffAction, "system")]
+    only_n1_with_the_pin_may()

@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from monitord.cli.arguments import Subcommands, add_command, positive_whole_number, settings_from
+from monitord.cli.daemon_access import add_by
+from monitord.cli.staff_access import sign_for_discarding
 from monitord.errors import InputError, Refusal
 from monitord.plain_text import terminal_text
 
@@ -38,7 +40,7 @@ def register(subcommands: Subcommands) -> None:
 
     _add_choice(add_command(actions, "resend", "queue parked messages again", _resend, config=True))
     discard = add_command(actions, "discard", "give up parked or waiting messages", _discard, config=True)
-    discard.add_argument("--by", required=True, metavar="STAFF", help="your staff id")
+    add_by(discard)
     _add_choice(discard)
 
 
@@ -137,16 +139,18 @@ def _discard(arguments: Namespace) -> None:
     settings, beds = _scope(arguments)
     if not arguments.by.strip():
         raise InputError("--by: a staff id is needed")
+    # Before the transaction, which would hold up the daemon's writes while a PIN is typed.
+    by = sign_for_discarding(settings.state_dir, arguments.by)
     with command_connection(settings, write=True) as connection:
         chosen, outcomes = _chosen(connection, beds, arguments), {}
         for stored in chosen:
             if stored.state in (DeliveryState.DELIVERED, DeliveryState.DISCARDED):
                 raise Refusal(f"message {stored.message.control_id} is already {stored.state}")
-            remark = f"by {arguments.by}; {stored.remark or 'never acknowledged'}"
+            remark = f"by {by}; {stored.remark or 'never acknowledged'}"
             outcome = outbox.Outcome(DeliveryState.DISCARDED, datetime.now(UTC), remark)
             outcomes[stored.message.control_id] = outcome
         outbox.settle(connection, outcomes)
-        write_records(connection, [_discarding(stored, arguments.by) for stored in chosen])
+        write_records(connection, [_discarding(stored, by) for stored in chosen])
     print(f"{len(outcomes)} discarded")
 
 

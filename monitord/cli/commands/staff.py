@@ -2,13 +2,11 @@
 
 import sys
 from argparse import Namespace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from monitord.cli.arguments import Subcommands, add_command, add_group
-from monitord.cli.daemon_access import add_by, read_pin, signed, state_dir_of, submit
-from monitord.control.client import ask
-from monitord.control.wire import Unreachable
+from monitord.cli.daemon_access import add_by, read_pin, signed, state_dir_of
+from monitord.cli.staff_access import enrolled_at, submit_to_register
 from monitord.errors import InputError
 from monitord.plain_text import terminal_text
 
@@ -30,30 +28,15 @@ def register(subcommands: Subcommands) -> None:
 
 
 def _list(arguments: Namespace) -> None:
-    for name in _enrolled(state_dir_of(arguments.config))[0]:
+    for name in enrolled_at(state_dir_of(arguments.config)):
         print(terminal_text(name))
-
-
-def _enrolled(state_dir: Path) -> tuple[tuple[str, ...], bool]:
-    """Who is enrolled, and whether a daemon said so."""
-    from monitord.control.requests import Staff
-    from monitord.control.views import StaffView
-
-    try:
-        return StaffView.model_validate_json(ask(state_dir, Staff().model_dump_json())).enrolled, True
-    except Unreachable as error:
-        if not isinstance(error.__cause__, FileNotFoundError | ConnectionRefusedError):
-            raise
-    from monitord.daemon.staff.roll import load_roll
-
-    return tuple(sorted(load_roll(state_dir).members)), False
 
 
 def _amend(arguments: Namespace) -> None:
     from monitord.control.requests import Enrol, Unenrol
 
     state_dir = state_dir_of(arguments.config)
-    enrolled, running = _enrolled(state_dir)
+    enrolled = enrolled_at(state_dir)
     by = arguments.by or arguments.staff
     if enrolled and not arguments.by and by not in enrolled:
         raise InputError("--by must name someone who is already enrolled")
@@ -64,18 +47,7 @@ def _amend(arguments: Namespace) -> None:
             return Enrol(staff=arguments.staff, pin=_new_pin(arguments.staff))
         return Unenrol(staff=arguments.staff)
 
-    request = signed(by, pin, change)
-    if running:
-        print(terminal_text(submit(state_dir, request)))
-        return
-    import anyio
-
-    from monitord.daemon.lock import own_state_folder
-    from monitord.daemon.staff.register import StaffRegister
-
-    assert isinstance(request.action, Enrol | Unenrol)
-    with own_state_folder(state_dir):
-        print(terminal_text(anyio.run(StaffRegister(state_dir, None).amend, request, request.action)))
+    print(terminal_text(submit_to_register(state_dir, signed(by, pin, change))))
 
 
 def _new_pin(staff: str) -> str:

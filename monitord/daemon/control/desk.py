@@ -60,8 +60,8 @@ class Desk:
 
     async def _act(self, request: requests.Act) -> str:
         action = request.action
-        if isinstance(action, requests.Enrol | requests.Unenrol):
-            return await self._staff.amend(request, action)
+        if isinstance(action, requests.OnRegister):
+            return await self._staff.carry_out(request)
         await self._staff.verify(request)
         if isinstance(action, requests.Acknowledge):
             return acknowledge(self._ward, action.alarm, request.by)

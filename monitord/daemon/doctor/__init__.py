@@ -28,7 +28,7 @@ def examine_installation(settings: Settings) -> list[Finding]:
     try:
         ward = WardView.model_validate_json(ask(settings.state_dir, STATUS))
     except Unreachable as error:
-        if isinstance(error.__cause__, FileNotFoundError | NotADirectoryError | ConnectionRefusedError):
+        if error.is_stopped:
             return findings + anyio.run(_try_everything, settings)
         remedy = "run doctor as the service's user; if the daemon hangs, restart it"
         return [

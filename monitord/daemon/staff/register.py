@@ -57,27 +57,33 @@ class StaffRegister:
         async with self._turn:
             await self._verify(request)
 
-    async def amend(self, request: Act, change: Enrol | Unenrol) -> str:
+    async def carry_out(self, request: Act) -> str:
+        """An action that needs the register alone. Raises `Refusal` or `InputError`."""
         async with self._turn:
             await self._verify(request)
-            members = dict(self._roll.members)
-            if isinstance(change, Enrol):
-                outcome = "has a new PIN" if change.staff in members else "is enrolled"
-                members[change.staff] = Member(pin=await anyio.to_thread.run_sync(hash_pin, change.pin))
-            elif members.pop(change.staff, None):
-                outcome = "is removed" if members else "is removed; nobody is enrolled, so no PIN is needed"
-            else:
-                raise InputError(f"{change.staff} is not enrolled")
-            roll = self._roll.model_copy(update={"members": members})
-            try:
-                await anyio.to_thread.run_sync(save_roll, self._state_dir, roll)
-            except OSError as error:
-                raise Refusal(f"the staff file cannot be written: {error.strerror}") from error
-            self._roll, summary = roll, f"{change.staff} {outcome}"
-            self._note(StaffAction("", 0.0, change.do, request.by, summary), datetime.now(UTC))
-            if self._roll.unrecorded:
-                await self._save_if_possible()
-            return summary
+            if isinstance(request.action, Enrol | Unenrol):
+                return await self._amend(request.action, request.by)
+            return f"{request.by} is signed in"
+
+    async def _amend(self, change: Enrol | Unenrol, by: str) -> str:
+        members = dict(self._roll.members)
+        if isinstance(change, Enrol):
+            outcome = "has a new PIN" if change.staff in members else "is enrolled"
+            members[change.staff] = Member(pin=await anyio.to_thread.run_sync(hash_pin, change.pin))
+        elif members.pop(change.staff, None):
+            outcome = "is removed" if members else "is removed; nobody is enrolled, so no PIN is needed"
+        else:
+            raise InputError(f"{change.staff} is not enrolled")
+        roll = self._roll.model_copy(update={"members": members})
+        try:
+            await anyio.to_thread.run_sync(save_roll, self._state_dir, roll)
+        except OSError as error:
+            raise Refusal(f"the staff file cannot be written: {error.strerror}") from error
+        self._roll, summary = roll, f"{change.staff} {outcome}"
+        self._note(StaffAction("", 0.0, change.do, by, summary), datetime.now(UTC))
+        if self._roll.unrecorded:
+            await self._save_if_possible()
+        return summary
 
     async def _verify(self, request: Act) -> None:
         if not self.enrolled:

@@ -33,6 +33,11 @@ class Roll(BaseModel):
     """What happened while no daemon ran, for the next one to put on the audit trail."""
 
 
+def has_roll(state_dir: Path) -> bool:
+    """Raises `OSError` if this user may not look."""
+    return (state_dir / _NAME).exists()
+
+
 def load_roll(state_dir: Path) -> Roll:
     path = state_dir / _NAME
     try:
