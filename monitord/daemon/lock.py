@@ -3,20 +3,27 @@
 import fcntl
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from monitord.errors import InputError
+from monitord.store.private_files import PRIVATE_FOLDER, create_private
 
 
 @contextmanager
 def own_state_folder(folder: Path) -> Iterator[None]:
     """The kernel drops the lock with the process, so a crash leaves nothing to clean up."""
+    path = folder / "daemon.lock"
     try:
-        folder.mkdir(mode=0o750, parents=True, exist_ok=True)
-        lock = (folder / "daemon.lock").open("a+")
+        folder.mkdir(mode=PRIVATE_FOLDER, parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be used as the state folder: {error.strerror}") from error
+    try:
+        with suppress(FileExistsError):
+            create_private(path)
+        lock = path.open("a+")
+    except OSError as error:
+        raise InputError(f"{path}: the state folder cannot be locked: {error.strerror}") from error
     with lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -1,8 +1,8 @@
 """Files that only the service's user and group can read, and that outlast a power cut."""
 
 import os
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 PRIVATE_FOLDER = 0o750
@@ -14,7 +14,17 @@ def private_opener(path: str, flags: int) -> int:
 
 
 def create_private(path: Path, mode: int = _PRIVATE_FILE) -> None:
-    os.close(os.open(path, os.O_CREAT | os.O_EXCL, mode))
+    """A file of the daemon's. One made through sudo goes to the folder's owner, who would be locked out."""
+    descriptor = os.open(path, os.O_CREAT | os.O_EXCL, mode)
+    try:
+        # Some file systems have neither owners nor modes.
+        with suppress(OSError):
+            os.fchmod(descriptor, mode)
+            if os.geteuid() == 0:
+                folder = path.parent.stat()
+                os.fchown(descriptor, folder.st_uid, folder.st_gid)
+    finally:
+        os.close(descriptor)
 
 
 def sync(path: Path) -> None:
@@ -28,12 +38,14 @@ def sync(path: Path) -> None:
 
 def drafting(path: Path) -> AbstractContextManager[Path]:
     """An empty private file, which takes the place of `path` if the block succeeds."""
-    return _drafting(path, path.with_name(f".{os.getpid()}.{path.name}"), _PRIVATE_FILE)
+    draft = path.with_name(f".{os.getpid()}.{path.name}")
+    return _drafting(path, draft, lambda: draft.touch(_PRIVATE_FILE, exist_ok=False))
 
 
 def drafting_state(path: Path, mode: int = _PRIVATE_FILE) -> AbstractContextManager[Path]:
     """The same in the state folder, which has one writer, whose next write removes a crash's draft."""
-    return _drafting(path, path.with_suffix(".draft"), mode)
+    draft = path.with_suffix(".draft")
+    return _drafting(path, draft, lambda: create_private(draft, mode))
 
 
 def replace_durably(path: Path, content: bytes) -> None:
@@ -43,10 +55,10 @@ def replace_durably(path: Path, content: bytes) -> None:
 
 
 @contextmanager
-def _drafting(path: Path, draft: Path, mode: int) -> Iterator[Path]:
+def _drafting(path: Path, draft: Path, create: Callable[[], None]) -> Iterator[Path]:
     try:
         draft.unlink(missing_ok=True)
-        create_private(draft, mode)
+        create()
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     try:

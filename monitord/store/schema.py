@@ -12,6 +12,7 @@ from monitord.shipped import shipped_folder
 from monitord.store.database import Database, DatabaseUnavailable
 
 _MIGRATION_LOCK = int.from_bytes(b"monitord")
+_NO_LOG_FILES = "; while no daemon runs, only the daemon's user can open it, so use `sudo -u`"
 _alembic_turn = threading.Lock()
 """Alembic keeps the migration under way in a global."""
 
@@ -73,7 +74,9 @@ def explained(database: Database) -> Iterator[None]:
     try:
         yield
     except DatabaseUnavailable as error:
-        raise InputError(f"{database}: {error}") from None
+        # Even a reader of SQLite must make its log files, unless a daemon has them open.
+        hint = _NO_LOG_FILES if database.path and "readonly database" in str(error) else ""
+        raise InputError(f"{database}: {error}{hint}") from None
 
 
 def _upgrade(connection: Connection) -> None:

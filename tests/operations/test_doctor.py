@@ -221,3 +221,14 @@ def test_a_role_that_may_not_write_and_a_missing_database_fail(postgresql, tmp_p
     findings = check_database(settings_for(tmp_path, url.replace("monitord@", "onlooker@")))
     assert findings[-1].seen == "this role may not write"
     assert "create it" in check_database(settings_for(tmp_path, postgresql.url("absent")))[0].remedy
+
+
+def test_a_lock_that_is_closed_to_the_service_and_a_damaged_staff_file_fail(tmp_path, monkeypatch):
+    def failures():
+        return [each.seen for each in check_state_folder(tmp_path) if each.grade is Grade.FAILED]
+
+    (tmp_path / "staff.json").write_text("{")
+    assert failures() == [f"{tmp_path}/staff.json: the staff file cannot be read: it is damaged"]
+    (lock := tmp_path / "daemon.lock").touch()
+    monkeypatch.setattr("os.access", lambda path, _: path != lock)
+    assert failures() == [f"{lock} cannot be written"]

@@ -12,6 +12,7 @@ from sqlalchemy import Connection, func, select
 
 from monitord.config import Settings
 from monitord.daemon.doctor.findings import Finding, Grade
+from monitord.daemon.staff.roll import load_roll
 from monitord.errors import InputError
 from monitord.store.database import Database, DatabaseUnavailable
 from monitord.store.leases import database_time
@@ -35,7 +36,15 @@ def check_state_folder(folder: Path) -> Iterator[Finding]:
         yield Finding(Grade.WARNING, subject, seen, "make room, or set database.trend_days")
     else:
         yield Finding(Grade.OK, subject, seen)
+    yield from _check_contents(folder, subject)
+
+
+def _check_contents(folder: Path, subject: str) -> Iterator[Finding]:
     contents = list(folder.rglob("*"))
+    if closed := [path for path in contents if not os.access(path, os.R_OK | os.W_OK) and path.is_file()]:
+        yield Finding(Grade.FAILED, subject, f"{closed[0]} cannot be written", _OWNER_REMEDY)
+    else:
+        yield from _check_staff(folder)
     if exposed := [path for path in (folder, *contents) if _is_open_to_others(path)]:
         seen = f"{exposed[0]} is open to every user"
         yield Finding(Grade.WARNING, subject, seen, f"chmod -R o= {shlex.quote(str(folder))}")
@@ -43,6 +52,14 @@ def check_state_folder(folder: Path) -> Iterator[Finding]:
         if path.suffix in (".damaged", ".unreadable"):
             seen = f"{path} was set aside as damaged"
             yield Finding(Grade.WARNING, subject, seen, "check the disk, then move the file to an archive")
+
+
+def _check_staff(folder: Path) -> Iterator[Finding]:
+    try:
+        load_roll(folder)
+    except InputError as error:
+        remedy = "every action is refused until you stop the daemon, delete the file and enrol again"
+        yield Finding(Grade.FAILED, "staff", str(error), remedy)
 
 
 def check_database(settings: Settings) -> list[Finding]:

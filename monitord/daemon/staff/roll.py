@@ -1,6 +1,5 @@
 """The staff file in the state folder, which only the daemon's user can read."""
 
-import os
 from pathlib import Path
 from typing import Literal
 
@@ -52,7 +51,3 @@ def load_roll(state_dir: Path) -> Roll:
 def save_roll(state_dir: Path, roll: Roll) -> None:
     with drafting_state(state_dir / _NAME, mode=0o600) as draft:
         draft.write_text(roll.model_dump_json(), encoding="utf-8")
-        if os.geteuid() == 0:
-            # Enrolling through sudo must not leave a file that the daemon cannot read.
-            owner = state_dir.stat()
-            os.chown(draft, owner.st_uid, owner.st_gid, follow_symlinks=False)
