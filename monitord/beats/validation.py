@@ -82,7 +82,7 @@ class BeatValidator:
     def is_heartbeat(self, cycle: Samples, beat: Pressures) -> bool:
         """False for a flush, the ripple on its plateau, and the noise of a line open to air."""
         scale, model = self._scale, self._model
-        pulse = beat.systolic - beat.diastolic
+        pulse = beat.pulse
         if beat.mean < scale.open_below or pulse < 2:
             return False
         raised = beat.diastolic > (model.systolic + scale.step if model else scale.plateau_above)
@@ -107,7 +107,7 @@ class BeatValidator:
 
     def judge(self, cycle: Samples, features: Features) -> BeatFault | None:
         beat, scale = features.pressures, self._scale
-        pulse = beat.systolic - beat.diastolic
+        pulse = beat.pulse
         if beat.systolic > scale.highest_systolic or beat.diastolic < scale.lowest_diastolic:
             return BeatFault.OUT_OF_RANGE
         if is_clipped(cycle):

@@ -24,7 +24,7 @@ class Occlusion:
     def is_lifted_by(self, beat: Beat) -> bool:
         if not self.reason:
             return False
-        full = beat.valid and beat.measured.systolic - beat.measured.diastolic >= self.open_pulse_mmhg
+        full = beat.valid and beat.measured.pulse >= self.open_pulse_mmhg
         self._open_beats = self._open_beats + 1 if full else 0
         if self._open_beats >= _OPEN_BEATS:
             self.lift()

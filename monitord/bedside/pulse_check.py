@@ -20,7 +20,7 @@ class Outcome(Enum):
 
 def stuck_above_mmhg(usual: Pressures) -> float:
     """A mean, not a trough: through a narrow flush device the patient's pulses ride on the flow."""
-    return usual.mean + max(25.0, 0.5 * (usual.systolic - usual.diastolic))
+    return usual.mean + max(25.0, 0.5 * usual.pulse)
 
 
 def outcome_of(during: Samples, after: Samples, usual: Pressures) -> Outcome:

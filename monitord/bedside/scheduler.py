@@ -189,7 +189,7 @@ class FlushScheduler:
 
     def _pulse_mmhg(self) -> float:
         usual = self._guard.watch.usual()
-        return usual.systolic - usual.diastolic if usual else 0.0
+        return usual.pulse if usual else 0.0
 
     def _open(self, step: int, opening_s: float) -> None:
         if step != self._step:

@@ -162,7 +162,7 @@ class ValveGuard:
         last = self._measured.read(now - self._timeline.sample_at(0.3), now)
         if not (usual and 0.5 * usual.diastolic < last.min() <= last.max() < 1.5 * usual.systolic):
             return "the pressure has just left its range"
-        if usual.systolic - usual.diastolic < _LEAST_PULSE_MMHG:
+        if usual.pulse < _LEAST_PULSE_MMHG:
             return "the pulse is too narrow to tell from a blocked line"
         return ""
 

@@ -61,8 +61,9 @@ class PulseAnalyser:
         start, last_end_s = -self._lead, -1.0
         for beat, samples in cycles:
             if abs(beat.time_s - last_end_s) < self._half_sample_s:
-                height = beat.measured.systolic - beat.measured.diastolic
-                numbers.append((beat.duration_s, beat.measured.mean, height, beat.measured_dp_dt))
+                numbers.append(
+                    (beat.duration_s, beat.measured.mean, beat.measured.pulse, beat.measured_dp_dt)
+                )
                 starts.append(start)
                 lengths.append(len(samples))
             start, last_end_s = start + len(samples), beat.time_s + beat.duration_s

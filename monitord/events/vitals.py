@@ -38,6 +38,10 @@ class Pressures:
     diastolic: float
     mean: float
 
+    @property
+    def pulse(self) -> float:
+        return self.systolic - self.diastolic
+
 
 def average(pressures: Sequence[Pressures]) -> Pressures:
     count = len(pressures)
