@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitord.beats.rises import Foot, Rise, RiseFinder
-from monitord.samples import Samples
+from monitord.samples import History
 
 _LOOK_AHEAD_S = 0.2
 _REFRACTORY_S = 0.2
@@ -45,8 +45,9 @@ def _quantile(values: deque[float], share: float) -> float:
 
 
 class OnsetDetector:
-    def __init__(self, rate_hz: float) -> None:
-        self._rate_hz = rate_hz
+    def __init__(self, measured: History) -> None:
+        self._measured = measured
+        self._rate_hz = rate_hz = measured.rate_hz
         self._look_ahead = round(_LOOK_AHEAD_S * rate_hz)
         self._finder = RiseFinder(rate_hz)
         self._strengths: deque[float] = deque(maxlen=_MEMORY_BEATS)
@@ -59,10 +60,16 @@ class OnsetDetector:
         self._rejected: deque[_Candidate] = deque(maxlen=64)
         self._on_the_downslope: deque[_Candidate] = deque(maxlen=4)
 
-    def feed(self, block: Samples) -> list[Onset]:
-        self._finder.feed(block)
-        rises, onsets = self._finder.rises, []
-        while rises and rises[0].sample + self._look_ahead < self._finder.smooth.end - 1:
+    def find(self) -> list[Onset]:
+        """Search whatever the history has gained since the last call."""
+        rises, searched, now = self._finder.rises, self._finder.smooth.end, self._measured.end
+        due_before = now - 1 - self._look_ahead
+        # A live block is short, and most are over before any rise, found or not, can be judged.
+        if (rises[0].sample if rises else searched - 1) >= due_before:
+            return []
+        self._finder.feed(self._measured.read(searched, now))
+        onsets = []
+        while rises and rises[0].sample < due_before:
             rise = rises.popleft()
             since_s = (rise.sample - self._last.sample) / self._rate_hz
             if since_s < _REFRACTORY_S:

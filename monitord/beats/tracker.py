@@ -1,6 +1,7 @@
 """From samples to measured and validated cardiac cycles."""
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from monitord.beats.features import LEAD_S, Features, measure
 from monitord.beats.onsets import Onset, OnsetDetector
 from monitord.beats.validation import BeatValidator
 from monitord.events.vitals import BeatFault
-from monitord.samples import History, Samples
+from monitord.samples import History
 from monitord.terms import LineKind
 
 _LONGEST_CYCLE_S = 2.6
@@ -18,8 +19,7 @@ _LEVEL_S = 0.1
 _FLUSH_STEP_MMHG = 25.0
 
 
-@dataclass(frozen=True, slots=True)
-class Cycle:
+class Cycle(NamedTuple):
     """A heartbeat from sample `start` to `stop`. If `whole`, `stop` is the next onset: the trigger."""
 
     start: int
@@ -35,16 +35,16 @@ class BeatTracker:
     def __init__(self, measured: History, kind: LineKind) -> None:
         self._measured = measured
         self._rate_hz = measured.rate_hz
-        self._detector = OnsetDetector(self._rate_hz)
+        self._detector = OnsetDetector(measured)
         self._validator = BeatValidator(kind, self._rate_hz)
         self._patience = round((_LONGEST_CYCLE_S + _DECISION_S) * self._rate_hz)
         self._usual_length = round(0.8 * self._rate_hz)
         self._open: int | None = None
 
-    def feed(self, block: Samples) -> list[tuple[int, Cycle]]:
-        """Cycles, each with the sample at which it became known. `block` is already in the history."""
+    def find(self) -> list[tuple[int, Cycle]]:
+        """The cycles that the history has gained, each with the sample at which it became known."""
         cycles = []
-        for onset in self._detector.feed(block):
+        for onset in self._detector.find():
             cycles += self._time_out(onset.decided) or self._close(onset)
             self._open = onset.sample
         return cycles + self._time_out(self._measured.end)
@@ -84,15 +84,16 @@ class BeatTracker:
         wave = self._measured.read(start - lead, stop)
         features = measure(wave, lead, self._rate_hz)
         fault = None if whole else BeatFault.INTERRUPTED
-        if np.isnan(features.pressures.mean + features.pressures.diastolic):
+        if math.isnan(features.pressures.mean + features.pressures.diastolic):
             present = ~np.isnan(wave)
             if present[lead:].sum() < _SHORTEST_CYCLE_S * self._rate_hz:
                 return None
             wave, lead = wave[present], int(present[:lead].sum())
             features, fault, whole = measure(wave, lead, self._rate_hz), BeatFault.GAP, False
-        if not self._validator.is_heartbeat(wave[lead:], features.pressures):
+        cycle = wave[lead:]
+        if not self._validator.is_heartbeat(cycle, features.pressures):
             return None
-        fault = fault or self._validator.judge(wave[lead:], features)
+        fault = fault or self._validator.judge(cycle, features)
         if fault is None:
             self._usual_length += (stop - start - self._usual_length) // 4
         return Cycle(start, stop, whole, features, fault)

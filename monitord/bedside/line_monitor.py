@@ -102,12 +102,11 @@ class LineMonitor:
     def take_in(self, values: Samples) -> None:
         """Run the stages that depend on the signal alone, and put their findings on the timeline."""
         gain, offset = self.calibration
-        block = values * gain + offset
-        self.measured.append(block)
+        self.measured.append(values * gain + offset)
         self.correction.signal.advance()
         for flush in self._finder.find():
             self._timeline.at(flush.decided, partial(self._on_flush, flush), Turn.FLUSH, self.name)
-        for decided, cycle in self._tracker.feed(block):
+        for decided, cycle in self._tracker.find():
             self._timeline.at(decided, partial(self._on_cycle, cycle), Turn.BEAT, self.name)
 
     def finish(self) -> None:
@@ -144,7 +143,7 @@ class LineMonitor:
         """The suspicion lasts until the pulse is `recovery` times that of the last valid beats."""
         occlusion, usual = self.guard.occlusion, self.watch.usual()
         if not occlusion.reason:
-            pulse_mmhg = usual.systolic - usual.diastolic if usual else 0.0
+            pulse_mmhg = usual.pulse if usual else 0.0
             occlusion.suspect(f"the line may be blocked: {reason}", recovery * pulse_mmhg)
             self.scheduler.fail(occlusion.reason)
 

@@ -71,6 +71,6 @@ def run_trial(truth, responses, rate_hz, noise_mmhg=0.25, seed=0):
     measured = measured + np.random.default_rng(seed).normal(0, noise_mmhg, len(measured))
     history = History(rate_hz)
     history.append(measured)
-    cycles = BeatTracker(history, LineKind.ARTERIAL).feed(measured)
+    cycles = BeatTracker(history, LineKind.ARTERIAL).find()
     onsets = [cycle.start for _, cycle in cycles if rate_hz < cycle.start < len(measured) - rate_hz]
     return Trial(rate_hz, measured, onsets, truth)
