@@ -16,6 +16,15 @@ LOOK_BACK_S = 30.0
 """How far before the newest block a stage may still read."""
 
 
+def highest(wave: Samples) -> float:
+    """As `wave.max()`, which takes four times as long on an array as short as a beat."""
+    return wave.item(wave.argmax())
+
+
+def lowest(wave: Samples) -> float:
+    return wave.item(wave.argmin())
+
+
 class History:
     """The recent past of a signal, addressed by the number of samples since its start."""
 
@@ -39,10 +48,13 @@ class History:
 
     def read(self, start: int, stop: int) -> Samples:
         """A view of samples `start` to `stop`, cut short at the signal's beginning and its end."""
-        start = max(start, 0)
-        if start < self._first:
-            raise IndexError(f"sample {start} has left the history, which begins at {self._first}")
-        return self._buffer[start - self._first : max(start, min(stop, self.end)) - self._first]
+        first = self._first
+        if not first <= start <= stop <= self.end:
+            start = max(start, 0)
+            stop = max(start, min(stop, self.end))
+            if start < first:
+                raise IndexError(f"sample {start} has left the history, which begins at {first}")
+        return self._buffer[start - first : stop - first]
 
 
 def _hold_through_gaps(block: Samples, previous: float) -> Samples:

@@ -30,23 +30,21 @@ _COLUMNS = {
 _NO_PRESSURES = (None, None, None)
 
 
-@lru_cache(maxsize=256)
-def _quoted(text: str) -> str:
-    text = spreadsheet_text(text)
+@lru_cache(maxsize=256, typed=True)
+def _written(cell: str | int | None) -> str:
+    if not isinstance(cell, str):
+        return "" if cell is None else str(cell).lower()
+    text = spreadsheet_text(cell)
     return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',"\r\n') else text
 
 
-def _written(cell: Cell) -> str:
-    if isinstance(cell, float):
-        return f"{cell:.3f}" if cell - cell == 0 else ""
-    if isinstance(cell, str):
-        return _quoted(cell)
-    return "" if cell is None else str(cell).lower()
-
-
 def csv_row(cells: Iterable[Cell]) -> str:
-    """Half the cost of the csv module, which counts at a row a heartbeat."""
-    return ",".join(map(_written, cells)) + "\n"
+    """Cheaper than the csv module, which counts at a row a heartbeat."""
+    written = [
+        (f"{cell:.3f}" if cell - cell == 0 else "") if isinstance(cell, float) else _written(cell)
+        for cell in cells
+    ]
+    return ",".join(written) + "\n"
 
 
 def _three(pressures: Pressures | None) -> tuple[Cell, Cell, Cell]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitord.events.vitals import Pressures
-from monitord.samples import Samples
+from monitord.samples import Samples, highest, lowest
 
 LEAD_S = 0.1
 """The trough may lie this long before the onset."""
@@ -31,7 +31,5 @@ def measure(wave: Samples, onset: int, rate_hz: float) -> Features:
     span = round(_SLOPE_SPAN_S * rate_hz)
     steps = cycle[span:] - cycle[:-span]
     upstroke_end = onset + min(peak, round(LEAD_S * rate_hz)) + 1
-    pressures = Pressures(
-        float(cycle[peak]), float(wave[:upstroke_end].min()), float(cycle.sum()) / len(cycle)
-    )
-    return Features(pressures, float(steps.max()) * rate_hz / span, float(np.abs(steps).sum()) / span)
+    pressures = Pressures(cycle.item(peak), lowest(wave[:upstroke_end]), float(cycle.sum()) / len(cycle))
+    return Features(pressures, highest(steps) * rate_hz / span, float(np.abs(steps).sum()) / span)

@@ -1,12 +1,13 @@
 """Every rise of the pressure that might be an upstroke."""
 
+import math
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import butter
 
-from monitord.samples import History, Samples, StreamFilter
+from monitord.samples import History, Samples, StreamFilter, highest
 
 _CUTOFF_HZ = 10.0
 _FILTER_DELAY_S = 0.0225
@@ -36,6 +37,8 @@ class RiseFinder:
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz = rate_hz
         self._span = round(_SPAN_S * rate_hz)
+        self._longest_approach = round(_LONGEST_APPROACH_S * rate_hz)
+        self._ringing = round(_RINGING_S * rate_hz)
         self._filter = StreamFilter(*butter(2, _CUTOFF_HZ, fs=rate_hz))
         self.smooth = History(rate_hz)
         self.rises: deque[Rise] = deque()
@@ -59,14 +62,18 @@ class RiseFinder:
 
     def foot_of(self, rise: Rise) -> Foot:
         """The onset is where the tangent at the steepest point meets the level of the trough before it."""
-        earliest = max(0, rise.sample - round(_LONGEST_APPROACH_S * self._rate_hz))
+        earliest = max(0, rise.sample - self._longest_approach)
         steepest = rise.sample - self._span // 2
         approach = self.smooth.read(earliest, steepest + 1)[::-1]
-        falling = ~(approach[1:] < approach[:-1])
-        depth = int(falling.argmax()) if falling.any() else len(approach) - 1
-        pressure = float(approach[depth])
-        lead = min(depth, (float(approach[0]) - pressure) / rise.strength * self._span)
+        descending = approach[1:] < approach[:-1]
+        depth = int(descending.argmin())
+        if descending[depth]:
+            depth = len(descending)
+        pressure = approach.item(depth)
+        lead = min(depth, (approach.item(0) - pressure) / rise.strength * self._span)
         trough = steepest - depth
-        before = self.smooth.read(trough - round(_RINGING_S * self._rate_hz), trough + 1)
+        before = self.smooth.read(trough - self._ringing, trough + 1)
+        if math.isnan(peak := highest(before)):
+            peak = float(np.fmax.reduce(before))
         onset = max(0, round(steepest - lead - _FILTER_DELAY_S * self._rate_hz))
-        return Foot(onset, pressure, float(np.fmax.reduce(before)) - pressure)
+        return Foot(onset, pressure, peak - pressure)

@@ -9,7 +9,7 @@ from monitord.beats.features import LEAD_S, Features, measure
 from monitord.beats.onsets import Onset, OnsetDetector
 from monitord.beats.validation import BeatValidator
 from monitord.events.vitals import BeatFault
-from monitord.samples import History
+from monitord.samples import History, highest
 from monitord.terms import LineKind
 
 _LONGEST_CYCLE_S = 2.6
@@ -74,8 +74,9 @@ class BeatTracker:
 
     def _is_flush_beginning(self, last_start: int, onset: Onset) -> bool:
         """A premature beat is weaker than the last; a flush climbs far above it and stays there."""
-        level = self._measured.read(onset.decided - round(_LEVEL_S * self._rate_hz), onset.decided).mean()
-        return bool(level > self._measured.read(last_start, onset.sample).max() + _FLUSH_STEP_MMHG)
+        latest = self._measured.read(onset.decided - round(_LEVEL_S * self._rate_hz), onset.decided)
+        peak = highest(self._measured.read(last_start, onset.sample))
+        return float(latest.sum()) / len(latest) > peak + _FLUSH_STEP_MMHG
 
     def _measure(self, start: int, stop: int, whole: bool) -> Cycle | None:
         if stop - start < _SHORTEST_CYCLE_S * self._rate_hz:

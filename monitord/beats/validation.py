@@ -112,7 +112,7 @@ class BeatValidator:
             return BeatFault.OUT_OF_RANGE
         if is_clipped(cycle):
             return BeatFault.CLIPPED
-        base = max(beat.diastolic, (beat.diastolic + float(cycle[-1])) / 2)
+        base = max(beat.diastolic, (beat.diastolic + cycle.item(-1)) / 2)
         # A pulse is a peak over the line between its feet, and has come down again by its end.
         if beat.mean - base > 0.68 * (beat.systolic - base) or base > beat.diastolic + 0.46 * pulse:
             return BeatFault.SHAPE

@@ -80,6 +80,9 @@ class AlarmBoard:
     def is_present(self, line: str, kind: AlarmKind) -> bool:
         return self.present(line, kind) is not None
 
+    def any_present(self, line: str, kinds: Iterable[AlarmKind]) -> bool:
+        return bool(self._alarms) and any(self.is_present(line, kind) for kind in kinds)
+
     def start(
         self,
         line: str,

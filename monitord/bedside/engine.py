@@ -26,7 +26,7 @@ from monitord.events import Event
 from monitord.events.actions import PatientChange, StaffAction
 from monitord.events.alarms import Alarm, AlarmKind, AlarmState
 from monitord.events.flushes import FlushTest, Trigger, ValvePulse
-from monitord.samples import MAX_BLOCK_S, History, Samples
+from monitord.samples import MAX_BLOCK_S, History, Samples, highest
 from monitord.terms import MAX_RATE_HZ, MIN_RATE_HZ, Patient
 
 _EQUIPMENT_ALARMS = (
@@ -97,7 +97,7 @@ class BedEngine:
 
     def feed(self, block: Samples) -> list[Event]:
         """`block` has a row per sample: the lines in order, then any respiration. NaN marks a gap."""
-        if not abs(block).max(initial=0) < _IMPOSSIBLE:
+        if block.size and not highest(abs(block)) < _IMPOSSIBLE:
             block = np.where(abs(block) < _IMPOSSIBLE, block, np.nan)
         step = int(MAX_BLOCK_S * self.rate_hz)
         for first in range(0, len(block), step):

@@ -24,6 +24,7 @@ _BLOCKED_FLAT_S = 9
 _UNREADABLE_S = 25.0
 _BLOCKED_S = 90.0
 _NO_EVIDENCE_OF_PULSE = (BeatFault.GAP, BeatFault.INTERRUPTED, BeatFault.SHAPE)
+_BLINDNESS = (AlarmKind.NO_SIGNAL, AlarmKind.NO_PULSE, AlarmKind.DISCONNECTION)
 _PAUSE_S = 1.2
 """Between the end given to a beat that nothing followed, and the next beat."""
 _PAUSES_WITHIN_S = 60.0
@@ -169,9 +170,6 @@ class PulseWatch:
         )
         return Signal.HIGH if climbing or self.level > usual.systolic + self._scale.step else Signal.PULSELESS
 
-    def _is(self, kind: AlarmKind) -> bool:
-        return self._alarms.is_present(self._line, kind)
-
     def _raise_alarms(self, now_s: float) -> None:
         alarms, line, signal = self._alarms, self._line, self.signal
         if signal is Signal.MISSING:
@@ -189,7 +187,7 @@ class PulseWatch:
         elif signal is Signal.PULSELESS and self._flat_seconds >= _NO_PULSE_S:
             detail = "the catheter may be wedged" if self._pulmonary else ""
             alarms.start(line, AlarmKind.NO_PULSE, detail, priority=self._priority)
-        if any(map(self._is, (AlarmKind.NO_SIGNAL, AlarmKind.NO_PULSE, AlarmKind.DISCONNECTION))):
+        if alarms.any_present(line, _BLINDNESS):
             # Leave the returning pulse time to give a trend.
             self._last_readable_s = max(self._last_readable_s, now_s - _UNREADABLE_S / 2)
         elif now_s - self._last_readable_s >= _UNREADABLE_S:

@@ -13,9 +13,11 @@ _LEAST_FALL_MMHG = 4.0
 def is_clipped(beat: Samples) -> bool:
     """Whether the beat's top is flat, with sides too steep for rounding to explain it."""
     first = int(beat.argmax())
-    length = int((beat[first:] != beat[first]).argmax())
-    if length < _SHORTEST_TOP:
+    top, last = beat.item(first), first + _SHORTEST_TOP - 1
+    if last >= len(beat) or beat.item(last) != top:
         return False
-    beside = max(beat[max(0, first - length)], beat[min(len(beat), first + 2 * length) - 1])
-    step = np.diff(np.unique(beat)).min()
-    return bool(beat[first] - beside > max(_ROUND_FALL_STEPS * step, _LEAST_FALL_MMHG))
+    length = int((beat[first:] != top).argmax())
+    fall = top - max(beat.item(max(0, first - length)), beat.item(min(len(beat), first + 2 * length) - 1))
+    if length < _SHORTEST_TOP or fall <= _LEAST_FALL_MMHG:
+        return False
+    return bool(fall > _ROUND_FALL_STEPS * np.diff(np.unique(beat)).min())
