@@ -18,12 +18,12 @@ from monitord import __version__
 from monitord.config import Settings
 from monitord.daemon.storage_backlog import Backlog
 from monitord.daemon.storage_link import DatabaseLink
+from monitord.daemon.storage_retention import keep_retention
 from monitord.daemon.system_alarms import SystemAlarms
 from monitord.errors import InputError
 from monitord.events import SYSTEM
 from monitord.events.alarms import AlarmKind
 from monitord.events.flushes import FlushTest
-from monitord.store import retention
 from monitord.store.database import Database, DatabaseUnavailable
 from monitord.store.leases import LEASE_S, Lease, daemon_name, hold_beds, release_beds
 from monitord.store.notes import Configuration, Loss, without_secrets
@@ -38,7 +38,6 @@ _GATHER_S = 0.1
 _RETRY_S = 0.5
 _RENEW_S = 5.0
 _ALARM_AFTER_S = 2.0
-_RETENTION_S = 3600.0
 _LAST_WRITE_S, _LAST_COUNT_S = 0.8, 0.2
 
 
@@ -121,7 +120,7 @@ class Storage:
     async def run(self) -> None:
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(self._backlog.keep_safe)
-            tasks.start_soon(self._keep_retention)
+            tasks.start_soon(keep_retention, self, self._settings.database, self._origin)
             while True:
                 self._arrival = anyio.Event()
                 if not await self._store_backlog():
@@ -229,24 +228,3 @@ class Storage:
         for bed, part in {SYSTEM: settings, **parts}.items():
             note = Configuration(__version__, self._daemon, part)
             self._backlog.add(note_parcel(bed, self._started_at, note, self._origin, next(self._numbers)))
-
-    async def _keep_retention(self) -> None:
-        while trend_days := self._settings.database.trend_days:
-            await self._commit.wait()
-            try:
-                await self._retire(trend_days, self._settings.database.audit_days)
-            except DatabaseUnavailable as error:
-                log.warning("retention waits for its next turn: %s", error)
-            except Exception as error:
-                # A damaged row must not stop the beds. The error's text could quote it.
-                log.error("retention waits for its next turn: unexpected %s", type(error).__name__)
-            await anyio.sleep(_RETENTION_S)
-
-    async def _retire(self, trend_days: int, audit_days: int | None) -> None:
-        now, origin = datetime.now(UTC), self._origin
-        for bed in sorted(self.owned_beds):
-            await self.transact(
-                partial(retention.retire_trends, origin=origin, now=now, bed=bed, days=trend_days)
-            )
-        if audit_days:
-            await self.transact(partial(retention.retire_audit, origin=origin, now=now, days=audit_days))

@@ -6,14 +6,14 @@ from contextlib import suppress
 import anyio
 
 from monitord.config.devices import ModbusRelay
-from monitord.devices import modbus
+from monitord.devices import modbus, modbus_frames
 from monitord.devices.interfaces import PulseNotSent, ValveFoundOpen
 from monitord.errors import DeviceError
 
 _ANSWER_S = 0.2
 _ECHO_S = 0.5
 _TRIES = 3
-_Query = Callable[[int, int], modbus.Request]
+_Query = Callable[[int, int], modbus_frames.Request]
 
 
 class RelayValve:
@@ -23,25 +23,25 @@ class RelayValve:
         self._unit, self._relay = settings.unit, settings.relay
         self._bus = bus
         self._name = f"relay {settings.relay} of unit {settings.unit}"
-        self._off = modbus.off(settings.unit, settings.relay)
+        self._off = modbus_frames.off(settings.unit, settings.relay)
         self._answered: set[_Query] = set()
         self._sound = False
 
     async def check(self) -> None:
         was_sound, self._sound = self._sound, False
-        if not was_sound or modbus.read_states not in self._answered:
+        if not was_sound or modbus_frames.read_states not in self._answered:
             await self._ask(self._off)
-        states = await self._query(modbus.read_states, probe=not was_sound)
-        if states and modbus.is_on(states, self._relay):
+        states = await self._query(modbus_frames.read_states, probe=not was_sound)
+        if states and modbus_frames.is_on(states, self._relay):
             await self._ask(self._off)
             raise ValveFoundOpen(f"{self._name} was found on, and has been told to switch off")
-        modes = await self._query(modbus.read_modes, probe=not was_sound)
-        if modes and modbus.follows_input(modes, self._relay):
+        modes = await self._query(modbus_frames.read_modes, probe=not was_sound)
+        if modes and modbus_frames.follows_input(modes, self._relay):
             raise DeviceError(f"{self._name} follows an input of its board; set its control mode to 0")
         self._sound = True
 
     async def pulse(self, duration_s: float, time_s: float) -> None:
-        request = modbus.pulse(self._unit, self._relay, duration_s)
+        request = modbus_frames.pulse(self._unit, self._relay, duration_s)
         async with self._bus.urgent_turn():
             if not self._sound:
                 raise PulseNotSent(f"{self._name} has not passed its check")
@@ -71,27 +71,27 @@ class RelayValve:
                 outcome = "was told to switch off"
                 break
         with suppress(DeviceError):
-            states = await self._bus.exchange(modbus.read_states(self._unit, self._relay), _ANSWER_S)
-            outcome = "still reads on" if modbus.is_on(states, self._relay) else "reads off"
+            states = await self._bus.exchange(modbus_frames.read_states(self._unit, self._relay), _ANSWER_S)
+            outcome = "still reads on" if modbus_frames.is_on(states, self._relay) else "reads off"
         return f"{self._name} {outcome}"
 
     async def _query(self, query: _Query, *, probe: bool) -> bytes | None:
         if query in self._answered:
             return await self._ask(query(self._unit, self._relay))
         if probe:
-            with suppress(modbus.Refused, modbus.Unanswered):
+            with suppress(modbus_frames.Refused, modbus.Unanswered):
                 answer = await self._ask(query(self._unit, self._relay))
                 self._answered.add(query)
                 return answer
         return None
 
-    async def _ask(self, request: modbus.Request) -> bytes:
+    async def _ask(self, request: modbus_frames.Request) -> bytes:
         """For requests that are safe to repeat."""
         for _ in range(_TRIES - 1):
             with suppress(modbus.Unanswered):
                 return await self._ask_once(request)
         return await self._ask_once(request)
 
-    async def _ask_once(self, request: modbus.Request) -> bytes:
+    async def _ask_once(self, request: modbus_frames.Request) -> bytes:
         async with self._bus.routine_turn(self):
             return await self._bus.exchange(request, _ANSWER_S)

@@ -9,6 +9,7 @@ from datetime import datetime, tzinfo
 from monitord import __version__
 from monitord.bedside.examination import examine
 from monitord.config.correction import CorrectionSettings
+from monitord.control.wording import aligned
 from monitord.events.flushes import CorrectionChange, Estimate, FlushTest
 from monitord.events.vitals import Pressures, Trend
 from monitord.listings.audit_words import flush_words, parameter_words, summary
@@ -116,9 +117,7 @@ def _comparison_lines(stored: FlushTest, again: FlushTest) -> Iterator[str]:
     ]
     verdicts = [f"{test.finding} {parameter_words(test.parameters, '')}" for test in (stored, again)]
     table.append(("verdict", verdicts[0], verdicts[1]))
-    widths = [max(len(row[column]) for row in table) for column in (0, 1)]
-    for name, first, second in table:
-        yield f"    {name:{widths[0]}}  {first:{widths[1]}}  {second}".rstrip()
+    yield from (f"    {row}" for row in aligned(table))
     if stored.reason != again.reason:
         yield f"    recomputed: {flush_words(again)}"
 

@@ -1,8 +1,6 @@
-"""A stored trend of any length, averaged into as many spans as a page can show."""
+"""The figure of a stored trend."""
 
-import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from typing import Any
 
@@ -16,111 +14,26 @@ from matplotlib.patches import Patch
 from monitord.errors import InputError
 from monitord.plain_text import terminal_text
 from monitord.plots.style import ACCENT, CORRECTED, GOOD, INVALID, MEASURED, drawing
+from monitord.plots.trend_spans import END_EXPIRATORY, RAW, SHOWN, Panel, Span
 from monitord.terms import EPOCH_S
 
-_MOST_SPANS = 1200
 _MOST_PANELS = 32
 _DAY_S = 86400
-_SHOWN = ("systolic", "diastolic", "mean")
-_RAW = ("raw_systolic", "raw_diastolic", "raw_mean")
-_END_EXPIRATORY = ("end_expiratory_systolic", "end_expiratory_diastolic", "end_expiratory_mean")
 _SERIES = (
-    (_RAW, MEASURED, "measured"),
-    (_SHOWN, CORRECTED, "corrected"),
-    (_END_EXPIRATORY, GOOD, "end-expiratory"),
+    (RAW, MEASURED, "measured"),
+    (SHOWN, CORRECTED, "corrected"),
+    (END_EXPIRATORY, GOOD, "end-expiratory"),
 )
-_NUMBERS = (*_RAW, *_SHOWN, *_END_EXPIRATORY)
-
-
-@dataclass(slots=True)
-class _Span:
-    first_s: float
-    last_s: float
-    epochs: int = 0
-    invalid: int = 0
-    altered: bool = False
-    """Whether any shown number differs from the measured one."""
-    lowest_mean: float = math.inf
-    highest_mean: float = -math.inf
-    sums: dict[str, float] = field(default_factory=lambda: dict.fromkeys(_NUMBERS, 0.0))
-    counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(_NUMBERS, 0))
-
-    def add(self, row: Mapping[Any, Any], time_s: float) -> None:
-        self.last_s = time_s
-        self.epochs += 1
-        if not row["valid"]:
-            self.invalid += 1
-            return
-        self.altered = self.altered or row["corrected"] or row["mean"] != row["raw_mean"]
-        self.lowest_mean = min(self.lowest_mean, row["mean"])
-        self.highest_mean = max(self.highest_mean, row["mean"])
-        for name in _NUMBERS:
-            if (number := row[name]) is not None:
-                self.sums[name] += number
-                self.counts[name] += 1
-
-    def absorb(self, later: "_Span") -> None:
-        self.last_s = later.last_s
-        self.epochs += later.epochs
-        self.invalid += later.invalid
-        self.altered = self.altered or later.altered
-        self.lowest_mean = min(self.lowest_mean, later.lowest_mean)
-        self.highest_mean = max(self.highest_mean, later.highest_mean)
-        for name in _NUMBERS:
-            self.sums[name] += later.sums[name]
-            self.counts[name] += later.counts[name]
-
-    def average(self, name: str) -> float:
-        drawn = self.counts[name] and (self.altered or name not in _SHOWN)
-        return self.sums[name] / self.counts[name] if drawn else math.nan
-
-
-class _Panel:
-    """One line's spans, in stays: no span or curve joins two patients."""
-
-    def __init__(self) -> None:
-        self.width_s = float(EPOCH_S)
-        self.stays: list[tuple[str | None, list[_Span]]] = []
-        self.simulated = False
-        self._span_count = 0
-
-    def add(self, row: Mapping[Any, Any]) -> None:
-        time_s = row["at"].timestamp()
-        self.simulated = self.simulated or row["simulated"]
-        if not self.stays or self.stays[-1][0] != row["patient"]:
-            self.stays.append((row["patient"], []))
-        spans = self.stays[-1][1]
-        if not spans or not self._reaches(spans[-1], time_s):
-            spans.append(_Span(time_s, time_s))
-            self._span_count += 1
-        spans[-1].add(row, time_s)
-        if self._span_count > _MOST_SPANS + len(self.stays):
-            self._widen()
-
-    def _reaches(self, span: _Span, time_s: float) -> bool:
-        return time_s - span.first_s < self.width_s - EPOCH_S / 2
-
-    def _widen(self) -> None:
-        self.width_s *= 2
-        for _, spans in self.stays:
-            merged = spans[:1]
-            for span in spans[1:]:
-                if self._reaches(merged[-1], span.last_s):
-                    merged[-1].absorb(span)
-                else:
-                    merged.append(span)
-            spans[:] = merged
-        self._span_count = sum(len(spans) for _, spans in self.stays)
 
 
 def trend_figure(rows: Iterable[Mapping[Any, Any]], zone: tzinfo, *, identity: bool) -> Figure:
     """A panel for each line. `rows` are the trend table's, in order of time within a line."""
-    panels: dict[tuple[str, str], _Panel] = {}
+    panels: dict[tuple[str, str], Panel] = {}
     for row in rows:
         if (place := (row["bed"], row["line"])) not in panels:
             if len(panels) == _MOST_PANELS:
                 raise InputError(f"a plot holds at most {_MOST_PANELS} lines; choose a bed or a patient")
-            panels[place] = _Panel()
+            panels[place] = Panel()
         panels[place].add(row)
     if not panels:
         raise InputError("no stored trend matches, so there is nothing to plot")
@@ -136,7 +49,7 @@ def trend_figure(rows: Iterable[Mapping[Any, Any]], zone: tzinfo, *, identity: b
     return figure
 
 
-def _draw_panel(axes: Axes, title: str, panel: _Panel, identity: bool) -> None:
+def _draw_panel(axes: Axes, title: str, panel: Panel, identity: bool) -> None:
     for number, (patient, spans) in enumerate(panel.stays):
         start = spans[0].first_s / _DAY_S
         if number:
@@ -151,7 +64,7 @@ def _draw_panel(axes: Axes, title: str, panel: _Panel, identity: bool) -> None:
     axes.margins(x=0.005, y=0.12)
 
 
-def _draw_stay(axes: Axes, spans: list[_Span], width_s: float) -> None:
+def _draw_stay(axes: Axes, spans: list[Span], width_s: float) -> None:
     # Matplotlib's dates are days since 1970.
     starts = np.array([span.first_s for span in spans]) / _DAY_S
     ends = np.array([span.last_s + EPOCH_S for span in spans]) / _DAY_S

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitord.devices import modbus
+from monitord.devices import modbus_frames
 from monitord.devices.catalogue import make_devices
 from monitord.devices.interfaces import PulseNotSent
 from monitord.errors import DeviceError
@@ -33,16 +33,16 @@ def valve_on(boards):
 
 
 def test_frames_match_the_makers():
-    assert modbus.pulse(1, 0, 0.3).frame == PULSE
-    assert modbus.pulse(1, 0, 0.7).frame == bytes.fromhex("01 05 02 00 00 07 8D B0")
-    assert (modbus.off(1, 0).frame, modbus.read_states(1, 0).frame) == (OFF, READ)
-    assert modbus.read_modes(1, 0).frame == bytes.fromhex("01 03 10 00 00 08 40 CC")
+    assert modbus_frames.pulse(1, 0, 0.3).frame == PULSE
+    assert modbus_frames.pulse(1, 0, 0.7).frame == bytes.fromhex("01 05 02 00 00 07 8D B0")
+    assert (modbus_frames.off(1, 0).frame, modbus_frames.read_states(1, 0).frame) == (OFF, READ)
+    assert modbus_frames.read_modes(1, 0).frame == bytes.fromhex("01 03 10 00 00 08 40 CC")
 
 
 @given(st.integers(-1, 600), st.floats() | st.floats(0, 3))
 def test_the_encoder_never_asks_for_more_than_a_second(relay, duration_s):
     try:
-        frame = modbus.pulse(1, relay, duration_s).frame
+        frame = modbus_frames.pulse(1, relay, duration_s).frame
     except PulseNotSent:
         assert not 0 <= relay < 32 or math.isnan(duration_s) or duration_s < 0.1
     else:
@@ -51,10 +51,10 @@ def test_the_encoder_never_asks_for_more_than_a_second(relay, duration_s):
 
 
 def test_only_a_sound_echo_confirms_a_pulse():
-    request = modbus.pulse(1, 0, 0.3)
+    request = modbus_frames.pulse(1, 0, 0.3)
     assert request.answer_in(b"\0\x01\x05" + OFF + PULSE) == b""
     assert [request.answer_in(heard) for heard in (PULSE[:7], PULSE[:7] + b"\0", OFF)] == [None] * 3
-    with pytest.raises(modbus.Refused, match="code 3"):
+    with pytest.raises(modbus_frames.Refused, match="code 3"):
         request.answer_in(bytes.fromhex("01 85 03 02 91"))
 
 

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from monitord.cli.stored_data import parse_time
+from monitord.cli.times import parse_time
 from monitord.errors import InputError
 from monitord.events.actions import PatientChange
 from monitord.events.flushes import CorrectionChange

@@ -302,7 +302,7 @@ async def test_a_fault_in_retention_stops_nothing_else(database, database_url, t
     def damaged(*_, **__):
         raise ValueError("T0001")
 
-    monkeypatch.setattr(storage_module.retention, "retire_trends", damaged)
+    monkeypatch.setattr("monitord.store.retention.retire_trends", damaged)
     async with running(tmp_path, database_url, trend_days=7) as daemon:
         await until(lambda: "retention waits" in caplog.text)
         daemon.put(action(0))

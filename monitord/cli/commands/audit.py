@@ -6,7 +6,7 @@ from argparse import ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from monitord.cli import stored_data
+from monitord.cli import stored_data, times
 from monitord.cli.arguments import Subcommands, add_command, add_group, settings_from
 from monitord.errors import InputError
 from monitord.plain_text import terminal_text
@@ -43,12 +43,12 @@ def register(subcommands: Subcommands) -> None:
     explain.add_argument("--bed", help="needed if there are several")
     explain.add_argument("--line", help="needed if the bed has several")
     explain.add_argument(
-        "--at", required=True, metavar="TIME", help=f"as in an HL7 message; {stored_data.TIME_HELP}"
+        "--at", required=True, metavar="TIME", help=f"as in an HL7 message; {times.TIME_HELP}"
     )
     explain.add_argument(
         "--plot", type=Path, metavar="FILE", help="draw the response against its fit (.png, .pdf or .svg)"
     )
-    stored_data.add_zone(explain)
+    times.add_zone(explain)
 
 
 def print_verification(result: "Verification") -> int:
@@ -79,7 +79,7 @@ def _history(arguments: Namespace) -> None:
     selection, form = stored_data.selection_from(arguments), stored_data.format_from(arguments, _FORMATS)
     if unknown := set(arguments.kind) - set(AuditKind):
         raise InputError(f"--kind: {min(unknown)!r} is not one of {', '.join(AuditKind)}")
-    settings, zone = settings_from(arguments), stored_data.zone_from(arguments)
+    settings, zone = settings_from(arguments), times.zone_from(arguments)
     with command_connection(settings) as connection, stored_data.text_output(arguments.out) as stream:
         count = write_history(history(connection, selection, arguments.kind), form, zone, stream)
     stored_data.remark_on_completeness(settings.state_dir, count > 0)
@@ -99,9 +99,9 @@ def _explain(arguments: Namespace) -> int:
     from monitord.store.provenance import epoch_at, provenance_of
     from monitord.store.schema import command_connection
 
-    settings, zone = settings_from(arguments), stored_data.zone_from(arguments)
+    settings, zone = settings_from(arguments), times.zone_from(arguments)
     bed, line = _place(arguments, settings)
-    at = stored_data.parse_time("--at", arguments.at, zone)
+    at = times.parse_time("--at", arguments.at, zone)
     with command_connection(settings) as connection:
         epoch = epoch_at(connection, bed, line, at)
         if epoch is None:

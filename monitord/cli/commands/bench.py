@@ -24,7 +24,8 @@ from monitord.cli.bench_arguments import (
 )
 from monitord.cli.bench_filter import add_filter
 from monitord.cli.file_flags import add_file_flags, hints_from
-from monitord.cli.stored_data import add_selection, selection_from, zone_from
+from monitord.cli.stored_data import add_selection, selection_from
+from monitord.cli.times import zone_from
 from monitord.errors import InputError
 from monitord.terms import CorrectionMethod, LineParameters
 

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from monitord.cli import stored_data
+from monitord.cli import stored_data, times
 from monitord.cli.arguments import Subcommands, add_command, add_group, settings_from
 from monitord.errors import InputError
 
@@ -28,7 +28,7 @@ def _trend(arguments: Namespace) -> None:
     from monitord.store.schema import command_connection
 
     selection, form = stored_data.selection_from(arguments), stored_data.format_from(arguments, _FORMATS)
-    zone, identity = stored_data.zone_from(arguments), not arguments.no_identity
+    zone, identity = times.zone_from(arguments), not arguments.no_identity
     if form in _PLOTS and not arguments.out:
         raise InputError(f"--format {form} needs --out FILE")
     settings, found = settings_from(arguments), True

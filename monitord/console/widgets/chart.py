@@ -8,12 +8,12 @@ from monitord.console.canvas import Canvas, Ink, Scale, Values
 from monitord.console.traces import AXIS_WIDTH
 from monitord.console.widgets.plot import Plot
 from monitord.control.details import FlushView
+from monitord.correction.distortion import ACCEPTABLE_MMHG, second_order_gains, slow_and_fast_pulses
 from monitord.line.model import describe
-from monitord.line.reference_pulses import FourierPulse, devasahayam_pulse
+from monitord.line.reference_pulses import FourierPulse
 from monitord.terms import LineParameters
 
 _FREQUENCY_HZ, _DAMPING = Scale(0, 40), Scale(0, 1.5)
-_TOLERABLE_MMHG = 3
 
 
 class Chart(Plot):
@@ -31,7 +31,7 @@ class Chart(Plot):
         if canvas.height < 6 or canvas.width < 20:
             return
         area = canvas.part(slice(1, -2), slice(AXIS_WIDTH, None))
-        area.dots(_errors(2 * area.width, 4 * area.height) <= _TOLERABLE_MMHG, Ink.GRID)
+        area.dots(_errors(2 * area.width, 4 * area.height) <= ACCEPTABLE_MMHG, Ink.GRID)
         canvas.write(0, 0, "damping")
         for damping in (0, 0.5, 1, 1.5):
             canvas.write(0, 1 + area.row_of(damping, _DAMPING), f"{damping:.1f}")
@@ -41,7 +41,7 @@ class Chart(Plot):
             )
         for hz, damping, word in ((1, 1.3, "reads low"), (1, 0, "reads high"), (24, 0.6, " reads true ")):
             area.write(_column(area, hz), area.row_of(damping, _DAMPING), word)
-        canvas.write(0, canvas.height - 1, f"shaded: reference pulses within {_TOLERABLE_MMHG} mmHg")
+        canvas.write(0, canvas.height - 1, f"shaded: reference pulses within {ACCEPTABLE_MMHG:g} mmHg")
         if self.place:
             row = area.row_of(self.place.damping, _DAMPING)
             area.write(_column(area, self.place.natural_frequency_hz), row, "●", Ink.MARK)
@@ -57,7 +57,7 @@ def _column(area: Canvas, hz: float) -> int:
 @lru_cache(maxsize=2)
 def _errors(columns: int, rows: int) -> Values:
     """The worst systolic or diastolic error of an uncorrected line on Devasahayam's slow and fast pulses."""
-    pulses = devasahayam_pulse(), devasahayam_pulse(120, 180, 90)
+    pulses = slow_and_fast_pulses().values()
     frequencies_hz = np.linspace(*_FREQUENCY_HZ, columns + 1)[1:]
     dampings = np.linspace(_DAMPING.high, 0.01, rows)
     errors = [[_error(pulse, frequencies_hz, damping) for damping in dampings] for pulse in pulses]
@@ -66,9 +66,8 @@ def _errors(columns: int, rows: int) -> Values:
 
 def _error(pulse: FourierPulse, frequencies_hz: Values, damping: float) -> Values:
     turns = np.exp(2j * np.pi * np.outer(np.arange(len(pulse.harmonics)), np.arange(96) / 96))
-    ratio = pulse.frequencies_hz / frequencies_hz[:, None]
     true = (pulse.harmonics @ turns).real
-    measured = ((pulse.harmonics / (1 - ratio**2 + 2j * damping * ratio)) @ turns).real
+    measured = ((pulse.harmonics * second_order_gains(pulse, frequencies_hz, damping)) @ turns).real
     return np.asarray(
         np.maximum(abs(measured.max(axis=1) - true.max()), abs(measured.min(axis=1) - true.min()))
     )

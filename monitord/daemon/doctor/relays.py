@@ -9,7 +9,7 @@ from monitord.config import Settings
 from monitord.config.devices import ModbusRelay
 from monitord.daemon.doctor.findings import Finding, Grade
 from monitord.daemon.doctor.ports import RELAY_REMEDY, remedy_for
-from monitord.devices import modbus
+from monitord.devices import modbus, modbus_frames
 from monitord.errors import DeviceError
 
 _ANSWER_S = 0.5
@@ -41,10 +41,10 @@ async def check_relays(settings: Settings) -> list[Finding]:
 async def _check(subject: str, valve: ModbusRelay, bus: modbus.Bus) -> Finding:
     name, modes = f"{valve.port}: relay {valve.relay} of unit {valve.unit}", None
     try:
-        states = await _ask(bus, modbus.read_states(valve.unit, valve.relay))
-        with suppress(modbus.Refused, modbus.Unanswered):
-            modes = await _ask(bus, modbus.read_modes(valve.unit, valve.relay))
-    except modbus.Refused:
+        states = await _ask(bus, modbus_frames.read_states(valve.unit, valve.relay))
+        with suppress(modbus_frames.Refused, modbus.Unanswered):
+            modes = await _ask(bus, modbus_frames.read_modes(valve.unit, valve.relay))
+    except modbus_frames.Refused:
         remedy = "none if it is a board that cannot be read; the daemon checks it by switching it off"
         return Finding(Grade.WARNING, subject, f"{name} answers, but will not say its state", remedy)
     except modbus.Unanswered as error:
@@ -52,16 +52,16 @@ async def _check(subject: str, valve: ModbusRelay, bus: modbus.Bus) -> Finding:
         return Finding(Grade.FAILED, subject, str(error), remedy)
     except DeviceError as error:
         return Finding(Grade.FAILED, subject, str(error), remedy_for(str(error), RELAY_REMEDY))
-    if modbus.is_on(states, valve.relay):
+    if modbus_frames.is_on(states, valve.relay):
         remedy = "clamp the flush line now, then cut the board's power"
         return Finding(Grade.FAILED, subject, f"{name} is on, so the valve is open", remedy)
-    if modes and modbus.follows_input(modes, valve.relay):
+    if modes and modbus_frames.follows_input(modes, valve.relay):
         seen = f"{name} follows an input of its board"
         return Finding(Grade.FAILED, subject, seen, "set its control mode to 0")
     return Finding(Grade.OK, subject, f"{name} is off")
 
 
-async def _ask(bus: modbus.Bus, request: modbus.Request) -> bytes:
+async def _ask(bus: modbus.Bus, request: modbus_frames.Request) -> bytes:
     async with bus.routine_turn(bus):
         for _ in range(_TRIES - 1):
             with suppress(modbus.Unanswered):
