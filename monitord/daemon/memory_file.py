@@ -30,6 +30,7 @@ class MemoryFile:
         self._path = state_dir / "beds" / f"{bed}.json"
         self._writing = anyio.Lock()
         self._changed = anyio.Event()
+        self._changes = self._saved_changes = 0
         self.was_unreadable = False
 
     def load(self) -> BedMemory:
@@ -48,17 +49,19 @@ class MemoryFile:
         return replace(memory, token=secrets.token_hex(8))
 
     def mark_changed(self) -> None:
+        self._changes += 1
         self._changed.set()
 
     async def save(self, memory: Callable[[], BedMemory]) -> bool:
         """True once it is on the disk. `memory` gives times that count from now."""
         async with self._writing:
-            text = _Saved(at=datetime.now(UTC), memory=memory()).model_dump_json()
+            changes, text = self._changes, _Saved(at=datetime.now(UTC), memory=memory()).model_dump_json()
             try:
                 await anyio.to_thread.run_sync(self._write, text)
             except OSError as error:
                 log.error("%s cannot be written: %s", self._path, error.strerror)
                 return False
+            self._saved_changes = changes
         return True
 
     async def keep_saved(self, memory: Callable[[], BedMemory]) -> None:
@@ -67,10 +70,10 @@ class MemoryFile:
                 await self._changed.wait()
                 self._changed = anyio.Event()
                 if not await self.save(memory):
-                    self.mark_changed()
+                    self._changed.set()
                     await anyio.sleep(5)
         finally:
-            if self._changed.is_set():
+            if self._saved_changes != self._changes:
                 with anyio.move_on_after(0.5, shield=True):
                     await self.save(memory)
 
