@@ -13,11 +13,10 @@ import anyio
 import serial
 
 from monitord.config.devices import network_address
+from monitord.devices.pacing import next_round
 from monitord.devices.threads import detached
 from monitord.errors import DeviceError
 
-BLOCK_S = 0.045
-"""Bytes are gathered this long, because the engine's cost is per block rather than per sample."""
 _READ_BYTES = 65_536
 _MOST_READS = 64
 _CONNECT_S = 4.0
@@ -39,7 +38,6 @@ class Link:
         self.port = port
         self._device = device
         self._descriptor = device.fileno()
-        self._gathered = 0.0
 
     @classmethod
     async def open(cls, port: str, wire: Wire) -> "Link":
@@ -78,11 +76,9 @@ class Link:
         return self.waiting()
 
     async def gather(self) -> bytes:
-        """As `receive`, but at most once in `BLOCK_S`."""
-        await anyio.sleep_until(self._gathered + BLOCK_S)
-        data = await self.receive()
-        self._gathered = anyio.current_time()
-        return data
+        """As `receive`, but at most once a round."""
+        await next_round()
+        return await self.receive()
 
     async def send(self, data: bytes, timeout_s: float = _WRITE_S) -> None:
         with anyio.move_on_after(timeout_s):

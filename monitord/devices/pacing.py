@@ -1,4 +1,4 @@
-"""Playing prepared samples at the pace of a clock."""
+"""When sources hand over their samples, and playing prepared samples at the pace of a clock."""
 
 from collections.abc import Callable
 
@@ -7,10 +7,15 @@ import anyio
 from monitord.devices.interfaces import Deliver
 from monitord.samples import Samples
 
+ROUND_S = 0.03
+"""Live samples are gathered this long, because the engine's cost is per block rather than per sample."""
 _BLOCK_S = 0.08
-_LIVE_BLOCK_S = 0.05
-"""A sample waits this long for its block to fill, and is to be dealt with in twice that."""
 _LONGEST_BLOCK_S = 1.0
+
+
+async def next_round() -> None:
+    """All beds take their samples at one moment: woken one by one, each would find the caches cold."""
+    await anyio.sleep(ROUND_S - anyio.current_time() % ROUND_S)
 
 
 class Pace:
@@ -18,22 +23,31 @@ class Pace:
 
     def __init__(self, rate_hz: float, speed: float) -> None:
         self._per_second = rate_hz * speed
-        block_s = _LIVE_BLOCK_S if speed == 1 else min(_BLOCK_S * max(1.0, speed / 4), _LONGEST_BLOCK_S)
-        self._usual = round(block_s * rate_hz)
-        # Only a live source catches up in longer blocks: at any other speed, load must change no result.
-        self._most = round(_LONGEST_BLOCK_S * rate_hz) if speed == 1 else self._usual
+        self._live = speed == 1
+        block_s = _LONGEST_BLOCK_S if self._live else min(_BLOCK_S * max(1.0, speed / 4), _LONGEST_BLOCK_S)
+        self._block = round(block_s * rate_hz)
         self._played_until = anyio.current_time()
+        self._owed = 0
 
     async def play(self, take: Callable[[int], Samples], deliver: Deliver) -> None:
         """Deliver what `take` gives for a count of samples, until it gives none."""
         while True:
-            await anyio.sleep_until(self._played_until + self._usual / self._per_second)
-            due = int((anyio.current_time() - self._played_until) * self._per_second)
-            block = take(min(max(due, self._usual), self._most))
+            while not self._owed:
+                self._owed = await self._next_count()
+            block = take(self._owed)
             if not len(block):
                 return
+            self._owed -= len(block)
             self._played_until += len(block) / self._per_second
             await deliver(block)
+
+    async def _next_count(self) -> int:
+        if self._live:
+            await next_round()
+            return min(int((anyio.current_time() - self._played_until) * self._per_second), self._block)
+        # Blocks of one length, so that load changes no result.
+        await anyio.sleep_until(self._played_until + self._block / self._per_second)
+        return self._block
 
 
 async def play(take: Callable[[int], Samples], rate_hz: float, speed: float, deliver: Deliver) -> None:

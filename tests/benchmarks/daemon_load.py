@@ -99,15 +99,15 @@ def _report(ward, load):
     print(ward.title)
     fits, corrections = load.log.count(": flush test "), load.log.count(": correction on")
     troubled = load.beds_with("Monitoring") | load.beds_with("No signal")
-    in_time = np.mean(np.concatenate(load.delays_s) <= _MOST_DELAY_S)
+    in_time = np.mean(np.concatenate(load.finals_s) <= _MOST_DELAY_S)
     work = f"{fits} flushes judged, {corrections} corrections begun, {load.messages} messages delivered"
     return all(
         [
             _judged(work, bool(corrections and load.messages)),
             _judged(f"cores: {_in_parts(load.cores, '.2f')}", sum(load.cores) <= 1),
             _judged(f"peak MB: {_in_parts(load.megabytes, '.0f')}", sum(load.megabytes) <= _MOST_MB),
-            _judged(f"arrival to correction: {_percentiles_ms(load.delays_s)}", in_time >= 0.99),
-            _judged(f"with the corrector's look-ahead (not judged): {_percentiles_ms(load.finals_s)}", True),
+            _judged(f"arrival to corrected value: {_percentiles_ms(load.finals_s)}", in_time >= 0.99),
+            _judged(f"without the corrector's look-ahead: {_percentiles_ms(load.delays_s)}", True),
             _judged(f"kept from a processor by other work: {load.queued:.0%} of the time", True),
             _judged(f"beds that were late, restarted or lost samples: {len(troubled)}", not troubled),
         ]
