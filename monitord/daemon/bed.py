@@ -67,6 +67,10 @@ class BedRunner:
         self.engine.report(kind, present, detail)
         self._publish(self.engine.take_events())
 
+    async def remember(self) -> bool:
+        """True once the bed's memory, as it is now, is on the disk."""
+        return await self._file.save(self._memory)
+
     async def run(self) -> None:
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(self._file.keep_saved, self._memory)
@@ -100,15 +104,12 @@ class BedRunner:
 
     async def _run_group(self) -> None:
         source = self.devices.source
-        self.clock = SampleClock(source.rate_hz, source.speed)
         self._publish(self.engine.take_events())
         for line in self.engine.status().lines:
             if self._lines[line.name].flush.automatic and line.disarmed:
                 log.warning("%s %s: the valve is disarmed: %s", self.settings.id, line.name, line.disarmed)
         valves = {
-            name: ValveTask(
-                self._lines[name], valve, self.engine, self.clock, lambda: self._file.save(self._memory)
-            )
+            name: ValveTask(self._lines[name], valve, self.engine, self.clock, self.remember)
             for name, valve in self.devices.valves.items()
         }
         send, receive = anyio.create_memory_object_stream[Block](_QUEUED_BLOCKS if source.speed == 1 else 0)

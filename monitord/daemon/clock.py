@@ -82,8 +82,7 @@ class SampleClock:
     def start(self) -> None:
         """The signal begins now: the time since the clock was made is not lag."""
         self._position = _Arrival(0.0, self.monotonic())
-        if self._live:
-            self._offsets.bend(0.0, 0.0, self._wall())
+        self._offsets.bend(0.0, 0.0, self._wall())
 
     def advance(self, count: int) -> None:
         """That many more samples have fallen due on the host's own clock."""
