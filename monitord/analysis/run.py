@@ -28,6 +28,7 @@ from monitord.terms import EPOCH_S, LineKind
 Progress = Callable[[float], None]
 """Told the share that is done."""
 _LOWEST_LIKELY_MEAN = 20.0
+_HIGHEST_LIKELY_PULMONARY_MEAN = 60.0
 
 
 def analyze(path: Path, out: Path, request: Request, progress: Progress | None = None) -> dict[str, Any]:
@@ -81,6 +82,12 @@ def _doubts(recording: Recording, lines: Iterable[LineTally]) -> Iterator[str]:
         unlikely = not average or (line.kind is LineKind.ARTERIAL and average.mean < _LOWEST_LIKELY_MEAN)
         if unlikely and line.name not in labelled and not recording.hints.units:
             yield f"{line.name!r} has no unit and is unlike a pulse in mmHg; --units gives another"
+        # In French, Spanish and Italian, "PA" is the systemic pressure.
+        if average and line.kind is LineKind.PULMONARY and average.mean > _HIGHEST_LIKELY_PULMONARY_MEAN:
+            yield (
+                f"{line.name!r} is read as pulmonary but averages {average.mean:.0f} mmHg; "
+                "if it is systemic, give --arterial"
+            )
 
 
 class _Run:
