@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from monitord.config import Settings
-from monitord.devices.catalogue import make_devices
+from monitord.devices.catalogue import BedDevices, make_devices
 from monitord.errors import InputError
 from monitord.hl7.tls import check_certificates
 from monitord.line.components import expected_parameters
@@ -11,7 +11,8 @@ from monitord.store.database import Database
 from monitord.terms import MAX_RATE_HZ, MIN_RATE_HZ
 
 
-def preflight(settings: Settings, path: Path) -> None:
+def preflight(settings: Settings, path: Path) -> dict[str, BedDevices]:
+    """Gives the drivers that it had to make, so that no recording need be opened again."""
     Database.of(settings)
     check_certificates(settings)
     devices = make_devices(settings)
@@ -25,3 +26,4 @@ def preflight(settings: Settings, path: Path) -> None:
                 expected_parameters(line.components)
             except InputError as error:
                 raise InputError(f"{path}: bed {bed.id}, line {line.name}: {error}") from error
+    return devices

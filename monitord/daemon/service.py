@@ -16,6 +16,7 @@ from monitord.daemon.lock import own_state_folder
 from monitord.daemon.operations import operate
 from monitord.daemon.staff.register import StaffRegister
 from monitord.daemon.ward import Ward
+from monitord.devices.catalogue import BedDevices
 
 log = logging.getLogger(__name__)
 
@@ -30,9 +31,11 @@ async def _run_later(bed: BedRunner, delay_s: float) -> None:
 
 
 @asynccontextmanager
-async def running_ward(settings: Settings) -> AsyncIterator[Ward]:
+async def running_ward(
+    settings: Settings, devices: dict[str, BedDevices] | None = None
+) -> AsyncIterator[Ward]:
     with own_state_folder(settings.state_dir), control_socket(settings.state_dir) as listening:
-        ward = Ward(settings)
+        ward = Ward(settings, devices)
         await ward.storage.open()
         staff = StaffRegister(settings.state_dir, ward.record)
         server = ControlServer(Desk(ward, staff).answer)
@@ -73,10 +76,10 @@ async def until_signalled(*numbers: signal.Signals) -> AsyncIterator[None]:
             raise group.exceptions[0] from None
 
 
-async def serve(settings: Settings, duration_s: float | None = None) -> None:
+async def serve(settings: Settings, devices: dict[str, BedDevices], duration_s: float | None = None) -> None:
     """Run until SIGTERM or SIGINT, or for `duration_s`."""
     os.umask(0o007)
-    async with until_signalled(signal.SIGTERM, signal.SIGINT), running_ward(settings) as ward:
+    async with until_signalled(signal.SIGTERM, signal.SIGINT), running_ward(settings, devices) as ward:
         with anyio.move_on_after(duration_s):
             await operate(ward)
     log.info("stopped")

@@ -9,13 +9,13 @@ from monitord.daemon.hospital import Hospital
 from monitord.daemon.journal import log_record
 from monitord.daemon.storage import Storage
 from monitord.daemon.system_alarms import SystemAlarms
-from monitord.devices.catalogue import make_devices
+from monitord.devices.catalogue import BedDevices, make_devices
 from monitord.events import Record
 from monitord.store.writer import Entry
 
 
 class Ward:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, devices: dict[str, BedDevices] | None = None) -> None:
         self.settings = settings
         self.listeners: list[Callable[[Record], None]] = [log_record]
         """Each sees every record, and must not block."""
@@ -23,7 +23,7 @@ class Ward:
         self.storage = Storage(settings, self.alarms)
         self.hospital = Hospital(settings, self.storage, self.alarms)
         self.validator = CrossValidator()
-        devices = make_devices(settings)
+        devices = devices or make_devices(settings)
         self.beds = {
             bed.id: BedRunner(bed, devices[bed.id], settings.state_dir, self.validator, self.record)
             for bed in settings.beds

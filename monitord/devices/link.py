@@ -14,8 +14,8 @@ import serial
 
 from monitord.config.devices import network_address
 from monitord.devices.pacing import next_round
-from monitord.devices.threads import detached
 from monitord.errors import DeviceError
+from monitord.threads import detached
 
 _READ_BYTES = 65_536
 _MOST_READS = 64

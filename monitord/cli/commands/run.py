@@ -1,12 +1,11 @@
 """`run` and `check-config`."""
 
 import gc
-import signal
-import sys
 from argparse import Namespace
 from typing import TYPE_CHECKING
 
 from monitord.cli.arguments import Subcommands, add_command, positive_number, settings_from
+from monitord.cli.starting import exit_on_sigterm
 from monitord.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,29 +28,25 @@ def checked_settings(arguments: Namespace) -> "Settings":
     return settings
 
 
+@exit_on_sigterm()
 def _run(arguments: Namespace) -> int:
-    # Until the daemon listens for it, there is nothing to put away.
-    usual_handler = signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    try:
-        return _serve(checked_settings(arguments), arguments.duration)
-    finally:
-        signal.signal(signal.SIGTERM, usual_handler)
+    settings = settings_from(arguments)
 
-
-def _serve(settings: "Settings", duration_s: float | None) -> int:
     import logging
 
     import anyio
 
     from monitord.daemon.operations.log_writer import daemon_log
+    from monitord.daemon.preflight import preflight
     from monitord.daemon.service import serve
 
+    devices = preflight(settings, arguments.config)
     # A full collection that walked every imported module would hold up all beds.
     gc.collect()
     gc.freeze()
     with daemon_log(settings.operations):
         try:
-            anyio.run(serve, settings, duration_s)
+            anyio.run(serve, settings, devices, arguments.duration)
         except (InputError, OSError):
             raise
         except Exception:
