@@ -1,6 +1,7 @@
 """Choosing the reader for a file."""
 
 import gzip
+import os
 import zlib
 from pathlib import Path
 
@@ -25,6 +26,8 @@ def open_recording(path: Path, hints: Hints = _NO_HINTS) -> Recording:
             from monitord.recordings.wfdb_record import WfdbRecord
 
             return WfdbRecord(header, hints)
+        if path.is_dir() and not os.access(path, os.R_OK):
+            raise RecordingError(path, "the folder cannot be read")
         if not path.is_file():
             cause = "this is not a regular file" if path.exists() else "no such file or WFDB record"
             raise RecordingError(path, cause)

@@ -19,6 +19,7 @@ from monitord.terms import MAX_RATE_HZ, MIN_RATE_HZ, Channel
 BLOCK_ROWS = 2**15
 MAX_CHANNELS = 512
 MAX_GAP_S = 24 * 3600
+RATES_NEEDED = f"{MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz is needed"
 _LEAST_RANGE_MMHG = 2.0
 _LISTED_CHANNELS = 20
 _LONGEST_NUMBER = 20
@@ -91,7 +92,7 @@ class Recording(ABC):
             raise RecordingError(self.path, f"channel {twice!r} is chosen twice")
         scales = np.ones(len(columns))
         scales[: len(pressures)] = [self._mmhg_per_unit(column) for column in columns[: len(pressures)]]
-        self._check_rates([self.tracks[column] for column in columns[: len(pressures)]])
+        self._check_rates(columns[: len(pressures)])
         raw = self._signals(columns)
         names = tuple(map(self._name_as_asked, wanted, columns))
         # Unlike a generator, map lets go of the unscaled block, which counts when 64 beds replay at once.
@@ -148,13 +149,14 @@ class Recording(ABC):
             self.notes[f"unit {column}"] = f"{track.name!r} is labelled {track.unit!r} but read as {given}"
         return scale
 
-    def _check_rates(self, tracks: list[Track]) -> None:
+    def _check_rates(self, columns: list[int]) -> None:
+        tracks = [self.tracks[column] for column in columns]
         for track in tracks:
             if track.rate_hz is None:
                 continue
             has = f"channel {track.name!r} is sampled at {track.rate_hz:g} Hz"
             if not MIN_RATE_HZ <= track.rate_hz <= MAX_RATE_HZ:
-                raise ChannelError(self.path, f"{has}; {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz is needed")
+                raise ChannelError(self.path, f"{has}; {RATES_NEEDED}")
             if track.rate_hz != tracks[0].rate_hz:
                 raise ChannelError(self.path, f"{has}, unlike {tracks[0].name!r}; analyse it on its own")
             if self.hints.rate_hz not in (None, track.rate_hz):

@@ -25,6 +25,8 @@ SOUND = {
     "clock.csv": (
         "t;BP\n" + "".join(f'2024-01-02 10:00:00,{i:02};"{p}"\n' for i, p in enumerate(WAVE))
     ).encode(),
+    "labchart.txt": b"Interval=\t0.01 s\nChannelTitle=\tBP\nRange=\t250 mmHg\n" + b"70\n90\n80\n" * 4,
+    "acq.txt": b"10 msec/sample\n1 channels\nBP\nmmHg\nsec,CH1,\n,3,\n0,70,\n0.01,90,\n0.02,80,\n",
     "habets.txt": ("% header\n100\n1\n2 3\n% data\n" + "\n".join(map(str, WAVE))).encode(),
     "wave.edf": EDF.replace(b"EDF+C", b"EDF+D"),
     "case.vital": vital_files.START

@@ -31,7 +31,27 @@ def saved(tmp_path, content):
 
 
 SEMICOLONS = table("time_s;ABP", "{t:.3f};{p:.2f}").replace(".", ",")
+LABCHART = "Interval=\t0.008 s\nExcelDateTime=\t4.5e+004\t01/02/2024 10:00:00\nDateFormat=\t\n"
+LABCHART += "ChannelTitle=\tECG\tABP\tPAP\nRange=\t2.000 mV\t{}\t100.0 mmHg"
+ACQKNOWLEDGE = "study.acq\n8 msec/sample\n2 channels\nECG\nmV\nABP\nkPa\n"
 SAME = {
+    "LabChart": table(LABCHART.format("250.0 mmHg"), "{t}\t0.1\t{p}\t20"),
+    "LabChart without times": table(LABCHART.format("250.0 mmHg"), "0.1\t{p}\t{i}"),
+    "LabChart with dates": table(LABCHART.format("33.0 kPa"), "{t}\t01/02/2024\t0.1\t{p}\t20", 7.500616),
+    "LabChart, converted": table(
+        LABCHART.format("10.000 V") + "\nUnitName=\t*\tmmHg\t*", "{t}\t0.1\t{p}\t20"
+    ).replace("\n0.4\t", "\t#* remark\n0.4\t"),
+    "AcqKnowledge": table(ACQKNOWLEDGE + "milliSec,CH1,CH2,\n,500,500,", "{ms},0.1,{p},", 7.500616),
+    "AcqKnowledge without times": table(ACQKNOWLEDGE + "CH1\tCH2\t\n500\t500\t", "0.1\t{p}\t", 7.500616),
+    "spreadsheet days": "Time,ABP\n"
+    + "".join(f"{45323.5 + i / 125 / 86400:.10f},{p}\n" for i, p in enumerate(WAVE)),
+    "empty rows at the end": table("fs = 125 Hz\nABP,PAP", "{p},20") + ",\n" * 40_000,
+    "average at the end": table() + ",\n,91.3\n",
+    "weather": table("Air at 1013 hPa\ntime,ABP,Paw [cmH2O]", "{t},{p},5"),
+    "slower than the rows": "time,ECG,ABP\n"
+    + "".join(f"{i / 500},0.1,{WAVE[i // 4] if i % 4 == 1 else ''}\n" for i in range(2000)),
+    "times of its own": "time,ECG,time,ABP\n"
+    + "".join(f"{i / 500},0.1,{f'{i / 125},{WAVE[i]}' if i < 500 else ','}\n" for i in range(2000)),
     "clean": table(),
     "tabs": table().replace(",", "\t"),
     "bars": table().replace(",", "|"),
@@ -104,6 +124,32 @@ AMBIGUOUS = {
         "--units",
         {"units": "kPa"},
     ),
+    "unit in the title, and another in a column": (
+        table("ABP in kPa\ntime,ABP,Paw [cmH2O]", "{t},{p},5", 7.500616),
+        "ABP",
+        "mentions kPa",
+        {"units": "kPa"},
+    ),
+    "unit within a name": (table("t,ABP..cmH2O.", "{t},{p}", 0.735559), "1", "--units", {"units": "cmH2O"}),
+    "unit in the rows": (
+        table("t,ABP,unit", "{t},{p},cmH2O", 0.735559),
+        "ABP",
+        "--units",
+        {"units": "cmH2O"},
+    ),
+    "units out of line": (
+        table("t,ABP,PAP\nkPa,mmHg", "{t},{p},1", 7.500616),
+        "ABP",
+        "--units",
+        {"units": "kPa"},
+    ),
+    "two rates": (table("ECG fs: 500 Hz\nABP fs: 125 Hz\nABP", "{p}"), "ABP", "--rate", {"rate_hz": 125}),
+    "sample numbers": (
+        table("'sample interval','ABP'\n'0.008 sec','mmHg'", "{i},{p}"),
+        "ABP",
+        "--rate",
+        {"rate_hz": 125},
+    ),
     "scaled": (table("time_s,ABP [0.1 mmHg]"), "ABP", "not in pressure units", {"units": "mmHg"}),
     "volts": (table("time_s,ABP (mV)"), "ABP", "not in pressure units", {"units": "mmHg"}),
     "code page": (
@@ -131,6 +177,14 @@ REFUSED = {
     "line 300, column 'ABP': '8_0'": with_line(300, "2.384,8_0"),
     "line 2, column 'time_s'": with_line(2, "about 0.0,70"),
     "line 2, column 'ABP': 'x'": with_line(2, "10:00:00.000,x", table(row="10:00:{t:06.3f},{p}")),
+    "line 2, column 'ABP': 'y'": with_line(
+        2, "2024-02-01,10:00:00.000,y", table("Date,Time,ABP", "2024-02-01,10:00:{t:06.3f},{p}")
+    ),
+    "if another recording begins there": SAME["LabChart"] + SAME["LabChart"].replace("4.5e", "4.6e"),
+    "rows mix several signals": table("time,signal,value", "{t},ABP,{p}\n{t},PAP,20"),
+    "every 2 rows, which is 62.5 Hz": table("fs: 125 Hz\nECG,ABP", "1,{p}\n2,"),
+    "and later more": SAME["slower than the rows"]
+    + "".join(f"{i / 500},0,80\n" for i in range(2000, 30_000)),
     "line 300 has 3 cells": with_line(300, "2.384,80,5"),
     "4 cells under 2 names": table().replace(".", ","),
     "line 300: the time goes back": with_line(300, "1.000,80"),
@@ -156,7 +210,7 @@ def test_a_faulty_file_is_refused_with_its_place_and_cause(tmp_path, message):
     assert message in str(refusal.value)
 
 
-@pytest.mark.parametrize("cell", ["", "NaN", "#N/A", "#DIV/0!", "-", "inf", '""'])
+@pytest.mark.parametrize("cell", ["", "NaN", "#N/A", "#DIV/0!", "#VALEUR!", "-", "inf", '""'])
 @pytest.mark.parametrize("line", [2, 300])
 def test_an_empty_cell_is_a_missing_sample(tmp_path, cell, line):
     samples, _, _ = read_all(saved(tmp_path, with_line(line, f"{(line - 2) / 125},{cell}")), "ABP")
@@ -177,6 +231,38 @@ def test_missing_samples_at_the_start_keep_later_ones_on_time(tmp_path, blank, c
     text = table("ABP,PAP" + f"\n{blank}" * count, "{p},{p}")
     samples, _, _ = read_all(saved(tmp_path, text), "ABP", rate_hz=125)
     np.testing.assert_array_equal(samples, np.append(np.full(count, np.nan), WAVE))
+
+
+@pytest.mark.parametrize("header", ["", "time,P1"])
+def test_a_word_in_the_first_sample_is_not_taken_for_a_name(tmp_path, header):
+    line = 2 if header else 1
+    with pytest.raises(InputError, match=f"line {line}, column .*'high' is not a number"):
+        read_all(saved(tmp_path, with_line(line, "0.000,high", table(header))), "1")
+
+
+@pytest.mark.parametrize(("heading", "line"), [("ABP\nhigh", 2), ("about 70.1", 1)])
+def test_a_line_that_may_be_heading_or_a_spoilt_sample_is_noted(tmp_path, heading, line):
+    samples, _, notes = read_all(saved(tmp_path, table(heading, "{p}")), "0", rate_hz=125)
+    np.testing.assert_array_equal(samples, WAVE)
+    assert f"line {line} is taken for part of the heading" in notes["heading"]
+
+
+def test_numbered_columns_under_an_index_are_no_sample(tmp_path):
+    samples, _, _ = read_all(saved(tmp_path, table(",0,1", "{i},{p},20")), "1", rate_hz=125)
+    np.testing.assert_array_equal(samples, WAVE)
+
+
+def test_empty_rows_between_untimed_samples_are_missing_and_noted(tmp_path):
+    text = table("ABP,PAP", "{p},20") + ",\n" * 70_000 + table("", "{p},20")
+    samples, _, notes = read_all(saved(tmp_path, text), "ABP", rate_hz=125)
+    np.testing.assert_array_equal(samples, np.concatenate((WAVE, np.full(70_000, np.nan), WAVE)))
+    assert "line 502" in notes["empty run"]
+
+
+@pytest.mark.parametrize("form", ["times of its own", "slower than the rows"])
+def test_columns_of_different_rates_are_not_read_together(tmp_path, form):
+    with pytest.raises(InputError, match="analyse each on its own"):
+        read_all(saved(tmp_path, SAME[form]), "ABP", "ECG")
 
 
 def test_a_given_rate_that_contradicts_the_times_is_noted(tmp_path):

@@ -90,6 +90,26 @@ def test_a_gap_among_repeated_stamps_keeps_later_samples_on_time(tmp_path):
     assert_in_place(samples, numbers)
 
 
+@pytest.mark.parametrize(
+    ("rate_hz", "start_s", "lost"),
+    [(250, 33.853, range(16_525, 16_925)), (360, 87.22, range(3718, 4718)), (250, 0, range(9790, 9793))],
+)
+def test_a_gap_among_stamps_of_four_figures_moves_nothing_by_more_than_a_sample(
+    tmp_path, rate_hz, start_s, lost
+):
+    numbers = np.delete(np.arange(20_000), lost)
+    samples, _, notes = read(tmp_path, start_s + numbers / rate_hz, "{:.4g}".format, numbers)
+    assert np.nanmax(abs(samples - np.arange(len(samples)))) <= 1
+    assert "gaps" in notes
+
+
+def test_stamps_that_jitter_into_one_another_keep_the_rate(tmp_path):
+    times_s = np.arange(20_000) / 250 + np.random.default_rng(1).exponential(0.001, 20_000)
+    samples, rate_hz, _ = read(tmp_path, np.maximum.accumulate(times_s), "{:.4f}".format)
+    assert rate_hz == 250
+    assert_in_place(samples, np.arange(20_000))
+
+
 def test_a_loss_within_one_stamp_blanks_all_that_share_it(tmp_path):
     numbers = np.delete(np.arange(9000), range(5100, 5130))
     samples, _, _ = read(tmp_path, numbers / 125, COARSE["whole seconds"], numbers)

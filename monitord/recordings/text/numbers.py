@@ -12,7 +12,9 @@ from monitord.recordings.text.cells import Cells, cell_text
 from monitord.samples import Samples
 
 _MISSING = re.compile(
-    r"-*|[.?]|#?n[/.]?a\.?|#nv|#(div/0|value|num|ref|name|wert)[!?]|<na>|nat|null|none|[+-]?(nan|inf(inity)?)",
+    r"-*|[.?]|#?n[/.]?a\.?|<na>|nat|null|none|[+-]?(nan|inf(inity)?)"
+    # A spreadsheet's errors, which are translated: #VALUE!, #VALEUR!, #WERT!
+    r"|#nv|#n/[bd]|#(div/0|value|num|ref|name|wert)[!?]|(?-i:#[\u00a1\u00bf]?[A-Z\u00c0-\u00dd/0.]+[!?])",
     re.IGNORECASE,
 )
 _WRAPPING = " \t\"'"

@@ -7,16 +7,17 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from monitord.recordings.recording import RecordingError
+from monitord.recordings.recording import RecordingError, missing_blocks
 from monitord.recordings.text.cells import BLANKS, Cells, as_cells, cut_columns
-from monitord.recordings.text.layout import Layout, is_comment, is_value, split_row
+from monitord.recordings.text.layout import Layout
+from monitord.recordings.text.lines import is_comment, is_value, split_row
 from monitord.recordings.text.numbers import BadCell, is_missing
 from monitord.recordings.text.source import TextSource
 from monitord.samples import Samples
 
 ColumnReader = Callable[[Cells], Samples]
 _LEAST_EMPTY_RUN = 3
-_MAX_FOOTER_LINES = 20
+MAX_FOOTER_LINES = 20
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,15 +33,30 @@ class RowReader:
         self._source, self._layout, self._timed, self._notes = source, layout, timed, notes
         self._width = len(layout.tracks)
         self._heading = {line for line in layout.heading if line.strip(f" {layout.separator}")}
-        self._in_quotes = False
+        self._in_quotes = self._heading_recurs = False
         self._footer: list[RecordingError] = []
+        self._last_written = 0
+        """The line of the last sample that is not an empty row."""
+        self._first_empty = 0
 
     def read(self, readers: dict[int, ColumnReader]) -> Iterator[Rows]:
-        for line, text in self._source.chunks(self._layout.skipped_lines):
+        """Empty rows wait for a sample to follow, since a spreadsheet leaves many at the end."""
+        waiting = 0
+        for line, text in self._source.chunks(len(self._layout.heading)):
             rows = None if self._footer else self._read_regular(line, text, readers)
+            if rows:
+                self._last_written = int(rows.lines[-1])
             rows = rows or self._read_irregular(line, text, readers)
-            if len(rows.lines):
-                yield rows
+            if written := int(np.searchsorted(rows.lines, self._last_written, "right")):
+                for block in missing_blocks(waiting, len(readers)):
+                    yield Rows(np.full(len(block), line), block)
+                yield Rows(rows.lines[:written], rows.values[:written])
+                waiting = 0
+            waiting += len(rows.lines) - written
+        if self._first_empty and self._first_empty < self._last_written:
+            self._notes["empty run"] = (
+                f"empty rows, such as line {self._first_empty}, count as missing samples"
+            )
         if self._footer:
             self._notes["footer"] = f"the text at the end is left out ({self._footer[0].cause})"
 
@@ -83,6 +99,10 @@ class RowReader:
                 if line == unended and len(row) < self._width:
                     self._notes["cut"] = f"line {line}, the last, is cut short and left out"
                 elif self._is_sample(line, written, row, columns):
+                    if any(cell.strip() for cell in row):
+                        self._last_written = line
+                    else:
+                        self._first_empty = self._first_empty or line
                     yield line, row if len(row) == self._width else self._fitted(line, row)
 
     def _continues_a_cell(self, written: str, row: list[str]) -> bool:
@@ -97,7 +117,7 @@ class RowReader:
         if self._width > 1 or self._footer:
             return []
         if len(lines) >= _LEAST_EMPTY_RUN:
-            self._notes.setdefault("empty run", f"empty lines from line {lines[0]} count as missing samples")
+            self._first_empty = self._first_empty or lines[0]
             return [(line, [""]) for line in lines]
         self._notes.setdefault("empty", f"empty lines, such as line {lines[0]}, do not count as samples")
         return []
@@ -105,17 +125,19 @@ class RowReader:
     def _is_sample(self, line: int, written: str, row: list[str], columns: list[int]) -> bool:
         lead = row[min(columns[0], len(row) - 1)]
         if not lead.replace(".", "", 1).isdigit() or not written[0].isdigit():
+            self._heading_recurs |= written in self._heading
             if written in self._heading or is_comment(row):
                 return False
             if not any(cell.strip() for cell in row):
                 return not self._timed and not self._footer
             if not is_value(lead) and not is_missing(lead):
                 self._footer.append(self._unreadable(line, columns[0], lead))
-                if len(self._footer) > _MAX_FOOTER_LINES or any(map(is_value, row[:1])):
+                if len(self._footer) > MAX_FOOTER_LINES or any(map(is_value, row[:1])):
                     raise self._footer[0]
                 return False
         if self._footer:
-            raise self._footer[0]
+            hint = "; if another recording begins there, split the file" * self._heading_recurs
+            raise RecordingError(self._source.path, self._footer[0].cause + hint)
         return True
 
     def _fitted(self, line: int, row: list[str]) -> list[str]:

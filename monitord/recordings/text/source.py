@@ -24,6 +24,10 @@ class TextSource:
         except (LookupError, UnicodeError) as error:
             raise RecordingError(path, f"it cannot be read as {self.encoding}: {error}") from error
 
+    def estimated_lines(self) -> int:
+        head_bytes = len(self.head.encode(self.encoding, "replace"))
+        return self.path.stat().st_size * self.head.count("\n") // head_bytes
+
     def chunks(self, skipped_lines: int) -> Iterator[tuple[int, str]]:
         """Each chunk with the number of its first line. Only the file's last line may lack a newline."""
         with self.path.open(encoding=self.encoding, errors="replace") as file:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from monitord.recordings.recording import MAX_GAP_S, RecordingError, missing_blocks
-from monitord.recordings.text.rows import Rows
+from monitord.recordings.text.rows import MAX_FOOTER_LINES, Rows
 from monitord.recordings.text.timing import (
     Ticks,
     find_slips,
@@ -54,7 +54,21 @@ class Spacing:
                 held, done = [], 0
         if held:
             rows = _joined(held)
-            yield from self._lay(rows, find_ticks(rows.values[:, 0]), done, len(rows.lines))
+            ticks = find_ticks(rows.values[:, 0])
+            yield from self._lay(rows, ticks, done, self._end_of_samples(rows))
+
+    def _end_of_samples(self, rows: Rows) -> int:
+        """Where all other rows have a time, a few last ones without are sums or averages."""
+        timed = ~np.isnan(rows.values[:, 0])
+        end = int(timed.sum())
+        if end < 2 or not timed[:end].all():
+            return len(timed)
+        if np.isnan(rows.values[end:]).all():
+            return end
+        if len(timed) - end > MAX_FOOTER_LINES:
+            return len(timed)
+        self._notes["untimed"] = f"the rows from line {rows.lines[end]} on have no time and are left out"
+        return end
 
     def _lay(self, rows: Rows, ticks: Ticks, start: int, stop: int) -> Iterator[Samples]:
         if is_steady(ticks, self._rate_hz):

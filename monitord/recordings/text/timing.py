@@ -71,7 +71,10 @@ def find_slips(ticks: Ticks, rate: float) -> Slips:
     partial = _partial(ticks)
     lost = np.zeros(len(steps), dtype=np.int64)
     level_from = 0
-    for at in np.flatnonzero(((excess > tolerance) & (after - before > _SLIP)) | partial).tolist():
+    jumps = (excess > tolerance) & (after - before > _SLIP)
+    # Rounding can spread a loss over two intervals, so that neither shows it alone.
+    jumps |= shared & (np.minimum(excess + np.append(0, excess[:-1]), after - before) > tolerance)
+    for at in np.flatnonzero(jumps | partial).tolist():
         if partial[at]:
             level_from = at + 1
         elif (
@@ -80,12 +83,22 @@ def find_slips(ticks: Ticks, rate: float) -> Slips:
         ):
             # Rows that resume within a stamp belong at its end, so that the loss is one gap.
             resumes = not one_stamp[at] and at + 1 < len(steps) and one_stamp[at + 1]
-            lost[at] = max(1, round(excess[at] + excess[at + 1] if resumes else min(excess[at], shift)))
+            skipped = excess[at] + excess[at + 1] if resumes else min(excess[at], shift)
+            lost[at] = max(1, round(skipped - bool(resumes) * rate * _rounding_gain(ticks, at)))
             level_from = at + 1 + bool(resumes)
     doubled = (rows > 1) & (steps * rate < 1.5) & (after - before < -_SLIP)
     # Before the first window is full, rounded stamps would pass for doubled rows.
     doubled[:window] &= np.mean(rows[:window] > 1) < 0.05
     return Slips(lost, doubled, (lost > 0) & one_stamp)
+
+
+def _rounding_gain(ticks: Ticks, at: int) -> float:
+    """How much earlier the stamps change after a gap in which they lost a figure at a power of ten."""
+    around = ticks.times[max(0, at - 1) : at + 4]
+    if len(around) < 5 or not any(around[1] <= power <= around[2] for power in _POWERS_OF_TEN):
+        return 0.0
+    steps = np.diff(around)
+    return float(steps[-1] - steps[0]) / 2
 
 
 def _partial(ticks: Ticks) -> NDArray[np.bool_]:
@@ -131,8 +144,9 @@ def exact_rate_hz(ticks: Ticks, rough_hz: float) -> float:
     gaps = find_slips(ticks, rough_hz).lost > 0
     steady = (steps > 0) & ~gaps & ~np.roll(gaps, 1) & ~_partial(ticks)
     steady &= abs(excess) < 1.05 + 4 * _jitter(excess) + 0.02 * rows
-    # A rare repeated stamp is a row written twice, unless rounding explains it.
-    steady &= (rows == 1) | (np.mean(rows > 1) > np.where(_is_round(steps, 1 / rough_hz), 0.0005, 0.02))
+    # A rare repeated stamp is a row written twice, unless rounding or jitter explains it.
+    if _jitter(excess) < 0.5:
+        steady &= (rows == 1) | (np.mean(rows > 1) > np.where(_is_round(steps, 1 / rough_hz), 0.0005, 0.02))
     if not steady.any():
         return rough_hz
     rate_hz = float(rows[steady].sum() / steps[steady].sum())
