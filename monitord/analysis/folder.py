@@ -1,21 +1,19 @@
 """Analysing every recording in a folder, on all cores."""
 
-import multiprocessing
 import os
 import re
-import signal
 from collections import Counter
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from monitord.analysis.request import Request
 from monitord.analysis.run import analyze
-from monitord.analysis.summary import SUMMARY
+from monitord.analysis.staging import discard_unfinished, earlier_results
 from monitord.analysis.tables import csv_row
+from monitord.analysis.workers import run_in_workers
 from monitord.errors import InputError
 
 INDEX = "recordings.csv"
@@ -38,23 +36,21 @@ class Result:
 
 
 def find_jobs(folder: Path, out: Path) -> list[Job]:
-    """Searches subfolders too, but not hidden ones or those that hold results."""
-    paths = []
-    for parent, folders, names in os.walk(folder):
+    """Searches subfolders too, but not hidden ones or `out`."""
+    paths: list[Path] = []
+    # A subfolder that cannot be listed becomes a job, so that it is among the failures.
+    for parent, folders, names in os.walk(folder, onerror=lambda error: paths.append(Path(error.filename))):
         here = Path(parent)
         folders[:] = sorted(
-            name
-            for name in folders
-            if name[0] != "."
-            and (here / name).resolve() != out.resolve()
-            and not (here / name / SUMMARY).exists()
+            name for name in folders if name[0] != "." and (here / name).resolve() != out.resolve()
         )
         parts = {part for name in names if name.endswith(".hea") for part in _parts_of(here / name)}
-        paths += [
+        others = {INDEX, *parts, *earlier_results(here)}
+        paths.extend(
             here / name
             for name in sorted(names)
-            if name.lower().endswith(_ENDINGS) and name[0] != "." and name not in (*parts, INDEX)
-        ]
+            if name.lower().endswith(_ENDINGS) and name[0] != "." and name not in others
+        )
     if not paths:
         raise InputError(f"{folder}: it holds no recording ({', '.join(_ENDINGS)})")
     stems = Counter(str(path.with_suffix("")).casefold() for path in paths)
@@ -79,40 +75,20 @@ def _parts_of(header: Path) -> list[str]:
     return [f"{header.stem}.dat", *named, *(f"{name}.hea" for name in named if name != header.stem)]
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def run_jobs(jobs: list[Job], out: Path, request: Request, workers: int) -> Iterator[Result]:
-    """Yields each result as it comes. If a worker dies, the jobs that it took with it are run singly."""
-    if workers == 1 or len(jobs) == 1:
-        yield from (_attempt(job, out, request) for job in jobs)
-        return
-    lost: list[Job] = []
-    yield from _run_in_pool(jobs, out, request, workers, lost)
-    for job in lost:
-        fatal: list[Job] = []
-        yield from _run_in_pool([job], out, request, 1, fatal)
-        if fatal:
-            yield Result(job, error=f"{job.recording}: the process that read it died")
-
-
-def _run_in_pool(
-    jobs: list[Job], out: Path, request: Request, workers: int, lost: list[Job]
-) -> Iterator[Result]:
-    context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(
-        min(workers, len(jobs)), context, signal.signal, (signal.SIGINT, signal.SIG_DFL)
-    )
-    try:
-        futures = {pool.submit(_attempt, job, out, request): job for job in jobs}
-        for future in as_completed(futures):
-            try:
-                yield future.result()
-            except BrokenProcessPool:
-                lost.append(futures[future])
-    finally:
-        pool.shutdown(cancel_futures=True)
+    """Yields each result as it comes. A job whose process died is tried again, with all the memory."""
+    attempt = partial(_attempt, out=out, request=request)
+    lost = []
+    for job, result in run_in_workers(attempt, jobs, workers):
+        if result:
+            yield result
+        else:
+            lost.append(job)
+    for job, result in run_in_workers(attempt, lost, 1):
+        discard_unfinished(out / job.name)
+        yield result or Result(
+            job, error=f"{job.recording}: its process died twice, perhaps for lack of memory"
+        )
 
 
 def _attempt(job: Job, out: Path, request: Request) -> Result:

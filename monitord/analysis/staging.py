@@ -1,6 +1,7 @@
 """Results appear together or not at all."""
 
 import json
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,6 +11,7 @@ from monitord.analysis.summary import SUMMARY
 from monitord.errors import InputError
 
 _OPTIONAL = ("report.html", "waveform.csv", "waveform.edf", "waveform.hea", "waveform.dat")
+_UNFINISHED = ".unfinished-"
 
 
 def require_folder(out: Path) -> None:
@@ -26,7 +28,7 @@ def staged(out: Path, recording: Path) -> Iterator[Path]:
     is_new = not out.exists()
     out.mkdir(parents=True, exist_ok=True)
     try:
-        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=out) as folder:
+        with tempfile.TemporaryDirectory(prefix=_UNFINISHED, dir=out) as folder:
             yield Path(folder)
             _publish(Path(folder), out, recording)
     finally:
@@ -40,7 +42,7 @@ def _publish(folder: Path, out: Path, recording: Path) -> None:
     fresh = sorted(folder.iterdir(), key=lambda path: path.name == SUMMARY)
     if any((out / path.name).resolve() == recording.resolve() for path in fresh):
         raise _would_replace(recording)
-    for name in (SUMMARY, *_earlier_extras(out)):
+    for name in (SUMMARY, *earlier_results(out).intersection(_OPTIONAL)):
         (out / name).unlink(missing_ok=True)
     for path in fresh:
         path.replace(out / path.name)
@@ -50,9 +52,18 @@ def _would_replace(recording: Path) -> InputError:
     return InputError(f"{recording}: the results would replace this recording; give another --out")
 
 
-def _earlier_extras(out: Path) -> list[str]:
+def earlier_results(folder: Path) -> set[str]:
+    """The files that a summary in the folder vouches for."""
     try:
-        listed = json.loads((out / SUMMARY).read_bytes())["files"]
-        return [name for name in _OPTIONAL if name in listed]
+        summary = json.loads((folder / SUMMARY).read_bytes())
+        return set(summary["files"]) if "monitord" in summary else set()
     except (OSError, ValueError, KeyError, TypeError):
-        return []
+        return set()
+
+
+def discard_unfinished(out: Path) -> None:
+    """What a killed process left."""
+    for folder in out.glob(f"{_UNFINISHED}*"):
+        shutil.rmtree(folder, ignore_errors=True)
+    with suppress(OSError):
+        out.rmdir()

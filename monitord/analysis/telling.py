@@ -2,15 +2,16 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from monitord.analysis.folder import INDEX, find_jobs, run_jobs, usable_cores, write_index
+from monitord.analysis.folder import INDEX, find_jobs, run_jobs, write_index
 from monitord.analysis.request import Request
 from monitord.analysis.run import Progress, analyze
 from monitord.analysis.staging import require_folder
+from monitord.analysis.workers import usable_cores
 from monitord.errors import InputError
 from monitord.plain_text import terminal_text
 
@@ -67,13 +68,17 @@ def _progress(name: str) -> Iterator[Progress]:
         with progress.Progress(console=console.Console(stderr=True), transient=True) as bar:
             task = bar.add_task(markup.escape(terminal_text(name)), total=1)
             yield lambda share: bar.update(task, completed=share)
-        return
-    due_s = time.monotonic() + _LOG_EVERY_S
+    else:
+        yield progress_lines(name, time.monotonic)
+
+
+def progress_lines(name: str, now_s: Callable[[], float]) -> Progress:
+    due_s = now_s() + _LOG_EVERY_S
 
     def log(share: float) -> None:
         nonlocal due_s
-        if time.monotonic() >= due_s:
-            due_s = time.monotonic() + _LOG_EVERY_S
+        if now_s() >= due_s:
+            due_s = now_s() + _LOG_EVERY_S
             _warn(f"{name}: {share:.0%} done")
 
-    yield log
+    return log

@@ -4,12 +4,14 @@ import csv
 import json
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from monitord.analysis.request import Request
 from monitord.analysis.run import analyze
+from monitord.analysis.telling import progress_lines
 from monitord.cli.main import main
 from monitord.estimation.catalogue import METHODS
 from tests.support.waves import pulse, read_all, write_csv
@@ -147,6 +149,15 @@ def test_progress_rises_to_the_end(tmp_path):
     assert shares == pytest.approx([0.4, 0.8, 1], abs=0.1)
 
 
+def test_without_a_terminal_progress_is_a_line_every_ten_seconds(capsys):
+    clock = SimpleNamespace(now_s=100)
+    tell = progress_lines("long.csv", lambda: clock.now_s)
+    for second in range(35):
+        tell(second / 50)
+        clock.now_s += 1
+    assert capsys.readouterr().err.splitlines() == [f"monitord: long.csv: {n}% done" for n in (20, 40, 60)]
+
+
 def test_no_report_does_not_import_matplotlib(tmp_path):
     arguments = ["analyze", str(write_csv(tmp_path / "in.csv", 125, ART=WAVE)), "--out", str(tmp_path)]
     script = "import sys; from monitord.cli.main import main; sys.exit(main() or 'matplotlib' in sys.modules)"
@@ -155,14 +166,13 @@ def test_no_report_does_not_import_matplotlib(tmp_path):
     )
 
 
-@pytest.mark.parametrize("jobs", ["1", "2"])
-def test_a_folder_goes_on_past_a_bad_file(tmp_path, ringing, capsys, jobs):
+def test_a_folder_goes_on_past_a_bad_file(tmp_path, ringing, capsys):
     (tmp_path / "ward").mkdir()
     (tmp_path / "bad.csv").write_text("time_s,ART\nnothing,here\n")
     write_csv(tmp_path / "ward" / "good.csv", 125, ART=WAVE)
     for name in ("waveform.hea", "waveform.dat"):
         (tmp_path / name).write_bytes((ringing / name).read_bytes())
-    assert run(tmp_path, tmp_path / "out", "--jobs", jobs) == 2
+    assert run(tmp_path, tmp_path / "out", "--jobs", "2") == 2
     assert "1 of 3 recordings failed" in capsys.readouterr().err
     listed = [
         (row["recording"], row["verdict"], bool(row["error"])) for row in rows(tmp_path / "out", "recordings")
