@@ -1,7 +1,7 @@
 """One end of a connection on the control socket.
 
-anyio's own Unix streams and listeners log an `InvalidStateError` if they are cancelled in the turn of
-the loop in which their socket becomes ready. Its `wait_readable` and `wait_writable` do not.
+anyio's own Unix streams log an `InvalidStateError` if they are cancelled in the turn of the loop in
+which their socket becomes ready. Its `wait_readable` and `wait_writable` do not.
 """
 
 import socket
@@ -29,14 +29,6 @@ class ControlStream(ByteStream):
             stream._socket.close()
             raise
         return stream
-
-    @classmethod
-    async def accept(cls, listening: socket.socket) -> "ControlStream":
-        listening.setblocking(False)
-        while True:
-            await anyio.wait_readable(listening)
-            with suppress(BlockingIOError):
-                return cls(listening.accept()[0])
 
     async def receive(self, max_bytes: int = 65536) -> bytes:
         while True:

@@ -8,13 +8,14 @@ from collections.abc import Awaitable, Callable, Sequence
 from ipaddress import IPv4Network, IPv6Address, IPv6Network, ip_address
 
 import anyio
-from anyio.abc import ByteStream, SocketAttribute, SocketListener, SocketStream
+from anyio.abc import ByteStream, SocketAttribute, SocketStream
 from anyio.streams.tls import TLSStream
 
 from monitord.hl7.acks import ErrorCode, Rejection, acknowledgement
 from monitord.hl7.framing import Frame, FrameStream
 from monitord.hl7.link import BROKEN, explain
 from monitord.hl7.parsing import Message, Unreadable, parse
+from monitord.listening import accept_tcp
 
 log = logging.getLogger(__name__)
 
@@ -48,10 +49,10 @@ class Server:
         self._quiet_until = 0.0
 
     async def serve(self, bound: socket.socket) -> None:
-        async with await SocketListener.from_socket(bound) as listener, anyio.create_task_group() as tasks:
+        async with anyio.create_task_group() as tasks:
             while True:
                 try:
-                    tasks.start_soon(self._attend, await listener.accept())
+                    tasks.start_soon(self._attend, await accept_tcp(bound))
                 except OSError as error:
                     self._complain(f"a connection could not be accepted: {explain(error)}")
                     await anyio.sleep(0.1)

@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+import struct
 from contextlib import aclosing
 
 import anyio
@@ -12,6 +13,8 @@ from monitord.control.requests import Status
 from monitord.control.views import WardView
 from monitord.control.wire import socket_address
 from monitord.daemon.control.server import ControlServer, control_socket
+from monitord.hl7.server import Server, bind
+from monitord.listening import accept_tcp
 
 pytestmark = pytest.mark.anyio
 
@@ -51,3 +54,21 @@ async def test_the_daemon_stops_quietly_just_as_a_client_stirs(tmp_path, event):
             tasks.start_soon(ControlServer(None).run, listening)
             complaints = await complaints_after(stir[event], tasks)
     assert complaints == []
+
+
+async def test_the_adt_listener_stops_quietly_just_as_a_sender_connects():
+    with bind("127.0.0.1", 0) as bound, socket.socket() as sender:
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(Server(None, 100).serve, bound)
+            complaints = await complaints_after(lambda: sender.connect(bound.getsockname()), tasks)
+    assert complaints == []
+
+
+async def test_a_connection_that_was_reset_while_it_waited_is_passed_over():
+    with bind("127.0.0.1", 0) as bound:
+        with socket.create_connection(bound.getsockname()) as probe:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        with socket.create_connection(bound.getsockname()) as sender:
+            sender.send(b"MSH")
+            async with await accept_tcp(bound) as stream:
+                assert await stream.receive() == b"MSH"

@@ -15,6 +15,7 @@ from monitord.control.requests import Request, explain
 from monitord.control.stream import ControlStream
 from monitord.control.wire import MAX_REQUEST_BYTES, SOCKET_NAME, Outcome, failure, socket_address, success
 from monitord.errors import InputError, Refusal
+from monitord.listening import accept
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +58,7 @@ class ControlServer:
             while True:
                 await self._places.acquire()
                 try:
-                    tasks.start_soon(self._serve, await ControlStream.accept(listening))
+                    tasks.start_soon(self._serve, ControlStream(await accept(listening)))
                 except OSError as error:
                     self._places.release()
                     log.error("the control socket cannot take a client: %s", error)

@@ -9,7 +9,7 @@ from http import HTTPStatus
 from typing import NamedTuple
 
 import anyio
-from anyio.abc import SocketListener, SocketStream
+from anyio.abc import SocketStream
 from anyio.streams.buffered import BufferedByteReceiveStream
 from prometheus_client import generate_latest
 
@@ -18,6 +18,7 @@ from monitord.daemon.control.snapshot import is_stale
 from monitord.daemon.operations.liveness import Liveness
 from monitord.daemon.operations.metrics import Metrics
 from monitord.daemon.ward import Ward
+from monitord.listening import accept_tcp
 
 log = logging.getLogger(__name__)
 
@@ -62,13 +63,14 @@ class Endpoints:
             await anyio.sleep(_RETRY_S)
 
     async def _listen(self, port: int) -> None:
-        bound, places = socket.create_server((HTTP_HOST, port)), anyio.Semaphore(_MOST_CLIENTS)
-        async with await SocketListener.from_socket(bound) as listener, anyio.create_task_group() as tasks:
+        places = anyio.Semaphore(_MOST_CLIENTS)
+        with socket.create_server((HTTP_HOST, port)) as bound:
             log.info("health and metrics are at http://%s:%d", HTTP_HOST, port)
-            while True:
-                await places.acquire()
-                tasks.start_soon(self._answer, await listener.accept(), places)
-                await anyio.sleep(_BETWEEN_CLIENTS_S)
+            async with anyio.create_task_group() as tasks:
+                while True:
+                    await places.acquire()
+                    tasks.start_soon(self._answer, await accept_tcp(bound), places)
+                    await anyio.sleep(_BETWEEN_CLIENTS_S)
 
     async def _answer(self, client: SocketStream, places: anyio.Semaphore) -> None:
         try:
