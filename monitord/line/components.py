@@ -2,12 +2,13 @@
 
 import difflib
 import math
-import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from types import MappingProxyType
 
+from monitord.config.toml_text import read_toml
 from monitord.errors import InputError
 from monitord.line.circuit import Circuit, Rung, Tubing
 from monitord.shipped import shipped_folder
@@ -63,21 +64,27 @@ def _part(name: str) -> _Part:
 
 @cache
 def _library() -> Mapping[str, _Part]:
-    path = shipped_folder("config") / "components.toml"
-    try:
-        tables = tomllib.loads(path.read_text(encoding="utf-8"))
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: {error}") from error
-    return MappingProxyType({name: _checked(table, f"{path}: [{name}]") for name, table in tables.items()})
+    return read_library(shipped_folder("config") / "components.toml")
 
 
-def _checked(table: Mapping[str, float], place: str) -> _Part:
-    try:
-        part = _Part(**table)
-        positive = all(0 < value < math.inf for value in table.values())
-    except TypeError as error:
-        raise InputError(f"{place} may only hold numbers for {', '.join(_Part.__slots__)}") from error
+def read_library(path: Path) -> Mapping[str, _Part]:
+    _, tables = read_toml(path)
+    if not tables:
+        raise InputError(f"{path}: it holds no component")
+    return MappingProxyType({name: _checked(table, f"{path}: {name!r}") for name, table in tables.items()})
+
+
+def _checked(table: object, place: str) -> _Part:
+    if not isinstance(table, dict) or not table:
+        raise InputError(f"{place} must be a table with a tube's dimensions or a compliance")
+    for key, value in table.items():
+        if key not in _Part.__slots__:
+            nearest = difflib.get_close_matches(key.lower(), _Part.__slots__, n=1, cutoff=0)
+            raise InputError(f"{place}: unknown key {key!r}; did you mean {nearest[0]!r}?")
+        if type(value) not in (int, float) or not 0 < value < math.inf:
+            raise InputError(f"{place}: {key} must be a number above 0, without quotes or a unit")
+    part = _Part(**table)
     tube = (part.length_mm, part.bore_mm, part.wall_mm, part.modulus_mpa)
-    if not positive or any(tube) != all(tube):
-        raise InputError(f"{place} needs numbers above 0, and all four dimensions if it is a tube")
+    if any(tube) != all(tube):
+        raise InputError(f"{place} is a tube, so it needs length_mm, bore_mm, wall_mm and modulus_mpa")
     return part

@@ -3,7 +3,7 @@ import tomllib
 import pytest
 
 from monitord.errors import InputError
-from monitord.line.components import expected_parameters
+from monitord.line.components import expected_parameters, read_library
 from monitord.shipped import shipped_folder
 
 USUAL = ["cannula-20g", "tubing-150cm", "stopcock", "transducer"]
@@ -36,3 +36,28 @@ def test_no_parts_give_no_expectation():
 def test_a_wrong_list_is_explained(names, message):
     with pytest.raises(InputError, match=message):
         expected_parameters(names)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_the_library_reads_the_same_however_it_was_saved(tmp_path, encoding):
+    shipped = shipped_folder("config") / "components.toml"
+    text = "# K\u00f6ln\n" + shipped.read_text().replace(" = ", " =\u00a0" if "utf" in encoding else " = ")
+    (tmp_path / "parts.toml").write_text(text, encoding, newline="\r\n")
+    assert read_library(tmp_path / "parts.toml") == read_library(shipped)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no component"),
+        ("[tap]", "'tap' must be a table"),
+        ("[tap]\nlenght_mm = 3", "did you mean 'length_mm'"),
+        ("[tap]\nbore_mm = true", "bore_mm must be a number"),
+        ("[tap]\nbore_mm = 0,6", "line 2, .* decimal point"),
+        ("[tap]\nbore_mm = 0.6", "needs length_mm"),
+    ],
+)
+def test_a_mistake_in_the_library_is_explained(tmp_path, text, message):
+    (tmp_path / "parts.toml").write_text(text)
+    with pytest.raises(InputError, match=f"parts.toml: .*{message}"):
+        read_library(tmp_path / "parts.toml")
