@@ -7,7 +7,7 @@ from pathlib import Path
 
 from monitord.recordings.edf import EDF_MARKS, EdfRecording
 from monitord.recordings.habets import HabetsRecording, is_habets
-from monitord.recordings.recording import Hints, Recording, RecordingError
+from monitord.recordings.recording import BLOCK_ROWS, Hints, Recording, RecordingError
 from monitord.recordings.text.reader import TextRecording
 from monitord.recordings.text.source import TextSource
 from monitord.recordings.vital import VITAL_MARK, VitalRecording
@@ -18,14 +18,17 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NO_HINTS = Hints()
 
 
-def open_recording(path: Path, hints: Hints = _NO_HINTS) -> Recording:
-    """A WFDB record is given by its header or its bare name. Other files are told by their content."""
+def open_recording(path: Path, hints: Hints = _NO_HINTS, block_rows: int = BLOCK_ROWS) -> Recording:
+    """A WFDB record is given by its header or its bare name. Other files are told by their content.
+
+    wfdb parses the header again for each block, so more `block_rows` save time there and cost memory.
+    """
     try:
         if header := wfdb_header(path):
             # Importing wfdb takes half a second, which other formats need not pay.
             from monitord.recordings.wfdb_record import WfdbRecord
 
-            return WfdbRecord(header, hints)
+            return WfdbRecord(header, hints, block_rows)
         if path.is_dir() and not os.access(path, os.R_OK):
             raise RecordingError(path, "the folder cannot be read")
         if not path.is_file():

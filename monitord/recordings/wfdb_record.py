@@ -10,7 +10,6 @@ import numpy as np
 import wfdb
 
 from monitord.recordings.recording import (
-    BLOCK_ROWS,
     MAX_CHANNELS,
     ChannelError,
     Hints,
@@ -38,8 +37,9 @@ class _Segment:
 
 
 class WfdbRecord(Recording):
-    def __init__(self, path: Path, hints: Hints) -> None:
+    def __init__(self, path: Path, hints: Hints, block_rows: int) -> None:
         super().__init__(path, hints)
+        self._block_rows = block_rows
         if not 0 < path.stat().st_size <= _MAX_HEADER_BYTES or b"\0" in path.read_bytes():
             raise RecordingError(path, "a WFDB header must be ASCII text, neither empty nor above 1 MB")
         stem = str(path.absolute().with_suffix(""))
@@ -123,7 +123,7 @@ class WfdbRecord(Recording):
             if all(place is None for place in places):
                 yield from missing_blocks(segment.frames * per_frame, len(places))
                 continue
-            step = max(1, BLOCK_ROWS // per_frame) if segment.seekable else segment.frames
+            step = max(1, self._block_rows // per_frame) if segment.seekable else segment.frames
             for first in range(0, segment.frames, step):
                 yield self._read(segment, places, first, min(segment.frames, first + step), per_frame)
 

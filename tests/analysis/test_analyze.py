@@ -106,6 +106,12 @@ def test_pressures_unlike_mmhg_without_a_unit_are_pointed_out(tmp_path, capsys):
     assert "--units" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(("scale", "doubted"), [(1, True), (0.25, False)])
+def test_a_systemic_pressure_called_pa_is_pointed_out(tmp_path, capsys, scale, doubted):
+    assert run(write_csv(tmp_path / "in.csv", 125, PA=WAVE * scale), tmp_path) == 0
+    assert ("--arterial" in capsys.readouterr().err) == doubted
+
+
 def test_a_failed_run_leaves_earlier_results_as_they_were(tmp_path, capsys):
     path, out = write_csv(tmp_path / "in.csv", 125, ART=WAVE), tmp_path / "out"
     assert run(path, out) == 0

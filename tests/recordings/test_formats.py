@@ -67,6 +67,12 @@ def test_segments_may_lack_a_channel_or_order_it_differently(tmp_path):
     np.testing.assert_allclose(read_all(tmp_path / "all", "ABP")[0], expected, atol=0.011)
 
 
+def test_a_wfdb_record_comes_in_blocks_of_the_length_asked_for(tmp_path):
+    write("wfdb", tmp_path / "wave", ["ABP"], 125, WAVE)
+    blocks = open_recording(tmp_path / "wave", block_rows=400).select(["ABP"]).blocks()
+    assert [len(block) for block in blocks] == [400, 400, 200]
+
+
 def test_a_damaged_wfdb_record_is_refused_before_it_is_analysed(tmp_path):
     write("wfdb", tmp_path / "cut", ["ABP"], 125, np.tile(WAVE, 100))
     (tmp_path / "cut.dat").write_bytes((tmp_path / "cut.dat").read_bytes()[:-500])
