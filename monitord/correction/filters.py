@@ -10,7 +10,7 @@ from monitord.samples import Samples
 from monitord.terms import Corrector
 
 REACH_S = 0.064
-"""How far a finite impulse response reaches to either side of its centre, and so its delay."""
+"""How far a symmetric impulse response reaches to either side of its centre, and so its delay."""
 
 MAX_DELAY_S = 0.15
 """The most delay that is taken out of a corrected signal, and so the longest that its reader waits."""
