@@ -3,18 +3,20 @@ import subprocess
 import sys
 from types import SimpleNamespace
 
+import anyio
 import pytest
 
 from monitord.cli.daemon_access import submit
 from monitord.control import requests
 from monitord.daemon.control import snapshot
+from monitord.daemon.memory_file import MemoryFile
 from monitord.errors import Refusal
 from monitord.events.actions import StaffAction
 from monitord.events.alarms import AlarmKind, AlarmState
 from monitord.events.flushes import ValvePulse
 from monitord.terms import Limit
 from tests.support.processes import wait_for
-from tests.support.wards import simulated_bed
+from tests.support.wards import live_ward, simulated_bed
 
 
 def test_status_shows_beds_numbers_and_alarms(live, cli):
@@ -132,3 +134,21 @@ def test_an_action_confirmed_for_one_patient_is_refused_for_the_next(live, cli):
     assert (bed.patient.id, bed.lines[0].armed) == ("X2", False)
     assert "patient has changed" in live.events(StaffAction, "empty")[-1].refusal
     assert cli(live.config, "discharge", "empty", "--by", "n2")[0] == 0
+
+
+@pytest.mark.usefixtures("no_worker")
+def test_an_action_is_on_the_disk_before_it_is_confirmed_or_the_answer_says_not(tmp_path, cli, monkeypatch):
+    def after_a_crash(*action):
+        assert cli(config, *action, "--by", "n1")[0] == 0
+        return MemoryFile(tmp_path / "state", "a").load()
+
+    config = tmp_path / "ward.toml"
+    config.write_text(simulated_bed("a"))
+    monkeypatch.setattr(MemoryFile, "keep_saved", lambda *_: anyio.sleep_forever())
+    with live_ward(config):
+        assert after_a_crash("admit", "a", "T2").patient.id == "T2"
+        line = after_a_crash("limits", "a", "ART", "mean", "55", "99").lines["ART"]
+        assert line.limits["mean"] == Limit(55, 99)
+        assert after_a_crash("discharge", "a").patient is None
+        (tmp_path / "state" / "beds" / "a.draft").mkdir()
+        assert "is admitted, but this is not saved" in cli(config, "admit", "a", "T3", "--by", "n1")[1]

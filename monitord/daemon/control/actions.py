@@ -1,4 +1,4 @@
-"""Carrying out a verified request by staff."""
+"""Carrying out a verified request by staff. What a restart must keep is stored before it is confirmed."""
 
 from datetime import UTC, datetime
 from typing import assert_never
@@ -39,7 +39,7 @@ def acknowledge(ward: Ward, alarm_id: str, by: str) -> str:
     return f"Alarm {alarm_id} is acknowledged by {by}"
 
 
-def act_on_line(ward: Ward, action: requests.OnLine, by: str) -> str:
+async def act_on_line(ward: Ward, action: requests.OnLine, by: str) -> str:
     bed = find_bed(ward, action.bed, action.line)
     if occupant(bed.engine.patient) != action.occupant:
         raise _refusal(ward, action, by, PATIENT_CHANGED)
@@ -47,7 +47,7 @@ def act_on_line(ward: Ward, action: requests.OnLine, by: str) -> str:
         raise _refusal(ward, action, by, "no data is coming from this bed")
     command, summary = _command(action, by)
     bed.command(command)
-    return f"{action.bed} {action.line}: {summary}"
+    return _confirmation(f"{action.bed} {action.line}: {summary}", await bed.remember())
 
 
 async def assign(ward: Ward, action: requests.Admit | requests.Discharge, by: str) -> str:
@@ -56,13 +56,13 @@ async def assign(ward: Ward, action: requests.Admit | requests.Discharge, by: st
         raise _refusal(ward, action, by, PATIENT_CHANGED)
     try:
         if isinstance(action, requests.Discharge):
-            await ward.hospital.discharge(action.bed, by)
-            return f"{action.bed}: the patient is discharged"
+            stored = await ward.hospital.discharge(action.bed, by)
+            return _confirmation(f"{action.bed}: the patient is discharged", stored)
         patient = Patient(**action.model_dump(exclude={"do", "bed", "occupant"}))
-        await ward.hospital.admit(action.bed, patient, by)
+        stored = await ward.hospital.admit(action.bed, patient, by)
     except Refusal as refusal:
         raise _refusal(ward, action, by, str(refusal)) from refusal
-    return f"{action.bed}: patient {patient.id} is admitted"
+    return _confirmation(f"{action.bed}: patient {patient.id} is admitted", stored)
 
 
 def clear_simulated_line(ward: Ward, request: requests.ClearLine) -> str:
@@ -71,6 +71,10 @@ def clear_simulated_line(ward: Ward, request: requests.ClearLine) -> str:
         raise Refusal("only a simulated line can be cleared from here")
     source.clear_line(request.line)
     return f"{request.bed} {request.line}: you aspirate and flush the simulated line"
+
+
+def _confirmation(summary: str, stored: bool) -> str:
+    return summary if stored else f"{summary}, but this is not saved yet, and a restart would undo it"
 
 
 def _refusal(

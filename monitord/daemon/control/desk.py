@@ -67,7 +67,7 @@ class Desk:
             return acknowledge(self._ward, action.alarm, request.by)
         if isinstance(action, requests.Admit | requests.Discharge):
             return await assign(self._ward, action, request.by)
-        return act_on_line(self._ward, action, request.by)
+        return await act_on_line(self._ward, action, request.by)
 
 
 def _messages_view(ward: Ward) -> MessagesView:

@@ -49,13 +49,13 @@ class Hospital:
         self._delivery.expect(record.bed, message)
         return (message,)
 
-    async def admit(self, bed: str, patient: Patient, by: str) -> None:
-        """Replaces whoever is there. Raises `Refusal`."""
-        await self._admissions.admit(bed, patient, by)
+    async def admit(self, bed: str, patient: Patient, by: str) -> bool:
+        """Replaces whoever is there. False if it is done but could not be stored. Raises `Refusal`."""
+        return await self._admissions.admit(bed, patient, by)
 
-    async def discharge(self, bed: str, by: str) -> None:
-        """Raises `Refusal`."""
-        await self._admissions.discharge(bed, by)
+    async def discharge(self, bed: str, by: str) -> bool:
+        """False if it is done but could not be stored. Raises `Refusal`."""
+        return await self._admissions.discharge(bed, by)
 
     def outbox_summary(self) -> OutboxSummary | None:
         return self._delivery.summary() if self._delivery else None

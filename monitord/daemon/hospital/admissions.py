@@ -53,7 +53,8 @@ class Admissions:
     async def run(self) -> None:
         await self._keeper.run(self._adopt)
 
-    async def admit(self, bed: str, patient: Patient, by: str) -> None:
+    async def admit(self, bed: str, patient: Patient, by: str) -> bool:
+        """False if it could not be stored."""
         runner, patient = await self._runner(bed), replace(patient, id=plain(patient.id))
         if not patient.id:
             raise Refusal("a patient needs an id")
@@ -63,21 +64,22 @@ class Admissions:
         today = datetime.now(UTC).astimezone().date()
         if bed in self._census.beds:
             self._census.admit(bed, patient, today)
-            await self._carry_out(by, "admitted by hand")
-        else:
-            known = runner.engine.patient if _is_same(runner.engine.patient, patient) else None
-            patient = completed(patient, known, today)
-            runner.command(AssignPatient(patient, by, "admitted by hand", same_person=known is not None))
+            return await self._carry_out(by, "admitted by hand")
+        known = runner.engine.patient if _is_same(runner.engine.patient, patient) else None
+        patient = completed(patient, known, today)
+        runner.command(AssignPatient(patient, by, "admitted by hand", same_person=known is not None))
+        return await runner.remember()
 
-    async def discharge(self, bed: str, by: str) -> None:
+    async def discharge(self, bed: str, by: str) -> bool:
+        """False if it could not be stored."""
         runner = await self._runner(bed)
         if bed in self._census.beds and self._census.beds[bed].claims:
             self._census.discharge(bed)
-            await self._carry_out(by, "discharged by hand")
-        elif runner.engine.patient:
-            runner.command(AssignPatient(None, by, "discharged by hand"))
-        else:
+            return await self._carry_out(by, "discharged by hand")
+        if not runner.engine.patient:
             raise Refusal(f"bed {bed} has no patient")
+        runner.command(AssignPatient(None, by, "discharged by hand"))
+        return await runner.remember()
 
     async def apply(self, notices: Sequence[Notice], by: str, reason: str) -> bool:
         """All at once, so that a swap is never seen half done. False if it could not be stored."""
