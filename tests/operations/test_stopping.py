@@ -79,7 +79,7 @@ def test_sigterm_while_the_daemon_still_waits_for_its_database(tmp_path):
     assert not (tmp_path / "state" / "control.sock").exists()
 
 
-@pytest.mark.parametrize("command", ["demo"])
+@pytest.mark.parametrize("command", ["run", "demo"])
 def test_sigterm_among_the_imports_is_not_lost_where_python_ignores_exceptions(tmp_path, command):
     config = ["--config", write_config(tmp_path, beds=[bed("a")])] if command == "run" else []
     arguments = [sys.executable, "-c", _IN_A_FINALIZER, command, *config, "--duration", "0.1"]
