@@ -56,5 +56,5 @@ def _recognised(recording: Recording) -> list[tuple[Channel, LineKind]]:
             faults.append(error.cause)
             recording.notes[f"left out {column}"] = f"not analysed: {error.cause}"
     if not sound:
-        raise RecordingError(recording.path, "; ".join(faults))
+        raise RecordingError(recording.path, "; ".join(dict.fromkeys(faults)))
     return sound

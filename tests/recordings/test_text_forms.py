@@ -178,7 +178,7 @@ REFUSED = {
     "line 2, column 'time_s'": with_line(2, "about 0.0,70"),
     "line 2, column 'ABP': 'x'": with_line(2, "10:00:00.000,x", table(row="10:00:{t:06.3f},{p}")),
     "line 2, column 'ABP': 'y'": with_line(
-        2, "2024-02-01,10:00:00.000,y", table("Date,Time,ABP", "2024-02-01,10:00:{t:06.3f},{p}")
+        2, "2024-01-31,10:00:00.000,y", table("Date,Time,ABP", "2024-02-01,10:00:{t:06.3f},{p}")
     ),
     "if another recording begins there": SAME["LabChart"] + SAME["LabChart"].replace("4.5e", "4.6e"),
     "rows mix several signals": table("time,signal,value", "{t},ABP,{p}\n{t},PAP,20"),

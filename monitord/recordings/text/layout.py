@@ -143,7 +143,7 @@ def _is_bad_sample(row: list[str], sound: list[str], under_names: bool) -> bool:
     if is_comment(row) or is_units(row) or any(map(names_a_pressure, row)):
         return False
     if under_names:
-        return row[0] == sound[0] != "" or any(map(is_value, row[0].split()))
+        return row[0][:1].isdigit() or any(map(is_value, row[0].split()))
     return is_value(row[0]) and is_stamp(row[0]) == is_stamp(sound[0])
 
 
