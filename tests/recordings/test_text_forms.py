@@ -300,3 +300,23 @@ def test_only_pressure_waves_are_recognised_by_name():
     assert not any(
         map(kind_by_name, ("NIBP", "ABP_mean", "ART_corrected", "CVP", "PAWP", "Pressure", "heart"))
     )
+
+
+@pytest.mark.parametrize("lost", range(2, 6))
+def test_a_last_line_that_ends_inside_its_number_is_left_out(tmp_path, lost):
+    samples, _, notes = read_all(saved(tmp_path, table()[:-lost]), "ABP")
+    np.testing.assert_allclose(samples, WAVE[:-1], atol=0.006)
+    assert notes == {"cut": f"line {len(WAVE) + 1}, the last, is cut short and left out"}
+
+
+@pytest.mark.parametrize(("ending", "count"), [("71", 4), ("7", 3), ("7\n", 4)])
+def test_among_numbers_of_any_length_only_a_lost_digit_shows_a_cut(tmp_path, ending, count):
+    samples, _, _ = read_all(saved(tmp_path, f"ABP\n80\n75.25\n72.5\n{ending}"), "ABP", rate_hz=125)
+    assert len(samples) == count
+
+
+def test_a_total_beside_a_column_of_labels_is_no_sample(tmp_path):
+    content = table("phase,ABP", "rest,{p:.2f}") + f"Total,{WAVE.sum():.2f}\n"
+    samples, _, notes = read_all(saved(tmp_path, content), "ABP", rate_hz=125)
+    np.testing.assert_allclose(samples, WAVE, atol=0.006)
+    assert "is a total" in notes["total"]

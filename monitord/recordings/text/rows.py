@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from monitord.recordings.recording import RecordingError, missing_blocks
 from monitord.recordings.text.cells import BLANKS, Cells, as_cells, cut_columns
+from monitord.recordings.text.ending import with_sound_ending
 from monitord.recordings.text.layout import Layout
 from monitord.recordings.text.lines import is_comment, is_value, split_row
 from monitord.recordings.text.numbers import BadCell, is_missing
@@ -42,7 +43,8 @@ class RowReader:
     def read(self, readers: dict[int, ColumnReader]) -> Iterator[Rows]:
         """Empty rows wait for a sample to follow, since a spreadsheet leaves many at the end."""
         waiting = 0
-        for line, text in self._source.chunks(len(self._layout.heading)):
+        chunks = self._source.chunks(len(self._layout.heading))
+        for line, text in with_sound_ending(chunks, self._layout.separator, list(readers), self._notes):
             rows = None if self._footer else self._read_regular(line, text, readers)
             if rows:
                 self._last_written = int(rows.lines[-1])
