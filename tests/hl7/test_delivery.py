@@ -1,6 +1,8 @@
 """The outbox against receivers that misbehave, on real sockets and both databases."""
 
 import json
+import os
+import pwd
 import socket
 import threading
 from contextlib import contextmanager
@@ -320,14 +322,17 @@ def test_a_replayed_recording_is_test_data(tmp_path):
     assert [fields(payload, "MSH")[0][11] for payload in receiver.payloads] == ["D"] * 3
 
 
-def test_giving_up_a_message_is_in_the_audit_trail(tmp_path, database_url, capsys):
+def test_giving_up_and_reviving_a_message_are_in_the_audit_trail(tmp_path, database_url, capsys):
     with linked(tmp_path, saying("AE"), database_url) as (ward, receiver):
         ward.chart()
         ward.wait_until(parked=1)
     command(tmp_path, capsys, "discard", "--all", "--by", "n1")
+    command(tmp_path, capsys, "resend", receiver.ids[0])
     config = ["--config", str(tmp_path / "ward.toml")]
     assert main(["audit", "history", "--patient", "T1", "--format", "json", *config]) == 0
-    [row] = json.loads(capsys.readouterr().out)
+    row, revival = json.loads(capsys.readouterr().out)
     assert (row["bed"], row["kind"], row["by"]) == ("a", "action", "n1")
     assert row["summary"] == f"discard message {receiver.ids[0]} (observations)"
+    assert revival["summary"] == f"resend message {receiver.ids[0]} (observations)"
+    assert revival["by"] == f"account {pwd.getpwuid(os.getuid()).pw_name}"
     assert main(["audit", "verify", *config]) == 0

@@ -112,18 +112,21 @@ def _resend(arguments: Namespace) -> None:
     from monitord.events.messages import DeliveryState
     from monitord.store import outbox
     from monitord.store.schema import command_connection
+    from monitord.store.writer import write_records
 
     settings, beds = _scope(arguments)
     with command_connection(settings, write=True) as connection:
-        chosen, outdated = _chosen(connection, beds, arguments), []
-        for stored in chosen:
+        outdated, rows = [], []
+        for stored in _chosen(connection, beds, arguments):
             if stored.state is DeliveryState.WAITING:
                 raise Refusal(f"message {stored.message.control_id} is already waiting")
             if outbox.is_overtaken(connection, stored.message):
                 outdated.append(stored.message.control_id)
             else:
                 outbox.requeue(connection, stored.message.control_id)
-    print(f"{len(chosen) - len(outdated)} queued again")
+                rows.append(_audit_row(stored, "resend", _account()))
+        write_records(connection, rows)
+    print(f"{len(rows)} queued again")
     if outdated:
         raise Refusal(f"the receiver has later news of the same alarm; discard {' '.join(outdated)}")
 
@@ -150,12 +153,22 @@ def _discard(arguments: Namespace) -> None:
             outcome = outbox.Outcome(DeliveryState.DISCARDED, datetime.now(UTC), remark)
             outcomes[stored.message.control_id] = outcome
         outbox.settle(connection, outcomes)
-        write_records(connection, [_discarding(stored, by) for stored in chosen])
+        write_records(connection, [_audit_row(stored, "discard", by) for stored in chosen])
     print(f"{len(outcomes)} discarded")
 
 
-def _discarding(stored: "StoredMessage", by: str) -> "Record":
-    """The audit row, which outlasts the message and belongs to its patient."""
+def _account() -> str:
+    import os
+    import pwd
+
+    try:
+        return f"account {pwd.getpwuid(os.getuid()).pw_name}"
+    except KeyError:
+        return f"account {os.getuid()}"
+
+
+def _audit_row(stored: "StoredMessage", action: str, by: str) -> "Record":
+    """It outlasts the message and belongs to its patient."""
     from contextlib import suppress
     from datetime import UTC, datetime
 
@@ -168,8 +181,8 @@ def _discarding(stored: "StoredMessage", by: str) -> "Record":
     with suppress(Unreadable):
         pid = parse(message.payload).first("PID")
         patient = None if pid.text(31) == "Y" else Patient(pid.text(3))
-    action = StaffAction("", 0.0, "discard", by, f"message {message.control_id} ({message.queue})")
-    return Record(stored.bed, datetime.now(UTC), patient, action)
+    event = StaffAction("", 0.0, action, by, f"message {message.control_id} ({message.queue})")
+    return Record(stored.bed, datetime.now(UTC), patient, event)
 
 
 def _scope(arguments: Namespace) -> tuple["Settings", "Beds"]:
