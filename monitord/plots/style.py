@@ -60,12 +60,15 @@ def drawing(width_in: float = 9.0, height_in: float = 3.5) -> Iterator[Figure]:
         yield Figure(figsize=(width_in, height_in), layout="constrained")
 
 
-def save_figure(figure: Figure, path: Path) -> None:
-    """The name's ending picks the format."""
+def format_of(path: Path) -> str:
     kind = path.suffix.lower().lstrip(".")
     if kind not in _FORMATS:
         raise InputError(f"{path}: a plot's name must end in .png, .pdf or .svg")
-    path.write_bytes(figure_bytes(figure, kind))
+    return kind
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    path.write_bytes(figure_bytes(figure, format_of(path)))
 
 
 def figure_bytes(figure: Figure, kind: str = "png") -> bytes:

@@ -58,6 +58,7 @@ def test_explain_names_and_recomputes_the_flush_behind_a_number(ward, command, t
     assert all(estimate.method in output for estimate in test.event.estimates)
     assert "The stored signal gives the stored result" in output
     assert plot.read_bytes().startswith(b"\x89PNG")
+    assert not plot.stat().st_mode & 0o007
 
 
 def test_explain_says_when_a_number_was_not_corrected_or_not_stored(ward, command):

@@ -114,10 +114,12 @@ def _explain(arguments: Namespace) -> int:
         print(terminal_text(text))
     if arguments.plot and explanation.stored and found.flush:
         from monitord.plots.flush import flush_figure
-        from monitord.plots.style import save_figure
+        from monitord.plots.style import figure_bytes, format_of
 
         title = f"{bed} {line}, {found.flush.at.astimezone(zone).isoformat(timespec='seconds')}"
-        save_figure(flush_figure(explanation.stored, terminal_text(title)), arguments.plot)
+        figure = flush_figure(explanation.stored, terminal_text(title))
+        with stored_data.output_path(arguments.plot) as draft:
+            draft.write_bytes(figure_bytes(figure, format_of(arguments.plot)))
     elif arguments.plot:
         print("monitord: there is no flush test to plot", file=sys.stderr)
     return 1 if explanation.faults else 0
