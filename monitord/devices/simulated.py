@@ -63,9 +63,6 @@ class Simulator:
         """Let it happen now, or at its `at_s` if that is still to come."""
         self._bed.apply(change)
 
-    def flush_by_hand(self, line: str | None = None) -> None:
-        self.apply(Flush(line=line))
-
     def clear_line(self, line: str | None = None) -> None:
         """What a nurse does: a long manual flush, during which the bubble or clot goes."""
         self.apply(Flush(line=line, duration_s=_CLEARING_FLUSH_S))
