@@ -27,13 +27,15 @@ from monitord.terms import EPOCH_S, LineKind
 
 Progress = Callable[[float], None]
 """Told the share that is done."""
+_READ_ROWS = 2**18
+"""Many, since wfdb parses the header again for every block."""
 _LOWEST_LIKELY_MEAN = 20.0
 _HIGHEST_LIKELY_PULMONARY_MEAN = 60.0
 
 
 def analyze(path: Path, out: Path, request: Request, progress: Progress | None = None) -> dict[str, Any]:
     """Returns what `summary.json` holds."""
-    recording = open_recording(path, hints=request.hints)
+    recording = open_recording(path, request.hints, block_rows=_READ_ROWS)
     lines, signals = choose_lines(recording, request)
     with staged(out, recording.path) as folder:
         with ExitStack() as files:
