@@ -7,6 +7,7 @@ and a live bed give the same beats. A verdict that comes later than that takes e
 import math
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from monitord.bedside.timeline import Timeline
@@ -23,6 +24,16 @@ Examiner = Callable[[FlushCapture, CorrectionSettings], FlushTest]
 CAPTURE_S = 25.0
 AFTER_RELEASE_S = 5.0
 VERDICT_S = 6.0
+_KEPT_BEFORE_RELEASE_S = 1.0
+
+
+def _response_only(capture: FlushCapture) -> FlushCapture:
+    """What is worth keeping in memory to be drawn. The audit trail has all of it."""
+    skipped = max(
+        0, int((capture.time_s - _KEPT_BEFORE_RELEASE_S - capture.first_sample_s) * capture.rate_hz)
+    )
+    first_sample_s = capture.first_sample_s + skipped / capture.rate_hz
+    return replace(capture, first_sample_s=first_sample_s, samples=capture.samples[skipped:])
 
 
 class FlushTests:
@@ -114,6 +125,6 @@ class FlushTests:
         elif test.finding is Finding.DOUBTFUL:
             self._unconfirmed = test.parameters
         if test.finding is not Finding.NOT_A_TEST:
-            self.latest = test
+            self.latest = replace(test, capture=_response_only(test.capture))
         self._timeline.emit(test)
         self._on_verdict(test)
