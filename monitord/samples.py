@@ -40,8 +40,10 @@ class History:
         used = self.end - self._first
         if used + len(block) > len(self._buffer):
             tail = self._buffer[max(0, used - self._kept) : used]
-            self._buffer = np.concatenate((tail, np.empty(len(block) + self._spare)))
             used = len(tail)
+            # A new buffer leaves views valid. At one size, it fits where an old one was.
+            self._buffer = np.empty(self._kept + max(len(block), self._spare))
+            self._buffer[:used] = tail
             self._first = self.end - used
         self._buffer[used : used + len(block)] = block
         self.end += len(block)

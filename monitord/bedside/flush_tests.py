@@ -124,7 +124,8 @@ class FlushTests:
             self._unconfirmed = None
         elif test.finding is Finding.DOUBTFUL:
             self._unconfirmed = test.parameters
-        if test.finding is not Finding.NOT_A_TEST:
-            self.latest = replace(test, capture=_response_only(test.capture))
         self._timeline.emit(test)
+        test = replace(test, capture=_response_only(test.capture))
+        if test.finding is not Finding.NOT_A_TEST:
+            self.latest = test
         self._on_verdict(test)

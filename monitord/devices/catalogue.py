@@ -20,6 +20,9 @@ from monitord.devices.simulated import Simulator
 from monitord.recordings.opening import open_recording
 from monitord.recordings.recording import Hints
 
+_REPLAY_ROWS = 2**14
+"""Few, since every bed holds a block or two."""
+
 
 @dataclass(frozen=True)
 class BedDevices:
@@ -62,7 +65,7 @@ class _Shared:
             case GeSource():
                 return GeMonitor(source, bed)
             case ReplaySource():
-                recording = self._recording(source.path, Hints(rate_hz=source.rate_hz))
+                recording = self._recording(source.path, Hints(rate_hz=source.rate_hz), _REPLAY_ROWS)
                 return Replay(source, bed, recording, self._readers)
             case _:
                 return Simulator(source, bed)
