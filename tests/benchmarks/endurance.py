@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 _MOST_GROWTH_MB = 5
+_MOST_LEAKED_MB = 1
 
 
 def main():
@@ -29,13 +30,15 @@ def main():
         figures, failures = audited(life)
         failures["watchdog not fed"] = (folder / "log").read_text().count("is stuck")
         figures["database, MB"] = round((folder / "state" / "monitord.db").stat().st_size / 1e6)
-    print("day  daemon MB  worker MB  Python blocks  tasks  threads  files")
+    print("day  daemon MB  worker MB  allocated MB  Python blocks  tasks  threads  files")
     for day, each in enumerate(life.censuses):
         daemon_mb, worker_mb = each.megabytes
         counts = f"{each.objects:15}{each.tasks.total():7}{each.threads:9}{each.descriptors:7}"
-        print(f"{day:3}{daemon_mb:11.1f}{worker_mb:11.1f}{counts}")
+        print(f"{day:3}{daemon_mb:11.1f}{worker_mb:11.1f}{each.allocated_mb:14.2f}{counts}")
     growth_mb = sum(life.censuses[-1].megabytes) - sum(life.censuses[2].megabytes)
     failures[f"memory grew by over {_MOST_GROWTH_MB} MB after the second day"] = growth_mb > _MOST_GROWTH_MB
+    leaked_mb = life.censuses[-1].allocated_mb - life.censuses[2].allocated_mb
+    failures[f"allocations grew by over {_MOST_LEAKED_MB} MB"] = leaked_mb > _MOST_LEAKED_MB
     for name, value in (figures | {"CPU of the daemon, s": round(cpu_s)} | failures).items():
         print(f"{name}: {value}")
     return int(any(failures.values()))

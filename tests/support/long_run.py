@@ -27,7 +27,7 @@ from monitord.daemon.operations import operate
 from monitord.daemon.service import running_ward
 from monitord.errors import DeviceError
 from monitord.hl7.server import Server, bind
-from tests.support.footprint import process_tree, resident_mb
+from tests.support.footprint import allocated_mb, process_tree, resident_mb
 from tests.support.hl7_peers import reserved_port
 from tests.support.virtual_loop import VirtualHost
 
@@ -61,6 +61,7 @@ class Census:
 
     megabytes: tuple[float, ...]
     """The daemon, then its worker."""
+    allocated_mb: float
     objects: int
     tasks: Counter
     threads: int
@@ -219,9 +220,8 @@ class _Run:
             tasks = present if tasks is None else tasks & present
         gc.collect()
         megabytes = tuple(map(resident_mb, process_tree(os.getpid())))
-        self.life.censuses.append(
-            Census(megabytes, sys.getallocatedblocks(), tasks, threading.active_count(), _descriptors())
-        )
+        counts = sys.getallocatedblocks(), tasks, threading.active_count(), _descriptors()
+        self.life.censuses.append(Census(megabytes, allocated_mb(), *counts))
 
 
 def _descriptors():
