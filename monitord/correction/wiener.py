@@ -4,12 +4,13 @@ import numpy as np
 from scipy.linalg import solve, toeplitz
 
 from monitord.correction.chain import Chain, Coefficients
-from monitord.correction.filters import finite
+from monitord.correction.filters import REACH_S, finite
 from monitord.samples import Samples
 
 _LOOK_AHEAD_S = 0.04
 """The filter's delay. More gains little, and less does worse behind a monitor filter."""
-_LOOK_BACK_S = 0.088
+_SLOW_FILTER_DELAY_S = 0.025
+"""A monitor filter that delays the pulse by more leaves too little of that, and gets `REACH_S`."""
 _PULSE_CORNER_HZ = 5.0
 """A pulse's power is taken as flat up to here, and then as falling by `_PULSE_SLOPE` powers of frequency."""
 _PULSE_SLOPE = 6
@@ -21,14 +22,15 @@ _LEAST_NOISE = 1e-11
 
 
 def wiener(chain: Chain, cutoff_hz: float) -> Coefficients:
-    """Solve the Wiener-Hopf equations for the true pressure `_LOOK_AHEAD_S` ago.
+    """Solve the Wiener-Hopf equations for the true pressure a moment ago.
 
     The noise is taken to be white, and as strong as the measured pulse is at `cutoff_hz`. Line and
     filter together then have a flat gain that falls to a half there, and a linear phase, which
     keeps an upstroke's shape. Mains hum counts as further noise.
     """
-    delay = round(_LOOK_AHEAD_S * chain.rate_hz)
-    lags = np.arange(delay + round(_LOOK_BACK_S * chain.rate_hz) + 1)
+    ahead_s = REACH_S if chain.delay_s - chain.line_polynomial()[-2] > _SLOW_FILTER_DELAY_S else _LOOK_AHEAD_S
+    delay = round(ahead_s * chain.rate_hz)
+    lags = np.arange(delay + round((2 * REACH_S - ahead_s) * chain.rate_hz) + 1)
     frequencies_hz = np.fft.rfftfreq(_GRID, 1 / chain.rate_hz).astype(float)
     response = chain.response(frequencies_hz)
     # A cut-off on the resonance must not count the resonance as signal, or the band below it sags.

@@ -96,6 +96,14 @@ def test_a_declared_monitor_filter_is_undone_too(method):
     assert errors[0] < 0.8 * errors[1]
 
 
+@pytest.mark.parametrize("rate_hz", [100, 125])
+def test_the_default_keeps_the_pulses_band_behind_a_steep_filter(rate_hz):
+    monitor = MonitorFilter(12.0, 4)
+    corrector, band_hz = design_corrector(EXAMPLE, rate_hz, DEFAULT, monitor), np.arange(1.0, 9.0)
+    whole = Chain(EXAMPLE, rate_hz, monitor).response(band_hz) * response(corrector, band_hz, rate_hz)
+    assert np.abs(whole * np.exp(2j * np.pi * band_hz * corrector.delay_s) - 1).max() < 0.1
+
+
 @pytest.mark.parametrize("rate_hz", [125, 250, 1000])
 def test_the_default_does_not_amplify_mains_hum(rate_hz):
     corrector = design_corrector(LineParameters(8, 0.2), rate_hz, DEFAULT)
