@@ -62,6 +62,13 @@ SAME = {
     .replace(";", ","),
     "some quotes": table("time_s,ABP,note", '{t:.3f},{p:.2f},"a, b"'),
     "remark on two lines": with_line(9, f'0.056,{WAVE[7]},"line\nflushed"', table("t,ABP,note", "{t},{p},")),
+    "a stray quote among labelled rows": with_line(
+        9, f'P1,0.056,{WAVE[7]},2" gauze', table("id,t,ABP,note", "P1,{t},{p},")
+    ),
+    "an unclosed quote among labelled rows": with_line(
+        9, f'P1,0.056,{WAVE[7]},"gauze', table("id,t,ABP,note", "P1,{t},{p},")
+    ),
+    "words that spell a unit": table("# highpass: off\ntime,ABP,PeakPaw,Lumbar", "{t},{p},20,9"),
     "stray quotes": table("t,ABP,note", '{t},{p},2" gauze'),
     "mixed decimal marks": re.sub(r"(;\d+)\.", r"\1,", table("time_s;ABP", "{t:.3f};{p:.3f}")),
     "other times": table("time_s,ABP,rise_time_s", "{t:.2f},{p},{p}"),
@@ -185,6 +192,8 @@ REFUSED = {
     "every 2 rows, which is 62.5 Hz": table("fs: 125 Hz\nECG,ABP", "1,{p}\n2,"),
     "and later more": SAME["slower than the rows"]
     + "".join(f"{i / 500},0,80\n" for i in range(2000, 30_000)),
+    "line 9 opens a quote": with_line(9, '0.056,80,"gauze', table("t,ABP,note")),
+    "line 495 opens a quote": with_line(495, '3.944,80,"gauze', table("t,ABP,note")),
     "line 300 has 3 cells": with_line(300, "2.384,80,5"),
     "4 cells under 2 names": table().replace(".", ","),
     "line 300: the time goes back": with_line(300, "1.000,80"),
@@ -320,3 +329,16 @@ def test_a_total_beside_a_column_of_labels_is_no_sample(tmp_path):
     samples, _, notes = read_all(saved(tmp_path, content), "ABP", rate_hz=125)
     np.testing.assert_allclose(samples, WAVE, atol=0.006)
     assert "is a total" in notes["total"]
+
+
+def test_a_stray_quote_among_short_rows_loses_no_sample(tmp_path):
+    content = with_line(9, f'0.056,{WAVE[7]},2" gauze', table("t,ABP,note", "{t},{p}"))
+    np.testing.assert_array_equal(read_all(saved(tmp_path, content), "ABP")[0], WAVE)
+
+
+@pytest.mark.parametrize(
+    "title", ["unit=KPA", "in kPascal", "scale_kPa_1", "kPaValues", "in mbars", "abphpa"]
+)
+def test_a_unit_that_touches_other_letters_is_still_noticed(tmp_path, title):
+    with pytest.raises(InputError, match="give --units"):
+        read_all(saved(tmp_path, table(f"# {title}\ntime,ABP")), "ABP")

@@ -17,9 +17,11 @@ _RATE = re.compile(
 )
 _PERIOD = re.compile(rf"^(?:Interval=\W?{_FIGURE} (m?s)\b|{_FIGURE} (m?sec)/sample)", re.MULTILINE)
 _FOREIGN_UNIT = re.compile(
-    r"kPa|cm[ ._]?(?:H[2\u2082][O0]|WS|water|d.eau)|(?<!\d)(?<!\d )(?:hPa|mbar)", re.IGNORECASE
+    r"cm[ ._]?(?:H[2\u2082][O0]|WS|water|d.eau)"
+    r"|(?:kPa|(?<!\d)(?<!\d )(?:hPa|(?<!lu)mbar))(?=(?:s|scals?)?(?![a-z])|(?-i:(?<=a)[A-Z][a-z]))",
+    re.IGNORECASE,
 )
-"""A figure in hPa or mbar is the weather."""
+"""A figure in hPa or mbar is the weather, and "PeakPaw", "highpass" and "lumbar" hold no unit."""
 
 
 def is_names(row: list[str]) -> bool:

@@ -1,5 +1,6 @@
 """Cutting the body of a table into columns of numbers."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
@@ -19,6 +20,7 @@ from monitord.samples import Samples
 ColumnReader = Callable[[Cells], Samples]
 _LEAST_EMPTY_RUN = 3
 MAX_FOOTER_LINES = 20
+_MOST_REMARK_LINES = 100
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +36,10 @@ class RowReader:
         self._source, self._layout, self._timed, self._notes = source, layout, timed, notes
         self._width = len(layout.tracks)
         self._heading = {line for line in layout.heading if line.strip(f" {layout.separator}")}
-        self._in_quotes = self._heading_recurs = False
+        self._heading_recurs = False
+        self._open_cell = re.compile(rf'(?:^|{re.escape(layout.separator)})\s*"(?:[^"]|"")*+$')
+        self._quoted: list[int] = []
+        """The lines of a cell whose quote is still open."""
         self._footer: list[RecordingError] = []
         self._last_written = 0
         """The line of the last sample that is not an empty row."""
@@ -47,7 +52,7 @@ class RowReader:
         for line, text in with_sound_ending(chunks, self._layout.separator, list(readers), self._notes):
             rows = None if self._footer else self._read_regular(line, text, readers)
             if rows:
-                self._last_written = int(rows.lines[-1])
+                self._last_written, self._quoted = int(rows.lines[-1]), []
             rows = rows or self._read_irregular(line, text, readers)
             if written := int(np.searchsorted(rows.lines, self._last_written, "right")):
                 for block in missing_blocks(waiting, len(readers)):
@@ -55,6 +60,8 @@ class RowReader:
                 yield Rows(rows.lines[:written], rows.values[:written])
                 waiting = 0
             waiting += len(rows.lines) - written
+        if len(self._quoted) > 1:
+            raise self._unclosed()
         if self._first_empty and self._first_empty < self._last_written:
             self._notes["empty run"] = (
                 f"empty rows, such as line {self._first_empty}, count as missing samples"
@@ -96,7 +103,7 @@ class RowReader:
                 continue
             for line, written in run:
                 row = split_row(written, self._layout.separator)
-                if self._continues_a_cell(written, row):
+                if self._continues_a_cell(line, written, row, columns[0]):
                     continue
                 if line == unended and len(row) < self._width:
                     self._notes["cut"] = f"line {line}, the last, is cut short and left out"
@@ -107,12 +114,19 @@ class RowReader:
                         self._first_empty = self._first_empty or line
                     yield line, row if len(row) == self._width else self._fitted(line, row)
 
-    def _continues_a_cell(self, written: str, row: list[str]) -> bool:
+    def _continues_a_cell(self, line: int, written: str, row: list[str], lead: int) -> bool:
         """A quoted remark may span lines. A stray quote must not swallow the samples that follow it."""
         odd = written.count('"') % 2 == 1
-        continues = self._in_quotes and not (is_value(row[0]) and len(row) == self._width)
-        self._in_quotes = odd != continues
-        return continues
+        if not self._quoted or (len(row) == self._width and (is_value(row[0]) or is_value(row[lead]))):
+            self._quoted = [line] if odd and self._open_cell.search(written) else []
+            return False
+        self._quoted = [] if odd else [*self._quoted, line]
+        if len(self._quoted) > _MOST_REMARK_LINES:
+            raise self._unclosed()
+        return True
+
+    def _unclosed(self) -> RecordingError:
+        return RecordingError(self._source.path, f"line {self._quoted[0]} opens a quote that is not closed")
 
     def _empty_rows(self, lines: list[int]) -> list[tuple[int, list[str]]]:
         """With one column and no times, an empty cell and an empty line look the same."""
