@@ -8,7 +8,7 @@ import pytest
 from monitord.control.requests import Acknowledge, Act, Enrol
 from monitord.daemon.staff.pins import wait_s
 from monitord.daemon.staff.register import StaffRegister
-from monitord.daemon.staff.roll import Roll, load_roll, save_roll
+from monitord.daemon.staff.roll import Roll, has_roll, load_roll, save_roll
 from monitord.errors import Refusal
 from monitord.events.actions import StaffAction
 from tests.support.wards import live_ward, simulated_bed
@@ -125,3 +125,10 @@ def test_giving_up_messages_needs_a_pin_once_anyone_is_enrolled_with_or_without_
         only_n1_with_the_pin_may()
     assert ("discard", "wrong PIN") in [(x.detail, x.refusal) for x in live.events(StaffAction, "system")]
     only_n1_with_the_pin_may()
+
+
+def test_a_state_folder_that_cannot_be_looked_into_is_not_one_without_staff(tmp_path):
+    (tmp_path / "loop").symlink_to("loop")
+    assert not has_roll(tmp_path / "absent")
+    with pytest.raises(OSError, match="symbolic links"):
+        has_roll(tmp_path / "loop")

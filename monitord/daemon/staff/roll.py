@@ -33,8 +33,12 @@ class Roll(BaseModel):
 
 
 def has_roll(state_dir: Path) -> bool:
-    """Raises `OSError` if this user may not look."""
-    return (state_dir / _NAME).exists()
+    """Raises `OSError` if it cannot be told. `Path.exists` may say no then, and no PIN would be asked."""
+    try:
+        (state_dir / _NAME).stat()
+    except FileNotFoundError:
+        return False
+    return True
 
 
 def load_roll(state_dir: Path) -> Roll:
