@@ -12,7 +12,7 @@ from monitord.config.beds import LineSettings
 from monitord.config.simulation import Arrest, Ectopy, Flush, Gap, SimulatedSource, Zeroing
 from monitord.errors import InputError
 from monitord.events.alarms import AlarmChange
-from monitord.events.flushes import CorrectionChange, FlushCapture, ValvePulse
+from monitord.events.flushes import CorrectionChange, FlushCapture, FlushTest, ValvePulse
 from monitord.events.vitals import Beat
 from monitord.simulation.bed import SimulatedBed
 from monitord.terms import LineKind
@@ -90,6 +90,17 @@ def test_a_verdict_computed_elsewhere_gives_the_same_events():
             else:
                 events.append(event)
     assert events + engine.finish() == events_in_one_block()
+
+
+def test_the_record_gets_the_whole_capture_and_the_engine_keeps_its_response():
+    engine = BedEngine("bed", LINES, RATE_HZ, examiner=cached_examine, fixed_patient=ADULT)
+    events = engine.feed(eventful_samples()[: 35 * RATE_HZ])
+    whole = [each.capture for each in events if isinstance(each, FlushTest) and each.line == "ART"][-1]
+    kept = engine.status().lines[0].last_test.capture
+    skipped = round((kept.first_sample_s - whole.first_sample_s) * RATE_HZ)
+    assert len(whole.samples) == 25 * RATE_HZ
+    assert kept.samples == whole.samples[skipped:]
+    assert kept.time_s - kept.first_sample_s == pytest.approx(1, abs=0.01)
 
 
 @settings(max_examples=25)
