@@ -342,3 +342,10 @@ def test_a_stray_quote_among_short_rows_loses_no_sample(tmp_path):
 def test_a_unit_that_touches_other_letters_is_still_noticed(tmp_path, title):
     with pytest.raises(InputError, match="give --units"):
         read_all(saved(tmp_path, table(f"# {title}\ntime,ABP")), "ABP")
+
+
+def test_a_signal_that_is_timed_by_a_later_column_says_so(tmp_path):
+    content = table("time_s,ECG,timer,ABP", "{t:.3f},0.1,{i},{p:.2f}")
+    _, rate_hz, notes = read_all(saved(tmp_path, content), "ABP", rate_hz=125)
+    assert rate_hz == 125
+    assert "'ABP' is timed by 'timer'" in notes["clock"]

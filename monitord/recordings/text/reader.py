@@ -66,6 +66,11 @@ class TextRecording(Recording):
         time_column, *others = set(map(self._time_column_of, columns))
         if others:
             raise self._unlike(columns, "have different time columns")
+        if time_column is not None and time_column != self._time_columns[0]:
+            self.notes["clock"] = (
+                f"{self.names[columns[0]]!r} is timed by {self.names[time_column]!r}, "
+                f"not by the earlier {self.names[self._time_columns[0]]!r}; if that is wrong, give --rate"
+            )
         clock, stride = self._clock(time_column), self._stride(columns[0])
         if clock.rate_hz / stride < MIN_RATE_HZ:
             raise ChannelError(
