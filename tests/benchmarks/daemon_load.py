@@ -124,6 +124,20 @@ def serial(folder, options):
     return _report(ward, _measure(folder, ward, options.seconds))
 
 
+def memory(folder, options):
+    """Without the probes, whose notes grow."""
+    print("64 replayed beds: resident MB")
+    with ScriptedReceiver() as receiver:
+        config = _configured(folder, ReplayedWard(folder, 64), receiver)
+        with running_daemon(config) as daemon:
+            for minute in range(1, options.minutes + 1):
+                time.sleep(60)
+                tree = process_tree(daemon.process.pid)
+                print(f"  minute {minute}: {_in_parts(list(map(resident_mb, tree)), '.0f')}", flush=True)
+            peaks = [resident_mb(pid, peak=True) for pid in tree]
+    return _judged(f"peak: {_in_parts(peaks, '.0f')}", sum(peaks) <= _MOST_MB)
+
+
 def overload(folder, options):
     print("more replayed beds, until the daemon falls behind")
     for beds in options.beds:
@@ -173,11 +187,12 @@ def commands(folder, _):
 
 
 def main():
-    parts = {part.__name__: part for part in (replay, serial, commands, overload)}
+    parts = {part.__name__: part for part in (replay, serial, commands, overload, memory)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--seconds", type=float, default=60, help="measured for each ward, after warming up")
     parser.add_argument("--beds", type=int, nargs="+", default=(128, 256, 512, 1024), help="for overload")
+    parser.add_argument("--minutes", type=int, default=30, help="for memory")
     options, met = parser.parse_args(), []
     for name in options.only:
         with tempfile.TemporaryDirectory() as folder:
