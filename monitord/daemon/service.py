@@ -12,6 +12,7 @@ from monitord.config import Settings
 from monitord.daemon.bed import BedRunner
 from monitord.daemon.control.desk import Desk
 from monitord.daemon.control.server import ControlServer, control_socket
+from monitord.daemon.heap import keep_trimmed
 from monitord.daemon.lock import own_state_folder
 from monitord.daemon.operations import operate
 from monitord.daemon.staff.register import StaffRegister
@@ -45,6 +46,7 @@ async def running_ward(
                 tasks.start_soon(staff.record_backlog)
                 tasks.start_soon(ward.storage.run)
                 tasks.start_soon(ward.alarms.run)
+                tasks.start_soon(keep_trimmed)
                 tasks.start_soon(ward.validator.warm_up)
                 tasks.start_soon(ward.hospital.run, ward.beds)
                 for place, bed in enumerate(ward.beds.values()):
