@@ -141,10 +141,9 @@ class LineMonitor:
 
     def _suspect_occlusion(self, reason: str, recovery: float) -> None:
         """The suspicion lasts until the pulse is `recovery` times that of the last valid beats."""
-        occlusion, usual = self.guard.occlusion, self.watch.usual()
+        occlusion = self.guard.occlusion
         if not occlusion.reason:
-            pulse_mmhg = usual.pulse if usual else 0.0
-            occlusion.suspect(f"the line may be blocked: {reason}", recovery * pulse_mmhg)
+            occlusion.suspect(f"the line may be blocked: {reason}", recovery * self.watch.usual_pulse_mmhg())
             self.scheduler.fail(occlusion.reason)
 
     def _on_flush(self, flush: Flush) -> None:

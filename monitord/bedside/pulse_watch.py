@@ -121,6 +121,11 @@ class PulseWatch:
             median(each.mean for each in recent),
         )
 
+    def usual_pulse_mmhg(self) -> float:
+        """0 before the first valid beat."""
+        usual = self.usual()
+        return usual.pulse if usual else 0.0
+
     def pulseless_s(self, now_s: float) -> float:
         return now_s - self._last_pulse_s
 

@@ -107,7 +107,11 @@ class FlushScheduler:
             self._interval_s = self._settings.flush.interval_s
         # A line found damped may hold a clot: the valve leaves it alone until someone has seen to it.
         unprompted = trigger in (Trigger.INTERVAL, Trigger.DRIFT)
-        if unprompted and self._damped_pulse_mmhg and self._pulse_mmhg() < 1.2 * self._damped_pulse_mmhg:
+        if (
+            unprompted
+            and self._damped_pulse_mmhg
+            and self._guard.watch.usual_pulse_mmhg() < 1.2 * self._damped_pulse_mmhg
+        ):
             return
         if self._testable and self._move(_Input.TRIGGER):
             self._trigger = trigger
@@ -152,7 +156,7 @@ class FlushScheduler:
         if has_passed(test):
             self._pass(test)
         elif test.accepted or test.finding is Finding.DAMPED:
-            self._damped_pulse_mmhg = self._pulse_mmhg()
+            self._damped_pulse_mmhg = self._guard.watch.usual_pulse_mmhg()
             self.fail(test.reason)
         elif test.finding is Finding.NOT_A_TEST and not test.capture.automatic:
             self._repeat_if_tested_before()
@@ -186,10 +190,6 @@ class FlushScheduler:
             self._phase_since_s, self.refusal = self._timeline.now_s, ""
             self._refusals_recorded.clear()
         return True
-
-    def _pulse_mmhg(self) -> float:
-        usual = self._guard.watch.usual()
-        return usual.pulse if usual else 0.0
 
     def _open(self, step: int, opening_s: float) -> None:
         if step != self._step:

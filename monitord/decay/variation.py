@@ -20,7 +20,7 @@ def pulse_pressure_variation(beats: Reversible[Beat], breath_s: float) -> float 
         if beat.fault or (later and not _follows_in_rhythm(beat, later)):
             return None
         later = beat
-        pulses.append(beat.shown.systolic - beat.shown.diastolic)
+        pulses.append(beat.shown.pulse)
         covered_s += beat.duration_s
         if covered_s >= breath_s:
             if breath_s * len(pulses) < _LEAST_BEATS_PER_BREATH * covered_s:
