@@ -95,6 +95,10 @@ class BedEngine:
     def now_s(self) -> float:
         return self._timeline.now_s
 
+    @property
+    def alarms(self) -> tuple[Alarm, ...]:
+        return self._alarms.standing
+
     def feed(self, block: Samples) -> list[Event]:
         """`block` has a row per sample: the lines in order, then any respiration. NaN marks a gap."""
         if block.size and not highest(abs(block)) < _IMPOSSIBLE:

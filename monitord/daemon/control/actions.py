@@ -29,7 +29,7 @@ def find_bed(ward: Ward, bed_id: str, line: str | None = None) -> BedRunner:
 
 def acknowledge(ward: Ward, alarm_id: str, by: str) -> str:
     bed = ward.beds.get(alarm_id.rpartition("-")[0])
-    standing = bed.engine.status().alarms if bed else ward.alarms.standing
+    standing = bed.engine.alarms if bed else ward.alarms.standing
     if not any(alarm.id == alarm_id for alarm in standing):
         raise InputError(f"no alarm {alarm_id!r} is standing")
     if bed:

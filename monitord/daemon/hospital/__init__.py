@@ -89,5 +89,5 @@ class Hospital:
 
     def _lines_in_doubt(self, bed: str) -> set[str]:
         """Asked of the engine, since an alarm that outlasts a restart is not reported again."""
-        alarms = self._runners[bed].engine.status().alarms if bed in self._runners else ()
+        alarms = self._runners[bed].engine.alarms if bed in self._runners else ()
         return {alarm.line for alarm in alarms if alarm.kind is AlarmKind.FLUSHING_NEEDED}

@@ -65,7 +65,7 @@ class Metrics(Collector):
         beds = self._ward.beds
         current: dict[str, float] = {name: not is_stale(bed) for name, bed in beds.items()}
         yield _labelled("monitord_bed_up", "Whether the bed's pipeline keeps up", "bed", current)
-        alarms = [alarm for bed in beds.values() for alarm in bed.engine.status().alarms]
+        alarms = [alarm for bed in beds.values() for alarm in bed.engine.alarms]
         alarms += self._ward.alarms.standing
         kinds = Tally(alarm.kind for alarm in alarms if alarm.state is not AlarmState.LATCHED)
         standing: dict[str, float] = {kind: kinds[kind] for kind in _TECHNICAL}
