@@ -115,6 +115,7 @@ def _resend(arguments: Namespace) -> None:
     from monitord.store.writer import write_records
 
     settings, beds = _scope(arguments)
+    account = _account()
     with command_connection(settings, write=True) as connection:
         outdated, rows = [], []
         for stored in _chosen(connection, beds, arguments):
@@ -124,7 +125,7 @@ def _resend(arguments: Namespace) -> None:
                 outdated.append(stored.message.control_id)
             else:
                 outbox.requeue(connection, stored.message.control_id)
-                rows.append(_audit_row(stored, "resend", _account()))
+                rows.append(_audit_row(stored, "resend", account))
         write_records(connection, rows)
     print(f"{len(rows)} queued again")
     if outdated:
