@@ -1,1 +1,1 @@
-"""Work away from the bedside: the bed engine driven from a file."""
+"""The bed engine driven from a file."""
