@@ -1,4 +1,4 @@
-"""Alembic runs this on the connection that `monitord.store.schema.migrate` hands it."""
+"""Alembic runs this on the connection that `monitord.storage.schema.migrate` hands it."""
 
 from alembic import context
 

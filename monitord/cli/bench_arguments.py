@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from monitord.cli.arguments import Subcommands, add_command, between
-from monitord.errors import InputError
-from monitord.terms import MAX_RATE_HZ, MIN_RATE_HZ, LineParameters, MonitorFilter
+from monitord.core.errors import InputError
+from monitord.core.terms import MAX_RATE_HZ, MIN_RATE_HZ, LineParameters, MonitorFilter
 
 if TYPE_CHECKING:
+    from monitord.bench.result import Result
     from monitord.config.base import Section
-    from monitord.correction.chain import Chain
-    from monitord.laboratory.result import Result
+    from monitord.dsp.correction.chain import Chain
 
 _Section = TypeVar("_Section", bound="Section")
 
@@ -21,7 +21,7 @@ def add_tool(
     tools: Subcommands, name: str, summary: str, run: "Callable[[Namespace], Result]"
 ) -> ArgumentParser:
     def handler(arguments: Namespace) -> None:
-        from monitord.laboratory.result import publish
+        from monitord.bench.result import publish
 
         publish(run(arguments), arguments.out, arguments.format)
 
@@ -62,7 +62,7 @@ def add_chain(parser: ArgumentParser, rate_hz: float) -> None:
 
 
 def chain_from(arguments: Namespace) -> "Chain":
-    from monitord.correction.chain import Chain
+    from monitord.dsp.correction.chain import Chain
 
     line = line_from(arguments)
     if line.natural_frequency_hz > arguments.rate / 4:

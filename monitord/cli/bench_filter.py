@@ -11,12 +11,12 @@ from monitord.cli.bench_arguments import (
     forbid,
     section_from,
 )
-from monitord.errors import InputError
-from monitord.terms import CorrectionMethod
+from monitord.core.errors import InputError
+from monitord.core.terms import CorrectionMethod
 
 if TYPE_CHECKING:
-    from monitord.correction.chain import Coefficients
-    from monitord.laboratory.result import Result
+    from monitord.bench.result import Result
+    from monitord.dsp.correction.chain import Coefficients
 
 _CORRECTOR_KEYS = ("frequency", "damping", "monitor_filter", "max_noise_gain", "order")
 _PLAIN_KEYS = {
@@ -50,8 +50,8 @@ def add_filter(tools: Subcommands) -> None:
 
 
 def _filter(arguments: Namespace) -> "Result":
+    from monitord.bench.filters import examine_corrector, examine_filter
     from monitord.config.correction import CorrectionSettings
-    from monitord.laboratory.filters import examine_corrector, examine_filter
 
     taken = _PLAIN_KEYS.get(arguments.design, _CORRECTOR_KEYS)
     others = {key for keys in (_CORRECTOR_KEYS, *_PLAIN_KEYS.values()) for key in keys} - set(taken)
@@ -75,7 +75,7 @@ def _filter(arguments: Namespace) -> "Result":
 
 def _plain_design(arguments: Namespace) -> "Coefficients":
     """The defaults are those of Habets' examples."""
-    from monitord.laboratory import filter_designs as designs
+    from monitord.bench import filter_designs as designs
 
     band = designs.Band(arguments.band or "lowpass", tuple(arguments.cutoff or [30.0]), arguments.rate)
     if arguments.design == "kaiser":

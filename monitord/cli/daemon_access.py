@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 from monitord.control.client import STATUS, ask
 from monitord.control.wire import SOCKET_NAME
-from monitord.errors import InputError
-from monitord.plain_text import terminal_text
+from monitord.core.errors import InputError
+from monitord.core.plain_text import terminal_text
 
 if TYPE_CHECKING:
     from monitord.control.requests import Act, Action

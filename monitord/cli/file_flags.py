@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from monitord.cli.arguments import positive_number
 
 if TYPE_CHECKING:
-    from monitord.recordings.recording import Hints
+    from monitord.acquisition.recordings.recording import Hints
 
 _UNITS = {unit.casefold(): unit for unit in ("mmHg", "kPa", "cmH2O")}
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -29,7 +29,7 @@ def add_file_flags(parser: ArgumentParser) -> None:
 
 
 def hints_from(arguments: Namespace) -> "Hints":
-    from monitord.recordings.recording import Hints
+    from monitord.acquisition.recordings.recording import Hints
 
     return Hints(arguments.rate, arguments.units, arguments.separator, arguments.encoding)
 

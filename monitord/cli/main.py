@@ -23,7 +23,7 @@ from monitord.cli.commands import (
     staff,
     status,
 )
-from monitord.errors import InputError, Refusal
+from monitord.core.errors import InputError, Refusal
 
 _COMMANDS = (
     demo,

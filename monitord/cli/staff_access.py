@@ -20,7 +20,7 @@ def enrolled_at(state_dir: Path) -> tuple[str, ...]:
     except Unreachable as error:
         if not error.is_stopped:
             raise
-    from monitord.daemon.staff.roll import load_roll
+    from monitord.daemon.staff.accounts import load_roll
 
     return tuple(sorted(load_roll(state_dir).members))
 
@@ -44,7 +44,7 @@ def submit_to_register(state_dir: Path, request: "Act") -> str:
 def sign_for_discarding(state_dir: Path, by: str) -> str:
     """Gives the id to record. Where nobody was ever enrolled, the daemon is not asked."""
     from monitord.control.requests import Discard
-    from monitord.daemon.staff.roll import has_roll
+    from monitord.daemon.staff.accounts import has_roll
 
     if not (has_roll(state_dir) and enrolled_at(state_dir)):
         return by

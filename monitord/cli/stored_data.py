@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from monitord.cli.times import TIME_HELP, add_zone, parse_time, zone_from
-from monitord.errors import InputError
+from monitord.core.errors import InputError
 
 if TYPE_CHECKING:
-    from monitord.store.queries import Selection
+    from monitord.storage.queries import Selection
 
 
 def add_selection(parser: ArgumentParser) -> None:
@@ -38,7 +38,7 @@ def format_from(arguments: Namespace, formats: Sequence[str]) -> str:
 
 
 def selection_from(arguments: Namespace) -> "Selection":
-    from monitord.store.queries import Selection
+    from monitord.storage.queries import Selection
 
     zone = zone_from(arguments)
     since = None if arguments.since is None else parse_time("--from", arguments.since, zone)
@@ -59,7 +59,7 @@ def remark_on_completeness(state_dir: Path, found: bool) -> None:
 @contextmanager
 def output_path(path: Path) -> Iterator[Path]:
     """Patients' data: the file is private to user and group, and appears only when it is whole."""
-    from monitord.store.private_files import drafting
+    from monitord.storage.private_files import drafting
 
     if path.exists() and not path.is_file():
         yield path

@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from pathlib import Path
 
-from monitord.errors import InputError
+from monitord.core.errors import InputError
 
 TIME_HELP = "2025-03-30T14:05, with or without an offset; a date; or 90s, 30m, 12h or 7d ago"
 

@@ -9,7 +9,7 @@ from monitord.config.base import Section, require_unique
 from monitord.config.correction import CorrectionSettings
 from monitord.config.devices import SourceSettings, ValveSettings
 from monitord.config.ventilation import VentilationSettings
-from monitord.terms import MAX_PULSE_S, AgeGroup, Channel, LineKind, MonitorFilter, Patient, Vital
+from monitord.core.terms import MAX_PULSE_S, AgeGroup, Channel, LineKind, MonitorFilter, Patient, Vital
 
 _ChannelSetting = Annotated[StrictInt, Field(ge=0)] | Annotated[str, Field(min_length=1)]
 

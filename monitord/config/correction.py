@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from monitord.config.base import Section
-from monitord.terms import CorrectionMethod
+from monitord.core.terms import CorrectionMethod
 
 _ORDERS = {
     CorrectionMethod.INVERSE: range(2, 7),

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
 from monitord.config.base import Section, SettingsPath
 from monitord.config.simulation import SimulatedSource, SimulatedValve
-from monitord.terms import MAX_RATE_HZ, MIN_RATE_HZ
+from monitord.core.terms import MAX_RATE_HZ, MIN_RATE_HZ
 
 
 def network_address(port: str) -> tuple[str, int] | None:

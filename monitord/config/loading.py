@@ -11,8 +11,8 @@ from pydantic_core import ErrorDetails
 
 from monitord.config import Settings
 from monitord.config.toml_text import read_toml
-from monitord.errors import InputError
-from monitord.plain_text import terminal_text
+from monitord.core.errors import InputError
+from monitord.core.plain_text import terminal_text
 
 _Key = tuple[int | str, ...]
 _LISTED_ERRORS = 5

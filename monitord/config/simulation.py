@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from monitord.config.base import Section, SettingsPath
-from monitord.terms import MAX_RATE_HZ, MIN_RATE_HZ, Channel, LineKind
+from monitord.core.terms import MAX_RATE_HZ, MIN_RATE_HZ, Channel, LineKind
 
 _FOREVER_S = 1e9
 _HeartRate = Annotated[float, Field(ge=20, le=260)]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from monitord.config.decoding import unicode_encoding
-from monitord.errors import InputError
+from monitord.core.errors import InputError
 
 _MAX_BYTES = 2**20
 _STRING = r'''"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*\''''

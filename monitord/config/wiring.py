@@ -13,7 +13,7 @@ from monitord.config.devices import (
     network_address,
 )
 from monitord.config.simulation import SimulatedSource, SimulatedValve
-from monitord.terms import Channel
+from monitord.core.terms import Channel
 
 MOST_TEXT_COLUMNS = 32
 GE_PRESSURE_LABELS = (

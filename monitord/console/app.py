@@ -10,7 +10,6 @@ from textual.screen import Screen
 
 from monitord.console import forms
 from monitord.console.link import Link
-from monitord.console.look import THEME
 from monitord.console.screens.alarms import AlarmsScreen
 from monitord.console.screens.base import View
 from monitord.console.screens.dialog import ActionDialog
@@ -19,11 +18,12 @@ from monitord.console.screens.menu import ActionMenu
 from monitord.console.screens.messages import MessagesScreen
 from monitord.console.screens.ward import WardScreen
 from monitord.console.session import Session
+from monitord.console.theme import THEME
 from monitord.control.requests import ClearLine
 from monitord.control.views import Done
-from monitord.errors import InputError, Refusal
-from monitord.events.alarms import Priority
-from monitord.plain_text import terminal_text
+from monitord.core.errors import InputError, Refusal
+from monitord.core.events.alarms import Priority
+from monitord.core.plain_text import terminal_text
 
 
 class Console(App[None]):

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from monitord.console.link import Link
 from monitord.control.views import AlarmView, BedView, LineView
-from monitord.events import SYSTEM
-from monitord.events.alarms import AlarmState
-from monitord.plain_text import terminal_text
+from monitord.core.events import SYSTEM
+from monitord.core.events.alarms import AlarmState
+from monitord.core.plain_text import terminal_text
 
 
 class LineKey(NamedTuple):

@@ -8,8 +8,8 @@ from typing import NamedTuple, TypedDict
 from monitord.console.board import Line, WardAlarm
 from monitord.console.link import Link
 from monitord.control import requests, wording
-from monitord.errors import InputError
-from monitord.terms import AgeGroup, Limit
+from monitord.core.errors import InputError
+from monitord.core.terms import AgeGroup, Limit
 
 Answers = Mapping[str, str]
 

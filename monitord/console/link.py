@@ -9,8 +9,8 @@ import anyio
 from monitord.control.connection import Connection, Reply
 from monitord.control.requests import Request, Status
 from monitord.control.views import BedView, WardView
-from monitord.errors import InputError, Refusal
-from monitord.plain_text import terminal_text
+from monitord.core.errors import InputError, Refusal
+from monitord.core.plain_text import terminal_text
 
 POLL_S = 0.3
 PATIENCE_S = 2.0

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping
 
-from monitord.events.alarms import Priority
+from monitord.core.events.alarms import Priority
 
 PAUSE_S = 120.0
 _BETWEEN_RINGS_S = {Priority.HIGH: 2.0, Priority.MEDIUM: 8.0, Priority.LOW: 30.0}

@@ -6,7 +6,7 @@ import numpy as np
 
 from monitord.console.canvas import Canvas, Curve, Ink, Scale, envelope
 from monitord.control.views import LineView
-from monitord.terms import LineKind
+from monitord.core.terms import LineKind
 
 AXIS_WIDTH = 4
 _WHOLE = {LineKind.ARTERIAL: Scale(0, 200), LineKind.PULMONARY: Scale(0, 60)}

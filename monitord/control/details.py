@@ -5,9 +5,9 @@ from datetime import datetime
 from pydantic import ConfigDict
 
 from monitord.control.views import Reading, View
-from monitord.events.alarms import Priority
-from monitord.events.flushes import Estimate
-from monitord.terms import LineParameters
+from monitord.core.events.alarms import Priority
+from monitord.core.events.flushes import Estimate
+from monitord.core.terms import LineParameters
 
 SAMPLE_FORMAT = "<f4"
 

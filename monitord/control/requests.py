@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints, ValidationError
 
-from monitord.plain_text import terminal_text
-from monitord.terms import AgeGroup, Vital
+from monitord.core.plain_text import terminal_text
+from monitord.core.terms import AgeGroup, Vital
 
 LONGEST_WAVE_S = 24
 _JOINERS = dict.fromkeys((0x200C, 0x200D))

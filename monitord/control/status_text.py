@@ -2,7 +2,7 @@
 
 from monitord.control import wording
 from monitord.control.views import AlarmView, BedView, DatabaseView, LineView, WardView
-from monitord.plain_text import terminal_text
+from monitord.core.plain_text import terminal_text
 
 _HEADINGS = ("BED", "PATIENT", "LINE", "mmHg", "PULSE", "VALVE", "STATE")
 

@@ -4,8 +4,8 @@ from datetime import datetime
 
 from pydantic import BaseModel, ConfigDict
 
-from monitord.events.alarms import AlarmKind, AlarmState, Priority
-from monitord.terms import Limit, LineKind, LineParameters, Patient, Vital
+from monitord.core.events.alarms import AlarmKind, AlarmState, Priority
+from monitord.core.terms import Limit, LineKind, LineParameters, Patient, Vital
 
 
 class View(BaseModel):

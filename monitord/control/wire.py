@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 
-from monitord.errors import InputError, Refusal
+from monitord.core.errors import InputError, Refusal
 
 SOCKET_NAME = "control.sock"
 MAX_REQUEST_BYTES = 8192

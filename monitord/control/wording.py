@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from monitord.control.views import AlarmView, Reading
-from monitord.events.alarms import AlarmState, Priority
-from monitord.plain_text import terminal_text
-from monitord.terms import Patient
+from monitord.core.events.alarms import AlarmState, Priority
+from monitord.core.plain_text import terminal_text
+from monitord.core.terms import Patient
 
 DASHES = "---"
 MARKS = {Priority.HIGH: "!!!", Priority.MEDIUM: "!!", Priority.LOW: "!"}

@@ -8,21 +8,21 @@ from pathlib import Path
 import anyio
 from anyio.abc import ObjectReceiveStream, TaskGroup
 
-from monitord.bedside.engine import BedEngine
-from monitord.bedside.memory import BedMemory
-from monitord.commands import Command
+from monitord.acquisition.clock import SampleClock
+from monitord.acquisition.devices.catalogue import BedDevices
+from monitord.acquisition.task import Block, acquire
 from monitord.config.beds import BedSettings
-from monitord.daemon.acquisition import Block, acquire
-from monitord.daemon.clock import SampleClock
+from monitord.core.commands import Command
+from monitord.core.events import Event, Record
+from monitord.core.events.actions import PatientChange
+from monitord.core.events.alarms import AlarmKind
+from monitord.core.events.flushes import FlushCapture, ValvePulse
+from monitord.core.events.vitals import Beat, Trend
 from monitord.daemon.cross_validation import CrossValidator
 from monitord.daemon.memory_file import MemoryFile
 from monitord.daemon.valve_task import ValveTask
-from monitord.devices.catalogue import BedDevices
-from monitord.events import Event, Record
-from monitord.events.actions import PatientChange
-from monitord.events.alarms import AlarmKind
-from monitord.events.flushes import FlushCapture, ValvePulse
-from monitord.events.vitals import Beat, Trend
+from monitord.engine.bed import BedEngine
+from monitord.engine.memory import BedMemory
 
 log = logging.getLogger(__name__)
 

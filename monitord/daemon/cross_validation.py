@@ -5,9 +5,9 @@ import logging
 import anyio
 import anyio.to_process
 
-from monitord.bedside.examination import examine
 from monitord.config.correction import CorrectionSettings
-from monitord.events.flushes import Finding, FlushCapture, FlushTest
+from monitord.core.events.flushes import Finding, FlushCapture, FlushTest
+from monitord.dsp.flush_test.examination import examine
 
 log = logging.getLogger(__name__)
 

@@ -2,13 +2,13 @@
 
 import logging
 
-from monitord.events import Record
-from monitord.events.actions import StaffAction
-from monitord.events.alarms import AlarmChange, AlarmPhase
-from monitord.events.flushes import CorrectionChange, FlushTest, TestDecision
-from monitord.events.vitals import Trend
-from monitord.line.model import describe
-from monitord.plain_text import terminal_text
+from monitord.core.events import Record
+from monitord.core.events.actions import StaffAction
+from monitord.core.events.alarms import AlarmChange, AlarmPhase
+from monitord.core.events.flushes import CorrectionChange, FlushTest, TestDecision
+from monitord.core.events.vitals import Trend
+from monitord.core.plain_text import terminal_text
+from monitord.dsp.catheter.model import describe
 
 _log = logging.getLogger("monitord.bed")
 

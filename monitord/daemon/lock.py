@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from monitord.errors import InputError
-from monitord.store.private_files import PRIVATE_FOLDER, create_private
+from monitord.core.errors import InputError
+from monitord.storage.private_files import PRIVATE_FOLDER, create_private
 
 
 @contextmanager

@@ -12,8 +12,8 @@ import anyio
 import anyio.to_thread
 from pydantic import AwareDatetime, BaseModel, ValidationError
 
-from monitord.bedside.memory import BedMemory
-from monitord.store.private_files import PRIVATE_FOLDER, replace_durably
+from monitord.engine.memory import BedMemory
+from monitord.storage.private_files import PRIVATE_FOLDER, replace_durably
 
 log = logging.getLogger(__name__)
 

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
+from monitord.acquisition.devices.catalogue import BedDevices, make_devices
 from monitord.config import Settings
-from monitord.devices.catalogue import BedDevices, make_devices
-from monitord.errors import InputError
+from monitord.core.errors import InputError
+from monitord.core.terms import MAX_RATE_HZ, MIN_RATE_HZ
+from monitord.dsp.catheter.components import expected_parameters
 from monitord.hl7.tls import check_certificates
-from monitord.line.components import expected_parameters
-from monitord.store.database import Database
-from monitord.terms import MAX_RATE_HZ, MIN_RATE_HZ
+from monitord.storage.database import Database
 
 
 def preflight(settings: Settings, path: Path) -> dict[str, BedDevices]:

@@ -8,16 +8,16 @@ from contextlib import asynccontextmanager
 
 import anyio
 
+from monitord.acquisition.devices.catalogue import BedDevices
 from monitord.config import Settings
 from monitord.daemon.bed import BedRunner
-from monitord.daemon.control.desk import Desk
+from monitord.daemon.control.handlers import Desk
 from monitord.daemon.control.server import ControlServer, control_socket
 from monitord.daemon.heap import keep_trimmed
 from monitord.daemon.lock import own_state_folder
 from monitord.daemon.operations import operate
 from monitord.daemon.staff.register import StaffRegister
 from monitord.daemon.ward import Ward
-from monitord.devices.catalogue import BedDevices
 
 log = logging.getLogger(__name__)
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import anyio
 
-from monitord.bedside.alarms import AlarmBoard
-from monitord.bedside.memory import BedMemory
+from monitord.core.events import SYSTEM, Record
+from monitord.core.events.alarms import Alarm, AlarmChange, AlarmKind
 from monitord.daemon.memory_file import MemoryFile
-from monitord.events import SYSTEM, Record
-from monitord.events.alarms import Alarm, AlarmChange, AlarmKind
+from monitord.engine.alarms.board import AlarmBoard
+from monitord.engine.memory import BedMemory
 
 
 class SystemAlarms:

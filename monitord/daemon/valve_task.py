@@ -5,13 +5,13 @@ from collections.abc import Awaitable, Callable
 
 import anyio
 
-from monitord.bedside.engine import BedEngine
+from monitord.acquisition.clock import SampleClock
+from monitord.acquisition.devices.interfaces import PulseNotSent, Valve, ValveFoundOpen
 from monitord.config.beds import LineSettings
-from monitord.daemon.clock import SampleClock
-from monitord.devices.interfaces import PulseNotSent, Valve, ValveFoundOpen
-from monitord.errors import DeviceError
-from monitord.events.alarms import AlarmKind
-from monitord.events.flushes import ValvePulse
+from monitord.core.errors import DeviceError
+from monitord.core.events.alarms import AlarmKind
+from monitord.core.events.flushes import ValvePulse
+from monitord.engine.bed import BedEngine
 
 _CHECK_EVERY_S = 5.0
 _LATEST_S = 0.4

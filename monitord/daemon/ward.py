@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 
+from monitord.acquisition.devices.catalogue import BedDevices, make_devices
 from monitord.config import Settings
+from monitord.core.events import Record
 from monitord.daemon.bed import BedRunner
 from monitord.daemon.cross_validation import CrossValidator
 from monitord.daemon.hospital import Hospital
 from monitord.daemon.journal import log_record
-from monitord.daemon.storage import Storage
 from monitord.daemon.system_alarms import SystemAlarms
-from monitord.devices.catalogue import BedDevices, make_devices
-from monitord.events import Record
-from monitord.store.writer import Entry
+from monitord.storage.task import Storage
+from monitord.storage.writer import Entry
 
 
 class Ward:
@@ -20,7 +20,7 @@ class Ward:
         self.listeners: list[Callable[[Record], None]] = [log_record]
         """Each sees every record, and must not block."""
         self.alarms = SystemAlarms(settings.state_dir, self.record)
-        self.storage = Storage(settings, self.alarms)
+        self.storage = Storage(settings, self.alarms.report)
         self.hospital = Hospital(settings, self.storage, self.alarms)
         self.validator = CrossValidator()
         devices = devices or make_devices(settings)

@@ -7,14 +7,14 @@ from datetime import UTC, datetime
 
 from monitord.config.beds import BedSettings
 from monitord.config.hl7 import DEFAULT_CODES, Hl7Settings
-from monitord.events import SYSTEM, Record
-from monitord.events.alarms import ALARM_RULES, Alarm, AlarmChange, AlarmPhase, AlarmState, Priority
-from monitord.events.messages import OutboundMessage, Queue
+from monitord.core.events import SYSTEM, Record
+from monitord.core.events.alarms import ALARM_RULES, Alarm, AlarmChange, AlarmPhase, AlarmState, Priority
+from monitord.core.events.messages import OutboundMessage, Queue
+from monitord.core.terms import LineKind, Vital
 from monitord.hl7 import codes
 from monitord.hl7.codes import Code, CodeBook
 from monitord.hl7.draft import Draft, Profile, format_number
 from monitord.hl7.text import escape
-from monitord.terms import LineKind, Vital
 
 _PHASES = {
     AlarmPhase.START: "start",

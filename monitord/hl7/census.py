@@ -8,10 +8,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 
-from monitord.errors import Refusal
+from monitord.core.errors import Refusal
+from monitord.core.terms import AgeGroup, Patient
 from monitord.hl7.adt import Action, Location, Notice, as_location
 from monitord.hl7.identity import Identifier, Person, age_group, identifier_of
-from monitord.terms import AgeGroup, Patient
 
 _REMEMBERED_DEPARTURES = 20
 

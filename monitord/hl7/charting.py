@@ -10,11 +10,11 @@ from collections.abc import Collection
 
 from monitord.config.beds import BedSettings
 from monitord.config.hl7 import Hl7Settings
-from monitord.events import Record
-from monitord.events.messages import OutboundMessage
-from monitord.events.vitals import Trend
+from monitord.core.events import Record
+from monitord.core.events.messages import OutboundMessage
+from monitord.core.events.vitals import Trend
+from monitord.core.terms import Patient
 from monitord.hl7.observations import observation
-from monitord.terms import Patient
 
 
 class Chart:

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from monitord.config.hl7 import DEFAULT_CODES, Hl7Settings
+from monitord.core.terms import LineKind, Vital
 from monitord.hl7.text import components
-from monitord.terms import LineKind, Vital
 
 _LOCAL_SYSTEM = "99MONITORD"
 _PRIVATE_TERMS, _PARTITION = 0xF000, 0x10000

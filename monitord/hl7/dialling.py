@@ -8,7 +8,7 @@ from ipaddress import ip_address
 import anyio
 from anyio.abc import SocketStream
 
-from monitord.threads import detached
+from monitord.core.threads import detached
 
 _HEAD_START_S = 0.25
 """An address that is silent for this long is raced by the next, as in RFC 8305."""

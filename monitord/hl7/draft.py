@@ -5,10 +5,10 @@ from datetime import UTC, datetime
 from enum import Enum
 
 from monitord.config.hl7 import Hl7Settings
+from monitord.core.terms import Patient
 from monitord.hl7 import codes
 from monitord.hl7.acks import new_control_id
 from monitord.hl7.text import CHARSET_NAMES, components, encode, escape, exact, format_time, segment
-from monitord.terms import Patient
 
 _SEXES = {"female": "F", "male": "M", "other": "O", "unknown": "U"} | {
     each.lower(): each for each in "FMOUAN"

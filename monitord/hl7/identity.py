@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple
 
+from monitord.core.terms import AgeGroup, Patient
 from monitord.hl7.acks import ErrorCode, Rejection
 from monitord.hl7.parsing import Segment, Value
-from monitord.terms import AgeGroup, Patient
 
 _NULL = '""'
 _NEONATAL_DAYS = 28

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from monitord.config.beds import BedSettings
 from monitord.config.hl7 import Hl7Settings
-from monitord.events import Record
-from monitord.events.messages import OutboundMessage, Queue
-from monitord.events.vitals import Pressures, Trend
+from monitord.core.events import Record
+from monitord.core.events.messages import OutboundMessage, Queue
+from monitord.core.events.vitals import Pressures, Trend
+from monitord.core.terms import LineKind, Vital
 from monitord.hl7 import codes
 from monitord.hl7.codes import Code, CodeBook
 from monitord.hl7.draft import Draft, Profile, format_number
-from monitord.terms import LineKind, Vital
 
 _PRESSURES = (Vital.SYSTOLIC, Vital.DIASTOLIC, Vital.MEAN)
 _RATE_METRIC = 4

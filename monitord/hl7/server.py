@@ -11,11 +11,11 @@ import anyio
 from anyio.abc import ByteStream, SocketAttribute, SocketStream
 from anyio.streams.tls import TLSStream
 
+from monitord.core.listening import accept_tcp
 from monitord.hl7.acks import ErrorCode, Rejection, acknowledgement
 from monitord.hl7.framing import Frame, FrameStream
 from monitord.hl7.link import BROKEN, explain
 from monitord.hl7.parsing import Message, Unreadable, parse
-from monitord.listening import accept_tcp
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ import ssl
 
 from monitord.config import Settings
 from monitord.config.hl7 import TlsSettings
-from monitord.errors import InputError
+from monitord.core.errors import InputError
 
 
 def client_context(tls: TlsSettings) -> ssl.SSLContext:

@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from monitord.config.simulation import Change, Flush, Gap, OnLine, SimulatedSource
-from monitord.errors import InputError
-from monitord.line.circuit import Circuit
-from monitord.samples import Samples
+from monitord.core.errors import InputError
+from monitord.core.samples import Samples
+from monitord.core.terms import LineKind
+from monitord.dsp.catheter.circuit import Circuit
 from monitord.simulation.heart import Heart, Heartbeat
 from monitord.simulation.line import LineState, Scene, SimulatedLine, line_model
 from monitord.simulation.script import of_kind
 from monitord.simulation.ventilator import Ventilator
 from monitord.simulation.vessel import Recorded
-from monitord.terms import LineKind
 
 _PAGE_S = 20
 _LEAST_FINE_RATE_HZ = 500

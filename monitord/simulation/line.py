@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from monitord.config.simulation import Change, Flush, LineModel, SimulatedSource
-from monitord.line.dynamics import at_rest
-from monitord.samples import Samples
+from monitord.core.samples import Samples
+from monitord.core.terms import LineKind
+from monitord.dsp.catheter.dynamics import at_rest
 from monitord.simulation.heart import Heartbeat
 from monitord.simulation.monitor import Monitor
 from monitord.simulation.plumbing import Plumbing
 from monitord.simulation.vessel import Ejection, Recorded, Vessel
-from monitord.terms import LineKind
 
 _ARTERIAL_KEYS = frozenset({"pulse", "systolic", "diastolic", "swing_mmhg", "recording", "recording_channel"})
 

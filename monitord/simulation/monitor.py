@@ -4,9 +4,9 @@ import numpy as np
 from scipy.signal import lfilter, lfilter_zi
 
 from monitord.config.simulation import LineModel
-from monitord.line.dynamics import monitor_filter_coefficients
-from monitord.samples import Samples
-from monitord.terms import MonitorFilter
+from monitord.core.samples import Samples
+from monitord.core.terms import MonitorFilter
+from monitord.dsp.catheter.dynamics import monitor_filter_coefficients
 
 
 class Monitor:

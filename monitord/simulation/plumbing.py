@@ -23,9 +23,9 @@ from monitord.config.simulation import (
     TubingSettings,
     Zeroing,
 )
-from monitord.line.circuit import MAX_THIRD_ORDER_DAMPING, Circuit, Tubing
-from monitord.line.dynamics import stepper
-from monitord.samples import Samples
+from monitord.core.samples import Samples
+from monitord.dsp.catheter.circuit import MAX_THIRD_ORDER_DAMPING, Circuit, Tubing
+from monitord.dsp.catheter.dynamics import stepper
 from monitord.simulation.script import Track, of_kind, presence, under_way
 
 _OPENING_S = 0.03

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from monitord.config.simulation import Pulse
-from monitord.line.reference_pulses import devasahayam_pulse, patel_pulse
-from monitord.samples import Samples
+from monitord.core.samples import Samples
+from monitord.core.terms import LineKind
+from monitord.dsp.catheter.reference_pulses import devasahayam_pulse, patel_pulse
 from monitord.simulation.script import edge
-from monitord.terms import LineKind
 
 _POINTS = 1024
 _END_PRESSURE_SHARE = 0.45

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from monitord.config.simulation import Change, Episode
-from monitord.samples import Samples
+from monitord.core.samples import Samples
 
 _C = TypeVar("_C", bound=Change)
 _E = TypeVar("_E", bound=Episode)

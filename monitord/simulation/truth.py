@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from itertools import pairwise
 
-from monitord.beats.features import LEAD_S, measure
-from monitord.plain_text import spreadsheet_text
-from monitord.samples import History
+from monitord.core.plain_text import spreadsheet_text
+from monitord.core.samples import History
+from monitord.dsp.beats.features import LEAD_S, measure
 from monitord.simulation.bed import SimulatedBed, Stretch
 
 Row = tuple[str | float, ...]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitord.config.simulation import Change, Ventilation
-from monitord.samples import Samples
+from monitord.core.samples import Samples
 from monitord.simulation.script import of_kind
 
 _INSPIRATION = 1 / 3

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from scipy.ndimage import map_coordinates, spline_filter1d
 
 from monitord.config.simulation import Change, Cough, LineModel, Pressure, Wedge, require_pulse
-from monitord.samples import Samples
+from monitord.core.samples import Samples
+from monitord.core.terms import LineKind
 from monitord.simulation.heart import Heartbeat
 from monitord.simulation.pulse_shapes import Cycle, ejection_s, steady_cycle
 from monitord.simulation.script import Track, edge, of_kind, presence
-from monitord.terms import LineKind
 
 
 class _Usual(NamedTuple):

@@ -5,10 +5,10 @@ from collections import Counter
 
 import wfdb
 
-from monitord.bedside.engine import BedEngine
-from monitord.bedside.examination import examine
 from monitord.config.beds import LineSettings
-from monitord.events.alarms import AlarmChange, AlarmPhase
+from monitord.core.events.alarms import AlarmChange, AlarmPhase
+from monitord.dsp.flush_test.examination import examine
+from monitord.engine.bed import BedEngine
 from tests.support.recordings import read_channel, recordings_folder
 
 

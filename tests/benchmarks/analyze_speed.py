@@ -15,10 +15,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 from scipy.signal import resample_poly
 
-from monitord.analysis.request import Request
-from monitord.analysis.run import analyze
-from monitord.recordings.opening import open_recording
-from monitord.recordings.writing import WRITERS
+from monitord.acquisition.recordings.opening import open_recording
+from monitord.acquisition.recordings.writing import WRITERS
+from monitord.reports.analysis.request import Request
+from monitord.reports.analysis.run import analyze
 from tests.support.recordings import read_channel, recordings_folder
 from tests.support.waves import read_all, write_csv
 
@@ -27,7 +27,7 @@ ROUNDS = 3
 MEASURED_RUN = """
 import re, sys, time
 from monitord.cli.main import main
-import monitord.analysis.report as report, monitord.analysis.telling, wfdb
+import monitord.reports.analysis.report as report, monitord.reports.analysis.progress, wfdb
 times, write_report = [time.process_time()], report.write_report
 report.write_report = lambda *arguments: (times.append(time.process_time()), write_report(*arguments))
 assert main(sys.argv[1:]) == 0

@@ -12,14 +12,14 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from monitord.config.loading import load_settings
-from monitord.events import Record
-from monitord.events.alarms import AlarmKind
-from monitord.events.vitals import Pressures, Trend
+from monitord.core.events import Record
+from monitord.core.events.alarms import AlarmKind
+from monitord.core.events.vitals import Pressures, Trend
+from monitord.core.terms import LineParameters, Patient
 from monitord.hl7.observations import observation
-from monitord.store import outbox
-from monitord.store.database import Database
-from monitord.store.schema import migrate
-from monitord.terms import LineParameters, Patient
+from monitord.storage import outbox
+from monitord.storage.database import Database
+from monitord.storage.schema import migrate
 from tests.support.databases import throwaway_cluster
 from tests.support.hl7_peers import ScriptedReceiver, accept
 from tests.support.hl7_ward import bed, idle_ward, write_config

@@ -6,10 +6,10 @@ from importlib.metadata import PackageNotFoundError, version
 import numpy as np
 import wfdb
 
-from monitord.bedside.engine import BedEngine
-from monitord.bedside.examination import examine
 from monitord.config.beds import LineSettings
-from monitord.events.vitals import Beat
+from monitord.core.events.vitals import Beat
+from monitord.dsp.flush_test.examination import examine
+from monitord.engine.bed import BedEngine
 from tests.support.recordings import read_channel, recordings_folder
 
 RECORDS = (1003, 1022, 1036, 1077, 1195, 1284, 1354, 1683, 1686, 1807)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from monitord.config.simulation import Arrest, Bubble, Clot, Fibrillation, Flush, Pressure
-from monitord.events.alarms import AlarmChange, AlarmKind, Priority
-from monitord.events.flushes import Adequacy, Finding, FlushTest, ValvePulse
-from monitord.events.vitals import Trend
+from monitord.core.events.alarms import AlarmChange, AlarmKind, Priority
+from monitord.core.events.flushes import Adequacy, Finding, FlushTest, ValvePulse
+from monitord.core.events.vitals import Trend
 from monitord.simulation.pulse_shapes import ejection_s
 from tests.support.bedside import WITH_VALVE, Loop
 

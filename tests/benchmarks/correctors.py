@@ -12,12 +12,12 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from monitord.config.correction import CorrectionSettings
-from monitord.correction.adequacy import assess_line
-from monitord.correction.design import design_corrector
-from monitord.correction.filters import coefficients_of, noise_gain
-from monitord.correction.stream import CorrectedSignal
-from monitord.samples import History
-from monitord.terms import CorrectionMethod, LineParameters, MonitorFilter
+from monitord.core.samples import History
+from monitord.core.terms import CorrectionMethod, LineParameters, MonitorFilter
+from monitord.dsp.correction.adequacy import assess_line
+from monitord.dsp.correction.design import design_corrector
+from monitord.dsp.correction.filters import coefficients_of, noise_gain
+from monitord.dsp.correction.stream import CorrectedSignal
 from tests.support.correction_trials import (
     DURATION_S,
     FINE_RATE_HZ,

@@ -9,15 +9,15 @@ from unittest.mock import patch
 import numpy as np
 import wfdb
 
-from monitord.bedside import line_monitor
-from monitord.bedside.engine import BedEngine
-from monitord.bedside.examination import examine
+from monitord.acquisition.recordings.channel_names import kind_by_name
+from monitord.acquisition.recordings.opening import open_recording
 from monitord.config.beds import LineSettings
-from monitord.drift.detector import DriftDetector
-from monitord.events.flushes import FlushTest
-from monitord.recordings.channel_names import kind_by_name
-from monitord.recordings.opening import open_recording
-from monitord.terms import LineKind
+from monitord.core.events.flushes import FlushTest
+from monitord.core.terms import LineKind
+from monitord.dsp.drift.detector import DriftDetector
+from monitord.dsp.flush_test.examination import examine
+from monitord.engine import line as line_monitor
+from monitord.engine.bed import BedEngine
 from tests.benchmarks.drift_cases import CHANGE_S, line_case, patient_case
 from tests.support.recordings import recordings_folder
 

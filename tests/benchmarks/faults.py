@@ -24,11 +24,11 @@ from sqlalchemy import null, select
 from monitord.config.loading import load_settings
 from monitord.daemon.cross_validation import CrossValidator
 from monitord.daemon.service import running_ward
-from monitord.store.database import Database
-from monitord.store.outbox import outbox
-from monitord.store.parcels import Parcel, record_parcel
-from monitord.store.tables import audit, trends
-from monitord.store.verification import verify
+from monitord.storage.database import Database
+from monitord.storage.outbox import outbox
+from monitord.storage.pending_rows import Parcel, record_parcel
+from monitord.storage.tables import audit, trends
+from monitord.storage.verification import verify
 from tests.support.databases import throwaway_cluster
 from tests.support.hl7_peers import ScriptedReceiver, reserved_port
 from tests.support.processes import wait_for

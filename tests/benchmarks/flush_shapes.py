@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from monitord.config.simulation import Flush, LineModel
-from monitord.line.dynamics import at_rest
+from monitord.dsp.catheter.dynamics import at_rest
 from monitord.simulation.plumbing import Plumbing
 from tests.support.recordings import read_channel, recordings_folder
 

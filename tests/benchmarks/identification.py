@@ -6,13 +6,13 @@ from collections import Counter
 
 import numpy as np
 
-from monitord.bedside.examination import examine
 from monitord.config.correction import CorrectionSettings
-from monitord.estimation.catalogue import METHODS
-from monitord.estimation.flush_finder import FlushFinder
-from monitord.line.reference_pulses import devasahayam_pulse
-from monitord.samples import History
-from monitord.terms import LineKind
+from monitord.core.samples import History
+from monitord.core.terms import LineKind
+from monitord.dsp.catheter.reference_pulses import devasahayam_pulse
+from monitord.dsp.flush_test.estimators import METHODS
+from monitord.dsp.flush_test.examination import examine
+from monitord.dsp.flush_test.flush_finder import FlushFinder
 from tests.support.flush_rig import FINE_HZ, Rig, made_pulse, run_engine
 from tests.support.line_trials import DURATION_S, Group, run_trial, systolic_errors
 from tests.support.recordings import read_channel, recordings_folder

@@ -6,10 +6,10 @@ from unittest.mock import patch
 
 import numpy as np
 
-from monitord.bedside.trend import TrendKeeper
 from monitord.config.beds import LineSettings
 from monitord.config.simulation import Flush, Ventilation
-from monitord.terms import EPOCH_S
+from monitord.core.terms import EPOCH_S
+from monitord.engine.trend.epochs import TrendKeeper
 from tests.support.recordings import read_channel, recordings_folder
 from tests.support.ventilated import (
     analyse,

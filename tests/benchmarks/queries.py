@@ -17,7 +17,7 @@ import numpy as np
 from sqlalchemy import text
 
 from monitord.config.loading import load_settings
-from monitord.events.flushes import (
+from monitord.core.events.flushes import (
     CorrectionChange,
     Finding,
     FlushCapture,
@@ -26,10 +26,10 @@ from monitord.events.flushes import (
     Trigger,
     ValvePulse,
 )
-from monitord.store.database import Database
-from monitord.store.schema import migrate
-from monitord.store.tables import audit, trends
-from monitord.terms import LineKind, Patient
+from monitord.core.terms import LineKind, Patient
+from monitord.storage.database import Database
+from monitord.storage.schema import migrate
+from monitord.storage.tables import audit, trends
 from tests.support.databases import postgresql_programs, throwaway_cluster
 from tests.support.facts import LINE, NOON, action, epoch, record, row_count, store, write_config
 from tests.support.processes import MONITORD

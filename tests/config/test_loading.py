@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monitord.config.loading import load_settings
-from monitord.errors import InputError
+from monitord.core.errors import InputError
 
 CLEAN = """\
 # Ward 4

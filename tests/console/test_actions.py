@@ -1,12 +1,12 @@
 import pytest
 
 from monitord.cli.daemon_access import submit
-from monitord.commands import AssignPatient
 from monitord.control.requests import Act, Enrol, Unenrol
-from monitord.events.actions import StaffAction
-from monitord.events.alarms import AlarmChange, AlarmKind, AlarmPhase
-from monitord.events.flushes import ValvePulse
-from monitord.terms import AgeGroup, Limit, Patient
+from monitord.core.commands import AssignPatient
+from monitord.core.events.actions import StaffAction
+from monitord.core.events.alarms import AlarmChange, AlarmKind, AlarmPhase
+from monitord.core.events.flushes import ValvePulse
+from monitord.core.terms import AgeGroup, Limit, Patient
 from tests.support.consoles import console_of
 
 pytestmark = pytest.mark.anyio

@@ -6,7 +6,7 @@ from importlib.resources import files
 import pytest
 
 from monitord.cli.daemon_access import ward_at
-from monitord.events.alarms import AlarmChange, AlarmKind
+from monitord.core.events.alarms import AlarmChange, AlarmKind
 from tests.support.consoles import console_of
 from tests.support.processes import MONITORD
 from tests.support.wards import live_ward

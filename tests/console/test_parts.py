@@ -10,8 +10,8 @@ from monitord.console.traces import rounded_scale, sweep
 from monitord.console.widgets.trend import TrendPlot
 from monitord.control.details import TrendPoint
 from monitord.control.views import Reading
+from monitord.core.events.alarms import ALARM_RULES, Priority
 from monitord.daemon.control.server import control_socket
-from monitord.events.alarms import ALARM_RULES, Priority
 
 HIGH, MEDIUM, LOW = Priority
 

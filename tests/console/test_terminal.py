@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from monitord.cli.main import main
-from monitord.events.alarms import AlarmKind
+from monitord.core.events.alarms import AlarmKind
 from tests.support.processes import MONITORD, wait_for
 from tests.support.terminal import terminal
 

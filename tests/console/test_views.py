@@ -5,13 +5,13 @@ import anyio.to_thread
 import pytest
 
 from monitord.cli.daemon_access import submit
-from monitord.commands import AssignPatient
 from monitord.console.widgets.live import Waveforms
 from monitord.console.widgets.tiles import LineStrip
 from monitord.control.details import DetailsView
 from monitord.control.requests import Acknowledge, Act, Details
-from monitord.events.alarms import AlarmKind
-from monitord.terms import Patient
+from monitord.core.commands import AssignPatient
+from monitord.core.events.alarms import AlarmKind
+from monitord.core.terms import Patient
 from tests.support.consoles import console_of
 from tests.support.wards import live_ward, simulated_bed
 

@@ -12,9 +12,9 @@ from monitord.control.connection import Connection
 from monitord.control.requests import Status
 from monitord.control.views import WardView
 from monitord.control.wire import socket_address
+from monitord.core.listening import accept_tcp
 from monitord.daemon.control.server import ControlServer, control_socket
 from monitord.hl7.server import Server, bind
-from monitord.listening import accept_tcp
 
 pytestmark = pytest.mark.anyio
 

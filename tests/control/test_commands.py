@@ -8,13 +8,13 @@ import pytest
 
 from monitord.cli.daemon_access import submit
 from monitord.control import requests
+from monitord.core.errors import Refusal
+from monitord.core.events.actions import StaffAction
+from monitord.core.events.alarms import AlarmKind, AlarmState
+from monitord.core.events.flushes import ValvePulse
+from monitord.core.terms import Limit
 from monitord.daemon.control import snapshot
 from monitord.daemon.memory_file import MemoryFile
-from monitord.errors import Refusal
-from monitord.events.actions import StaffAction
-from monitord.events.alarms import AlarmKind, AlarmState
-from monitord.events.flushes import ValvePulse
-from monitord.terms import Limit
 from tests.support.processes import wait_for
 from tests.support.wards import live_ward, simulated_bed
 

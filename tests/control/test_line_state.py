@@ -3,12 +3,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from monitord.bedside.pulse_watch import Signal
-from monitord.bedside.scheduler import Phase
+from monitord.core.events.flushes import Adequacy, Finding, FlushTest
+from monitord.core.events.vitals import Pressures, Trend
+from monitord.core.terms import LineParameters
 from monitord.daemon.control.line_state import line_state
-from monitord.events.flushes import Adequacy, Finding, FlushTest
-from monitord.events.vitals import Pressures, Trend
-from monitord.terms import LineParameters
+from monitord.engine.alarms.pulse_watch import Signal
+from monitord.engine.valve.scheduler import Phase
 
 LINE = LineParameters(10, 0.2)
 MEASURED = Trend("ART", 0, Pressures(120, 70, 87), Pressures(120, 70, 87))

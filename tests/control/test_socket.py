@@ -9,9 +9,9 @@ import pytest
 from monitord.control import requests
 from monitord.control.client import STATUS, ask
 from monitord.control.wire import MAX_REQUEST_BYTES, SOCKET_NAME, socket_address
+from monitord.core.errors import InputError
+from monitord.core.events.vitals import Trend
 from monitord.daemon.control.server import control_socket
-from monitord.errors import InputError
-from monitord.events.vitals import Trend
 from tests.support.processes import wait_for
 
 

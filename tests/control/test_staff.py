@@ -6,11 +6,11 @@ import anyio
 import pytest
 
 from monitord.control.requests import Acknowledge, Act, Enrol
+from monitord.core.errors import Refusal
+from monitord.core.events.actions import StaffAction
+from monitord.daemon.staff.accounts import Roll, has_roll, load_roll, save_roll
 from monitord.daemon.staff.pins import wait_s
 from monitord.daemon.staff.register import StaffRegister
-from monitord.daemon.staff.roll import Roll, has_roll, load_roll, save_roll
-from monitord.errors import Refusal
-from monitord.events.actions import StaffAction
 from tests.support.wards import live_ward, simulated_bed
 
 pytestmark = pytest.mark.anyio

@@ -3,8 +3,8 @@ from datetime import UTC, datetime
 import pytest
 
 from monitord.control.wording import alarm_title
+from monitord.core.events.alarms import Alarm, AlarmKind, AlarmState, Priority
 from monitord.daemon.control.snapshot import _alarm_view
-from monitord.events.alarms import Alarm, AlarmKind, AlarmState, Priority
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,12 @@
 import pytest
 
 from monitord.cli.main import main
-from monitord.commands import AssignPatient
-from monitord.events.alarms import AlarmChange, AlarmKind
-from monitord.events.flushes import FlushTest, ValvePulse
-from monitord.events.vitals import Trend
-from monitord.shipped import shipped_folder
-from monitord.terms import Patient
+from monitord.core.commands import AssignPatient
+from monitord.core.events.alarms import AlarmChange, AlarmKind
+from monitord.core.events.flushes import FlushTest, ValvePulse
+from monitord.core.events.vitals import Trend
+from monitord.core.shipped import shipped_folder
+from monitord.core.terms import Patient
 from tests.support.processes import wait_for
 from tests.support.wards import live_ward, simulated_bed
 

@@ -3,9 +3,9 @@
 import shutil
 from pathlib import Path
 
+from monitord.core.terms import Limit, Vital
+from monitord.daemon.staff.accounts import load_roll
 from monitord.daemon.staff.pins import matches
-from monitord.daemon.staff.roll import load_roll
-from monitord.terms import Limit, Vital
 from tests.support.wards import live_ward
 
 FIRST_RELEASE = Path(__file__).with_name("first_release")

@@ -2,9 +2,9 @@ import anyio
 import anyio.lowlevel
 import pytest
 
-from monitord.bedside.memory import BedMemory
+from monitord.core.terms import Patient
 from monitord.daemon.memory_file import MemoryFile
-from monitord.terms import Patient
+from monitord.engine.memory import BedMemory
 
 
 @pytest.mark.anyio

@@ -8,14 +8,14 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from monitord.errors import InputError, Refusal
-from monitord.events.actions import PatientChange
-from monitord.events.alarms import AlarmKind
+from monitord.core.errors import InputError, Refusal
+from monitord.core.events.actions import PatientChange
+from monitord.core.events.alarms import AlarmKind
+from monitord.core.terms import Patient
 from monitord.hl7.receiver import loopback_receiver
 from monitord.hl7.server import MAX_CONNECTIONS
-from monitord.store.patients import load_claims, save_claims
-from monitord.store.tables import leases
-from monitord.terms import Patient
+from monitord.storage.patients import load_claims, save_claims
+from monitord.storage.tables import leases
 from tests.support.hl7_conformance import assert_conforms
 from tests.support.hl7_peers import adt, exchange, fields, framed, frames_from, reserved_port
 from tests.support.hl7_ward import bed, idle_ward, write_config
@@ -28,7 +28,7 @@ B = "ICU^4^B"
 @pytest.fixture
 def patient_keeper(monkeypatch):
     """On a loaded machine an answer must still wait for the database."""
-    monkeypatch.setattr("monitord.daemon.hospital.claims_keeper._DATABASE_WAIT_S", 120)
+    monkeypatch.setattr("monitord.daemon.hospital.claims_store._DATABASE_WAIT_S", 120)
 
 
 @pytest.fixture
@@ -219,7 +219,7 @@ def test_a_running_bed_is_charted_for_whoever_the_feed_puts_there(tmp_path, port
 def test_a_bed_that_comes_back_from_another_daemon_brings_its_new_patient(
     tmp_path, database, database_url, monkeypatch
 ):
-    monkeypatch.setattr("monitord.daemon.storage._RENEW_S", 0.1)
+    monkeypatch.setattr("monitord.storage.task._RENEW_S", 0.1)
     with idle_ward(write_config(tmp_path, database_url)) as ward:
         admit(ward, "a", "old")
         now = datetime.now(UTC)

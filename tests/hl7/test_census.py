@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitord.errors import Refusal
+from monitord.core.errors import Refusal
+from monitord.core.terms import AgeGroup, Patient
 from monitord.hl7.acks import Rejection
 from monitord.hl7.adt import read_notices
 from monitord.hl7.census import Census
 from monitord.hl7.parsing import parse
-from monitord.terms import AgeGroup, Patient
 from tests.support.hl7_peers import adt
 
 NOW = datetime(2026, 3, 1, 12, tzinfo=UTC)

@@ -13,12 +13,12 @@ from hl7apy.mllp import AbstractHandler, MLLPServer
 from hl7apy.parser import parse_message
 
 from monitord.cli.main import main
-from monitord.daemon.hospital.courier import MOST_REFUSALS
+from monitord.core.events.alarms import AlarmKind
+from monitord.core.events.messages import DeliveryState, OutboundMessage, Queue
 from monitord.daemon.hospital.delivery import BATCH
-from monitord.daemon.hospital.lanes import STORING_S, Lane
-from monitord.events.alarms import AlarmKind
-from monitord.events.messages import DeliveryState, OutboundMessage, Queue
-from monitord.store import outbox
+from monitord.daemon.hospital.send_queue import STORING_S, Lane
+from monitord.daemon.hospital.sender import MOST_REFUSALS
+from monitord.storage import outbox
 from tests.support.hl7_peers import ScriptedReceiver, accept, ack, fields, framed, reserved_port
 from tests.support.hl7_ward import bed, idle_ward, write_config
 from tests.support.processes import wait_for

@@ -13,14 +13,14 @@ from pydantic import ValidationError
 
 from monitord.config.beds import BedSettings
 from monitord.config.hl7 import DEFAULT_CODES, AdtSettings, Hl7Settings
-from monitord.events import SYSTEM, Record
-from monitord.events.alarms import ALARM_RULES, Alarm, AlarmChange, AlarmKind, AlarmPhase, AlarmState
-from monitord.events.vitals import Pressures, Trend
+from monitord.core.events import SYSTEM, Record
+from monitord.core.events.alarms import ALARM_RULES, Alarm, AlarmChange, AlarmKind, AlarmPhase, AlarmState
+from monitord.core.events.vitals import Pressures, Trend
+from monitord.core.terms import LineParameters, Patient
 from monitord.hl7.alarms import alarm_report
 from monitord.hl7.charting import Chart
 from monitord.hl7.observations import observation
 from monitord.hl7.parsing import parse
-from monitord.terms import LineParameters, Patient
 from tests.support.hl7_conformance import assert_conforms
 from tests.support.hl7_peers import fields
 

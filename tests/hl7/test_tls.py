@@ -4,7 +4,7 @@ import pytest
 import trustme
 
 from monitord.config.hl7 import TlsSettings
-from monitord.errors import InputError
+from monitord.core.errors import InputError
 from monitord.hl7.tls import client_context
 from tests.support.hl7_peers import ScriptedReceiver, adt, exchange, reserved_port
 from tests.support.hl7_ward import idle_ward, write_config

@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from scipy.signal import find_peaks
 
 from monitord.config import simulation as sim
-from monitord.errors import InputError
-from monitord.line.reference_pulses import devasahayam_pulse
+from monitord.core.errors import InputError
+from monitord.core.terms import LineKind
+from monitord.dsp.catheter.reference_pulses import devasahayam_pulse
 from monitord.simulation.bed import SimulatedBed
 from monitord.simulation.vessel import Recorded
-from monitord.terms import LineKind
 
 RATE_HZ = 250
 STEADY = {"rate_variability": 0, "ventilator_rate": 0, "noise_mmhg": 0}

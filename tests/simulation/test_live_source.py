@@ -2,8 +2,8 @@ import anyio
 import numpy as np
 import pytest
 
+from monitord.acquisition.devices.simulated import Simulator
 from monitord.config.beds import BedSettings
-from monitord.devices.simulated import Simulator
 
 pytestmark = pytest.mark.anyio
 

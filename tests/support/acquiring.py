@@ -5,10 +5,10 @@ from contextlib import asynccontextmanager
 import anyio
 import numpy as np
 
+from monitord.acquisition.clock import SampleClock
+from monitord.acquisition.devices.catalogue import make_devices
+from monitord.acquisition.task import acquire
 from monitord.config import Settings
-from monitord.daemon.acquisition import acquire
-from monitord.daemon.clock import SampleClock
-from monitord.devices.catalogue import make_devices
 
 
 def bed_table(source, channels=(0,), bed="a", **keys):

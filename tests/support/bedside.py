@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from monitord.bedside.engine import BedEngine
-from monitord.bedside.examination import examine
 from monitord.config.beds import LineSettings
 from monitord.config.simulation import SimulatedSource
-from monitord.events.alarms import AlarmChange, AlarmPhase
-from monitord.events.flushes import ValvePulse
+from monitord.core.events.alarms import AlarmChange, AlarmPhase
+from monitord.core.events.flushes import ValvePulse
+from monitord.core.terms import AgeGroup, LineKind, Patient
+from monitord.dsp.flush_test.examination import examine
+from monitord.engine.bed import BedEngine
 from monitord.simulation.bed import SimulatedBed
-from monitord.terms import AgeGroup, LineKind, Patient
 
 ADULT = Patient("T1", "Test", "One", AgeGroup.ADULT)
 WITH_VALVE = {"valve": {"kind": "simulated"}, "flush": {"automatic": True}}

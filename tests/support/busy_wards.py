@@ -7,10 +7,10 @@ from contextlib import suppress
 
 import numpy as np
 
+from monitord.acquisition.recordings.writing import WfdbWriter
 from monitord.config.simulation import Flush, SimulatedSource
-from monitord.recordings.writing import WfdbWriter
+from monitord.core.terms import LineKind
 from monitord.simulation.bed import SimulatedBed
-from monitord.terms import LineKind
 from tests.support.ports import Pty
 
 FLUSH_EVERY_S = 60

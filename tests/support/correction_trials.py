@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 from scipy.signal import butter, freqs
 
-from monitord.beats.tracker import BeatTracker
-from monitord.correction.stream import CorrectedSignal
-from monitord.line.reference_pulses import devasahayam_pulse
-from monitord.samples import History
-from monitord.terms import LineKind
+from monitord.core.samples import History
+from monitord.core.terms import LineKind
+from monitord.dsp.catheter.reference_pulses import devasahayam_pulse
+from monitord.dsp.correction.stream import CorrectedSignal
+from monitord.dsp.quality.beat_tracker import BeatTracker
 
 FINE_RATE_HZ = 2000
 DURATION_S = 20

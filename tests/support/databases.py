@@ -16,8 +16,8 @@ from pathlib import Path
 import pytest
 
 from monitord.config import Settings
-from monitord.store.database import Database
-from monitord.store.schema import migrate
+from monitord.storage.database import Database
+from monitord.storage.schema import migrate
 from tests.support.processes import wait_for
 
 

@@ -4,13 +4,13 @@ from datetime import UTC, datetime, timedelta
 
 from sqlalchemy import func, select
 
-from monitord.events import Record
-from monitord.events.actions import StaffAction
-from monitord.events.messages import OutboundMessage, Queue
-from monitord.events.vitals import Pressures, Trend
-from monitord.store.queries import Selection, history
-from monitord.store.writer import write_records
-from monitord.terms import LineParameters, Patient
+from monitord.core.events import Record
+from monitord.core.events.actions import StaffAction
+from monitord.core.events.messages import OutboundMessage, Queue
+from monitord.core.events.vitals import Pressures, Trend
+from monitord.core.terms import LineParameters, Patient
+from monitord.storage.queries import Selection, history
+from monitord.storage.writer import write_records
 
 NOON = datetime(2025, 3, 29, 12, tzinfo=UTC)
 PATIENT = Patient("T0001", "Demo", "One")

@@ -6,11 +6,11 @@ from enum import StrEnum
 import numpy as np
 from scipy.signal import bessel, bilinear_zpk, butter, sosfilt, sosfilt_zi, zpk2sos
 
-from monitord.bedside.engine import BedEngine
-from monitord.bedside.examination import examine
 from monitord.config.beds import LineSettings
-from monitord.events.flushes import FlushTest
-from monitord.events.vitals import Beat
+from monitord.core.events.flushes import FlushTest
+from monitord.core.events.vitals import Beat
+from monitord.dsp.flush_test.examination import examine
+from monitord.engine.bed import BedEngine
 
 FINE_HZ = 3000
 

@@ -10,11 +10,11 @@ import anyio
 from anyio.from_thread import BlockingPortal, start_blocking_portal
 
 from monitord.config.loading import load_settings
+from monitord.core.events import Record
+from monitord.core.events.alarms import AlarmChange
+from monitord.core.events.vitals import Pressures, Trend
+from monitord.core.terms import EPOCH_S, Patient
 from monitord.daemon.ward import Ward
-from monitord.events import Record
-from monitord.events.alarms import AlarmChange
-from monitord.events.vitals import Pressures, Trend
-from monitord.terms import EPOCH_S, Patient
 from tests.support.processes import wait_for
 
 

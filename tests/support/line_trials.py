@@ -8,8 +8,8 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from monitord.config.simulation import Flush, SimulatedSource
-from monitord.events.flushes import FlushTest
-from monitord.line.reference_pulses import devasahayam_pulse
+from monitord.core.events.flushes import FlushTest
+from monitord.dsp.catheter.reference_pulses import devasahayam_pulse
 from monitord.simulation.bed import SimulatedBed
 from monitord.simulation.vessel import Recorded
 from tests.support.flush_rig import FINE_HZ, Closing, Rig, made_pulse, run_engine

@@ -19,13 +19,13 @@ from pathlib import Path
 import anyio
 import pytest
 
-from monitord.bedside.scheduler import Phase
-from monitord.commands import SetArmed
 from monitord.config.loading import load_settings
 from monitord.config.simulation import Clot
+from monitord.core.commands import SetArmed
+from monitord.core.errors import DeviceError
 from monitord.daemon.operations import operate
 from monitord.daemon.service import running_ward
-from monitord.errors import DeviceError
+from monitord.engine.valve.scheduler import Phase
 from monitord.hl7.server import Server, bind
 from tests.support.footprint import allocated_mb, process_tree, resident_mb
 from tests.support.hl7_peers import reserved_port
@@ -232,10 +232,10 @@ def live_through(folder, periods, period_s):
     life = Life(folder / "ward.toml", folder / "received")
     host = VirtualHost(SUMMER_ENDS - periods * period_s / 2)
     with reserved_port() as reservation, pytest.MonkeyPatch.context() as patch:
-        for module in ("devices.pacing", "daemon.acquisition"):
+        for module in ("acquisition.devices.pacing", "acquisition.task"):
             patch.setattr(f"monitord.{module}._LONGEST_BLOCK_S", 2 * STRIDE_S)
         # SQLite waits for a lock in real time.
-        patch.setattr("monitord.store.database._WAIT_S", 0.02)
+        patch.setattr("monitord.storage.database._WAIT_S", 0.02)
         port = reservation.getsockname()[1]
         life.config.write_text(_CONFIG.format(port=port))
         host.run(_Run(host, life, port).live, periods, period_s)

@@ -9,11 +9,11 @@ from datetime import datetime
 from sqlalchemy import select
 
 from monitord.config.loading import load_settings
-from monitord.store.database import Database
-from monitord.store.outbox import outbox
-from monitord.store.tables import audit, trends
-from monitord.store.verification import verify
-from monitord.terms import EPOCH_S
+from monitord.core.terms import EPOCH_S
+from monitord.storage.database import Database
+from monitord.storage.outbox import outbox
+from monitord.storage.tables import audit, trends
+from monitord.storage.verification import verify
 from tests.support.hl7_peers import fields
 from tests.support.long_run import SUMMER_ENDS
 

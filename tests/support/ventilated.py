@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import butter, lfilter
 
-from monitord.bedside.engine import BedEngine
 from monitord.config.beds import LineSettings
 from monitord.config.simulation import SimulatedSource
-from monitord.events.vitals import Beat, Trend
+from monitord.core.events.vitals import Beat, Trend
+from monitord.core.terms import EPOCH_S, LineKind
+from monitord.engine.bed import BedEngine
 from monitord.simulation.bed import SimulatedBed
-from monitord.terms import EPOCH_S, LineKind
 
 RATE_HZ = 125
 

@@ -15,7 +15,7 @@ import anyio.to_process
 import anyio.to_thread
 import pytest
 
-from monitord.daemon.clock import SampleClock
+from monitord.acquisition.clock import SampleClock
 
 
 class VirtualHost:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitord.daemon.clock import SampleClock
+from monitord.acquisition.clock import SampleClock
 
 
 class Host:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from monitord.recordings.opening import open_recording
-from monitord.recordings.recording import Hints
+from monitord.acquisition.recordings.opening import open_recording
+from monitord.acquisition.recordings.recording import Hints
 
 
 def pulse(seconds, rate_hz, diastolic=70.0, height=50.0):

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from monitord.cli.arguments import Subcommands, add_command, positive_number
 from monitord.cli.daemon_access import act, add_by
-from monitord.errors import InputError, Refusal
-from monitord.terms import AgeGroup, Vital
+from monitord.core.errors import InputError, Refusal
+from monitord.core.terms import AgeGroup, Vital
 
 if TYPE_CHECKING:
     from monitord.control.requests import Action

@@ -50,9 +50,9 @@ def _add_channel_flags(parser: ArgumentParser) -> None:
 
 
 def _analyze(arguments: Namespace) -> None:
-    from monitord.analysis.request import Request
-    from monitord.analysis.telling import analyze_file, analyze_folder
-    from monitord.recordings.opening import wfdb_header
+    from monitord.acquisition.recordings.opening import wfdb_header
+    from monitord.reports.analysis.progress import analyze_file, analyze_folder
+    from monitord.reports.analysis.request import Request
 
     request = Request(
         arterial=tuple(arguments.arterial),

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 from monitord.cli import stored_data, times
 from monitord.cli.arguments import Subcommands, add_command, add_group, settings_from
-from monitord.errors import InputError
-from monitord.plain_text import terminal_text
+from monitord.core.errors import InputError
+from monitord.core.plain_text import terminal_text
 
 if TYPE_CHECKING:
     from monitord.config import Settings
-    from monitord.store.verification import Verification
+    from monitord.storage.verification import Verification
 
 _FORMATS = ("table", "csv", "json")
 
@@ -71,10 +71,10 @@ def _head(text: str) -> tuple[int, str]:
 
 
 def _history(arguments: Namespace) -> None:
-    from monitord.listings.audit_history import write_history
-    from monitord.store.audit_form import AuditKind
-    from monitord.store.queries import history
-    from monitord.store.schema import command_connection
+    from monitord.reports.listings.audit_history import write_history
+    from monitord.storage.audit_form import AuditKind
+    from monitord.storage.queries import history
+    from monitord.storage.schema import command_connection
 
     selection, form = stored_data.selection_from(arguments), stored_data.format_from(arguments, _FORMATS)
     if unknown := set(arguments.kind) - set(AuditKind):
@@ -86,18 +86,18 @@ def _history(arguments: Namespace) -> None:
 
 
 def _verify(arguments: Namespace) -> int:
-    from monitord.store.chain import Link
-    from monitord.store.schema import command_connection
-    from monitord.store.verification import verify
+    from monitord.storage.chain import Link
+    from monitord.storage.schema import command_connection
+    from monitord.storage.verification import verify
 
     with command_connection(settings_from(arguments)) as connection:
         return print_verification(verify(connection, arguments.head and Link(*arguments.head)))
 
 
 def _explain(arguments: Namespace) -> int:
-    from monitord.listings.audit_explanation import explain, explanation_lines
-    from monitord.store.provenance import epoch_at, provenance_of
-    from monitord.store.schema import command_connection
+    from monitord.reports.listings.audit_explanation import explain, explanation_lines
+    from monitord.storage.provenance import epoch_at, provenance_of
+    from monitord.storage.schema import command_connection
 
     settings, zone = settings_from(arguments), times.zone_from(arguments)
     bed, line = _place(arguments, settings)
@@ -113,8 +113,8 @@ def _explain(arguments: Namespace) -> int:
     for text in explanation_lines(explanation, zone):
         print(terminal_text(text))
     if arguments.plot and explanation.stored and found.flush:
-        from monitord.plots.flush import flush_figure
-        from monitord.plots.style import figure_bytes, format_of
+        from monitord.reports.plots.flush import flush_figure
+        from monitord.reports.plots.style import figure_bytes, format_of
 
         title = f"{bed} {line}, {found.flush.at.astimezone(zone).isoformat(timespec='seconds')}"
         figure = flush_figure(explanation.stored, terminal_text(title))

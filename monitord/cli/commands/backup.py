@@ -18,8 +18,8 @@ def register(subcommands: Subcommands) -> None:
 
 
 def _backup(arguments: Namespace) -> int:
-    from monitord.store.backup import back_up
-    from monitord.store.schema import command_connection
+    from monitord.storage.backup import back_up
+    from monitord.storage.schema import command_connection
 
     with command_connection(settings_from(arguments)) as connection:
         result = back_up(connection, arguments.out)
@@ -29,8 +29,8 @@ def _backup(arguments: Namespace) -> int:
 
 def _restore(arguments: Namespace) -> int:
     from monitord.daemon.lock import own_state_folder
-    from monitord.store.backup import restore
-    from monitord.store.database import Database
+    from monitord.storage.backup import restore
+    from monitord.storage.database import Database
 
     settings = settings_from(arguments)
     with own_state_folder(settings.state_dir), Database.of(settings) as database:

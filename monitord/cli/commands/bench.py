@@ -26,11 +26,11 @@ from monitord.cli.bench_filter import add_filter
 from monitord.cli.file_flags import add_file_flags, hints_from
 from monitord.cli.stored_data import add_selection, selection_from
 from monitord.cli.times import zone_from
-from monitord.errors import InputError
-from monitord.terms import CorrectionMethod, LineParameters
+from monitord.core.errors import InputError
+from monitord.core.terms import CorrectionMethod, LineParameters
 
 if TYPE_CHECKING:
-    from monitord.laboratory.result import Result
+    from monitord.bench.result import Result
 
 _DIMENSIONS = {
     "length_mm": "of the tubing",
@@ -72,8 +72,8 @@ def _add_line(tools: Subcommands) -> None:
 
 
 def _line(arguments: Namespace) -> "Result":
+    from monitord.bench.line import examine_components, examine_tubing
     from monitord.config.simulation import TubingSettings
-    from monitord.laboratory.line import examine_components, examine_tubing
 
     bubbles_ul = arguments.bubble_ul or [0, 10, 30, 100]
     if arguments.component:
@@ -103,7 +103,7 @@ def _add_sweep(tools: Subcommands) -> None:
 
 
 def _sweep(arguments: Namespace) -> "Result":
-    from monitord.laboratory.sweep import examine_peak, examine_sweep, read_sweep, simulate_sweep
+    from monitord.bench.sweep import examine_peak, examine_sweep, read_sweep, simulate_sweep
 
     if arguments.recording or arguments.peak:
         forbid(arguments, ("frequency", "damping"), "is for a simulated sweep only")
@@ -137,7 +137,7 @@ def _add_error_map(tools: Subcommands) -> None:
 
 
 def _error_map(arguments: Namespace) -> "Result":
-    from monitord.laboratory.error_map import Dot, map_errors, stored_dots
+    from monitord.bench.error_map import Dot, map_errors, stored_dots
 
     if not all(
         1 <= frequency_hz <= 200 and 0.02 <= damping <= 10 for frequency_hz, damping in arguments.point
@@ -165,10 +165,10 @@ def _add_sensitivity(tools: Subcommands) -> None:
 
 
 def _sensitivity(arguments: Namespace) -> "Result":
+    from monitord.bench.sensitivity import examine_sensitivity
     from monitord.config.correction import CorrectionSettings
-    from monitord.correction.distortion import slow_and_fast_pulses
-    from monitord.laboratory.sensitivity import examine_sensitivity
-    from monitord.line.reference_pulses import patel_pulse
+    from monitord.dsp.catheter.reference_pulses import patel_pulse
+    from monitord.dsp.correction.distortion import slow_and_fast_pulses
 
     slow, fast = slow_and_fast_pulses().values()
     pulse = {"slow": slow, "fast": fast, "patel": patel_pulse()}[arguments.pulse]
@@ -192,6 +192,6 @@ def _add_counter_pressure(tools: Subcommands) -> None:
 
 
 def _counter_pressure(arguments: Namespace) -> "Result":
-    from monitord.laboratory.counter_pressure import examine_counter_pressure
+    from monitord.bench.counter_pressure import examine_counter_pressure
 
     return examine_counter_pressure(arguments.gain, arguments.seed, steps=arguments.steps)

@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from monitord.cli.arguments import Subcommands, add_command
-from monitord.errors import InputError
+from monitord.core.errors import InputError
 
 
 def register(subcommands: Subcommands) -> None:

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from monitord.cli.arguments import Subcommands, add_command
 from monitord.cli.commands.run import checked_settings
-from monitord.plain_text import terminal_text
+from monitord.core.plain_text import terminal_text
 
 
 def register(subcommands: Subcommands) -> None:

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from monitord.cli import stored_data, times
 from monitord.cli.arguments import Subcommands, add_command, add_group, settings_from
-from monitord.errors import InputError
+from monitord.core.errors import InputError
 
 _PLOTS = ("png", "pdf", "svg")
 _FORMATS = ("csv", "json", *_PLOTS)
@@ -23,9 +23,9 @@ def register(subcommands: Subcommands) -> None:
 
 
 def _trend(arguments: Namespace) -> None:
-    from monitord.listings.trend_export import write_trend
-    from monitord.store.queries import trend_columns
-    from monitord.store.schema import command_connection
+    from monitord.reports.listings.trend_export import write_trend
+    from monitord.storage.queries import trend_columns
+    from monitord.storage.schema import command_connection
 
     selection, form = stored_data.selection_from(arguments), stored_data.format_from(arguments, _FORMATS)
     zone, identity = times.zone_from(arguments), not arguments.no_identity
@@ -35,8 +35,8 @@ def _trend(arguments: Namespace) -> None:
     with command_connection(settings) as connection:
         rows = trend_columns(connection, selection)
         if form in _PLOTS:
-            from monitord.plots.style import figure_bytes
-            from monitord.plots.trend import trend_figure
+            from monitord.reports.plots.style import figure_bytes
+            from monitord.reports.plots.trend import trend_figure
 
             with stored_data.output_path(arguments.out) as path:
                 path.write_bytes(figure_bytes(trend_figure(rows, zone, identity=identity), form))

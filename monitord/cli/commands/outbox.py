@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 from monitord.cli.arguments import Subcommands, add_command, positive_whole_number, settings_from
 from monitord.cli.daemon_access import add_by
 from monitord.cli.staff_access import sign_for_discarding
-from monitord.errors import InputError, Refusal
-from monitord.plain_text import terminal_text
+from monitord.core.errors import InputError, Refusal
+from monitord.core.plain_text import terminal_text
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
     from monitord.config import Settings
-    from monitord.events import Record
-    from monitord.store.outbox import Beds, StoredMessage
+    from monitord.core.events import Record
+    from monitord.storage.outbox import Beds, StoredMessage
 
 _LIMIT = 50
 
@@ -58,9 +58,9 @@ def _list(arguments: Namespace) -> None:
     import json
 
     from monitord.control.wording import aligned
-    from monitord.events.messages import DeliveryState
-    from monitord.store import outbox
-    from monitord.store.schema import command_connection
+    from monitord.core.events.messages import DeliveryState
+    from monitord.storage import outbox
+    from monitord.storage.schema import command_connection
 
     settings, beds = _scope(arguments)
     states = [
@@ -95,7 +95,7 @@ def _row(stored: "StoredMessage") -> dict[str, str]:
 
 def _show(arguments: Namespace) -> None:
     from monitord.hl7.parsing import Unreadable, parse
-    from monitord.store.schema import command_connection
+    from monitord.storage.schema import command_connection
 
     settings, beds = _scope(arguments)
     with command_connection(settings) as connection:
@@ -109,10 +109,10 @@ def _show(arguments: Namespace) -> None:
 
 
 def _resend(arguments: Namespace) -> None:
-    from monitord.events.messages import DeliveryState
-    from monitord.store import outbox
-    from monitord.store.schema import command_connection
-    from monitord.store.writer import write_records
+    from monitord.core.events.messages import DeliveryState
+    from monitord.storage import outbox
+    from monitord.storage.schema import command_connection
+    from monitord.storage.writer import write_records
 
     settings, beds = _scope(arguments)
     account = _account()
@@ -135,10 +135,10 @@ def _resend(arguments: Namespace) -> None:
 def _discard(arguments: Namespace) -> None:
     from datetime import UTC, datetime
 
-    from monitord.events.messages import DeliveryState
-    from monitord.store import outbox
-    from monitord.store.schema import command_connection
-    from monitord.store.writer import write_records
+    from monitord.core.events.messages import DeliveryState
+    from monitord.storage import outbox
+    from monitord.storage.schema import command_connection
+    from monitord.storage.writer import write_records
 
     settings, beds = _scope(arguments)
     if not arguments.by.strip():
@@ -173,10 +173,10 @@ def _audit_row(stored: "StoredMessage", action: str, by: str) -> "Record":
     from contextlib import suppress
     from datetime import UTC, datetime
 
-    from monitord.events import Record
-    from monitord.events.actions import StaffAction
+    from monitord.core.events import Record
+    from monitord.core.events.actions import StaffAction
+    from monitord.core.terms import Patient
     from monitord.hl7.parsing import Unreadable, parse
-    from monitord.terms import Patient
 
     message, patient = stored.message, None
     with suppress(Unreadable):
@@ -187,7 +187,7 @@ def _audit_row(stored: "StoredMessage", action: str, by: str) -> "Record":
 
 
 def _scope(arguments: Namespace) -> tuple["Settings", "Beds"]:
-    from monitord.store.outbox import beds_of
+    from monitord.storage.outbox import beds_of
 
     if arguments.config is None:
         raise InputError("outbox: --config FILE is required")
@@ -196,8 +196,8 @@ def _scope(arguments: Namespace) -> tuple["Settings", "Beds"]:
 
 
 def _chosen(connection: "Connection", beds: "Beds", arguments: Namespace) -> list["StoredMessage"]:
-    from monitord.events.messages import DeliveryState
-    from monitord.store.outbox import listed
+    from monitord.core.events.messages import DeliveryState
+    from monitord.storage.outbox import listed
 
     if arguments.all == bool(arguments.ids):
         raise InputError("outbox: give either control ids or --all")
@@ -207,7 +207,7 @@ def _chosen(connection: "Connection", beds: "Beds", arguments: Namespace) -> lis
 
 
 def _find(connection: "Connection", beds: "Beds", control_id: str) -> "StoredMessage":
-    from monitord.store.outbox import find
+    from monitord.storage.outbox import find
 
     if (stored := find(connection, beds, terminal_text(control_id))) is None:
         raise InputError(f"outbox: there is no message {control_id!r}; `outbox list` shows the ids")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from monitord.cli.arguments import Subcommands, add_command, positive_number, settings_from
 from monitord.cli.starting import exit_on_sigterm
-from monitord.errors import InputError
+from monitord.core.errors import InputError
 
 if TYPE_CHECKING:
     from monitord.config import Settings

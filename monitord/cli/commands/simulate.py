@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from monitord.cli.arguments import Subcommands, add_command, positive_number, settings_from
-from monitord.errors import InputError
-from monitord.terms import LineKind
+from monitord.core.errors import InputError
+from monitord.core.terms import LineKind
 
 if TYPE_CHECKING:
     from monitord.config.simulation import SimulatedSource
@@ -46,8 +46,8 @@ def register(subcommands: Subcommands) -> None:
 
 
 def _simulate(arguments: Namespace) -> None:
-    from monitord.devices.simulated import load_bed
-    from monitord.devices.simulated_files import write_simulation
+    from monitord.acquisition.devices.simulated import load_bed
+    from monitord.acquisition.recordings.simulated import write_simulation
 
     if not 1 <= arguments.duration <= _LONGEST_S:
         raise InputError(f"--duration: must be from 1 s to 31 days (found {arguments.duration:g})")

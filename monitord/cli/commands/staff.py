@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from monitord.cli.arguments import Subcommands, add_command, add_group
 from monitord.cli.daemon_access import add_by, read_pin, signed, state_dir_of
 from monitord.cli.staff_access import enrolled_at, submit_to_register
-from monitord.errors import InputError
-from monitord.plain_text import terminal_text
+from monitord.core.errors import InputError
+from monitord.core.plain_text import terminal_text
 
 if TYPE_CHECKING:
     from monitord.control.requests import Enrol, Unenrol

@@ -9,13 +9,13 @@ from textual.content import Content
 from textual.widgets import OptionList
 
 from monitord.console.board import WardAlarm
-from monitord.console.look import alarm_heading, alarm_style
 from monitord.console.screens.base import BACK, HELP, PAUSE, QUIT
 from monitord.console.screens.dialog import Acknowledging
 from monitord.console.session import Session
+from monitord.console.theme import alarm_heading, alarm_style
 from monitord.console.widgets.words import clock_time
 from monitord.control import wording
-from monitord.plain_text import terminal_text
+from monitord.core.plain_text import terminal_text
 
 
 class AlarmsScreen(Acknowledging):

@@ -26,8 +26,8 @@ from monitord.console.widgets.trend import TrendPlot
 from monitord.console.widgets.words import clock_time
 from monitord.control.details import DetailsView, WavesView
 from monitord.control.requests import Details, Waves
-from monitord.errors import InputError, Refusal
-from monitord.terms import LineKind
+from monitord.core.errors import InputError, Refusal
+from monitord.core.terms import LineKind
 
 FRAME_S = 1 / 12
 _DETAILS_S = 2.5

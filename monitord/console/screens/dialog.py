@@ -20,8 +20,8 @@ from monitord.console.widgets.words import Words
 from monitord.control.requests import Act, explain
 from monitord.control.views import Done
 from monitord.control.wire import Unreachable
-from monitord.errors import InputError, Refusal
-from monitord.plain_text import terminal_text
+from monitord.core.errors import InputError, Refusal
+from monitord.core.plain_text import terminal_text
 
 
 class ActionDialog(View, ModalScreen[None]):

@@ -18,8 +18,8 @@ from monitord.console.widgets.words import Words, clock_time
 from monitord.control.details import MessagesView, MessageView
 from monitord.control.requests import Messages
 from monitord.control.status_text import outbox_text
-from monitord.errors import InputError, Refusal
-from monitord.plain_text import terminal_text
+from monitord.core.errors import InputError, Refusal
+from monitord.core.plain_text import terminal_text
 
 _RENEW_S = 2.0
 

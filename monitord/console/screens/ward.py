@@ -23,8 +23,8 @@ from monitord.console.widgets.tiles import LONGEST_TRACE_S, BedTile, LineRow, Li
 from monitord.console.widgets.words import Words
 from monitord.control.details import WavesView
 from monitord.control.requests import Waves
-from monitord.errors import InputError, Refusal
-from monitord.plain_text import terminal_text
+from monitord.core.errors import InputError, Refusal
+from monitord.core.plain_text import terminal_text
 
 _WAVE_S_PER_LINE, _QUICKEST_WAVE_S, _SLOWEST_WAVE_S = 0.02, 0.12, 0.5
 

@@ -3,7 +3,7 @@
 from textual.content import Content
 
 from monitord.console.board import Line
-from monitord.console.look import alarm_tags
+from monitord.console.theme import alarm_tags
 from monitord.console.widgets import readout
 from monitord.console.widgets.words import Words
 from monitord.control.wording import patient_label

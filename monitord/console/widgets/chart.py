@@ -8,10 +8,10 @@ from monitord.console.canvas import Canvas, Ink, Scale, Values
 from monitord.console.traces import AXIS_WIDTH
 from monitord.console.widgets.plot import Plot
 from monitord.control.details import FlushView
-from monitord.correction.distortion import ACCEPTABLE_MMHG, second_order_gains, slow_and_fast_pulses
-from monitord.line.model import describe
-from monitord.line.reference_pulses import FourierPulse
-from monitord.terms import LineParameters
+from monitord.core.terms import LineParameters
+from monitord.dsp.catheter.model import describe
+from monitord.dsp.catheter.reference_pulses import FourierPulse
+from monitord.dsp.correction.distortion import ACCEPTABLE_MMHG, second_order_gains, slow_and_fast_pulses
 
 _FREQUENCY_HZ, _DAMPING = Scale(0, 40), Scale(0, 1.5)
 

@@ -12,9 +12,9 @@ from monitord.console.widgets.plot import Plot
 from monitord.console.widgets.words import Words, clock_time
 from monitord.control.details import FlushView
 from monitord.control.wording import DASHES
-from monitord.events.flushes import Estimate
-from monitord.line.model import describe
-from monitord.plain_text import terminal_text
+from monitord.core.events.flushes import Estimate
+from monitord.core.plain_text import terminal_text
+from monitord.dsp.catheter.model import describe
 
 
 class Response(Plot):

@@ -10,7 +10,7 @@ from textual.content import Content
 from monitord.console.widgets.words import Words, clock_time
 from monitord.control.details import HistoryEntry
 from monitord.control.wording import MARKS
-from monitord.plain_text import terminal_text
+from monitord.core.plain_text import terminal_text
 
 
 class HistoryPanel(VerticalScroll):

@@ -14,8 +14,8 @@ from monitord.console.widgets import readout
 from monitord.console.widgets.plot import Plot
 from monitord.console.widgets.words import Words
 from monitord.control.details import LineWaves
-from monitord.line.model import describe
-from monitord.plain_text import terminal_text
+from monitord.core.plain_text import terminal_text
+from monitord.dsp.catheter.model import describe
 
 SPANS_S = (1.5, 3.0, 6.0, 12.0, 24.0)
 SCALES = (None, Scale(0, 40), Scale(0, 80), Scale(0, 160), Scale(0, 240), Scale(0, 320))

@@ -7,11 +7,11 @@ from textual.content import Content
 from textual.widget import Widget
 
 from monitord.console.board import Board, WardAlarm
-from monitord.console.look import alarm_style
+from monitord.console.theme import alarm_style
 from monitord.console.widgets.words import Words, clock_time, spread
 from monitord.control import wording
-from monitord.events.alarms import AlarmState
-from monitord.plain_text import terminal_text
+from monitord.core.events.alarms import AlarmState
+from monitord.core.plain_text import terminal_text
 
 
 class Masthead(Widget):

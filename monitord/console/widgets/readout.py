@@ -4,11 +4,11 @@ from textual.content import Content
 
 from monitord.console.big_digits import big
 from monitord.console.board import Line
-from monitord.console.look import alarm_style
+from monitord.console.theme import alarm_style
 from monitord.control.views import LineView
 from monitord.control.wording import number, pressures
-from monitord.events.alarms import AlarmState
-from monitord.terms import LineKind, Vital
+from monitord.core.events.alarms import AlarmState
+from monitord.core.terms import LineKind, Vital
 
 Part = tuple[str, str]
 

@@ -8,14 +8,14 @@ from textual.widget import Widget
 
 from monitord.console.board import Bed, Line, LineKey
 from monitord.console.canvas import Canvas, Curve, Ink, Scale
-from monitord.console.look import alarm_tags, highest_priority
+from monitord.console.theme import alarm_tags, highest_priority
 from monitord.console.traces import fitting_scale, sweep, tight_scale, with_axis
 from monitord.console.widgets import readout
 from monitord.console.widgets.plot import Plot
 from monitord.console.widgets.words import Words
 from monitord.control.wording import patient_name
-from monitord.events.alarms import Priority
-from monitord.terms import LineKind
+from monitord.core.events.alarms import Priority
+from monitord.core.terms import LineKind
 
 LONGEST_TRACE_S = 6.0
 _COLUMNS_PER_S = 12

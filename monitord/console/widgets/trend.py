@@ -9,7 +9,7 @@ from monitord.console.traces import AXIS_WIDTH, rounded_scale, with_axis
 from monitord.console.widgets.plot import Plot
 from monitord.control.details import TrendPoint
 from monitord.control.views import Reading
-from monitord.terms import EPOCH_S
+from monitord.core.terms import EPOCH_S
 
 _SPANS_MIN = (2, 5, 10, 30)
 

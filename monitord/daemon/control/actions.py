@@ -3,16 +3,16 @@
 from datetime import UTC, datetime
 from typing import assert_never
 
-from monitord import commands
+from monitord.acquisition.devices.simulated import Simulator
 from monitord.control import requests
+from monitord.core import commands
+from monitord.core.errors import InputError, Refusal
+from monitord.core.events import Record
+from monitord.core.events.actions import StaffAction
+from monitord.core.terms import LineParameters, Patient
 from monitord.daemon.bed import BedRunner
 from monitord.daemon.control.snapshot import is_stale, occupant
 from monitord.daemon.ward import Ward
-from monitord.devices.simulated import Simulator
-from monitord.errors import InputError, Refusal
-from monitord.events import Record
-from monitord.events.actions import StaffAction
-from monitord.terms import LineParameters, Patient
 
 PATIENT_CHANGED = "the bed's patient has changed since this was asked; look again"
 

@@ -10,15 +10,15 @@ from sqlalchemy import Connection
 
 from monitord.control.details import DetailsView, FlushView, HistoryEntry, TrendPoint
 from monitord.control.requests import Details
+from monitord.core.events.flushes import Finding, FlushTest
 from monitord.daemon.control.actions import find_bed
 from monitord.daemon.control.history import history_entry, verdict
 from monitord.daemon.control.snapshot import occupant, reading
 from monitord.daemon.control.waves import wave
 from monitord.daemon.ward import Ward
-from monitord.events.flushes import Finding, FlushTest
-from monitord.store import queries
-from monitord.store.audit_form import AuditKind
-from monitord.store.database import DatabaseUnavailable
+from monitord.storage import queries
+from monitord.storage.audit_form import AuditKind
+from monitord.storage.database import DatabaseUnavailable
 
 _EPOCHS = 360
 _ENTRIES = 80

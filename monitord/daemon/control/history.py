@@ -1,11 +1,11 @@
 """Rows of the audit trail in a nurse's words."""
 
 from monitord.control.details import HistoryEntry
-from monitord.events.actions import StaffAction
-from monitord.events.alarms import ALARM_RULES, AlarmChange, AlarmPhase
-from monitord.events.flushes import Adequacy, CorrectionChange, Finding, FlushTest
-from monitord.line.model import describe
-from monitord.store.queries import AuditRow
+from monitord.core.events.actions import StaffAction
+from monitord.core.events.alarms import ALARM_RULES, AlarmChange, AlarmPhase
+from monitord.core.events.flushes import Adequacy, CorrectionChange, Finding, FlushTest
+from monitord.dsp.catheter.model import describe
+from monitord.storage.queries import AuditRow
 
 _FINDINGS = {
     Finding.IDENTIFIED: "Passed",

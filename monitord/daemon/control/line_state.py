@@ -1,11 +1,11 @@
 """A line's state in a few plain words."""
 
-from monitord.bedside.pulse_watch import Signal
-from monitord.bedside.scheduler import Phase, has_passed
-from monitord.bedside.status import LineStatus
 from monitord.control.wording import span
-from monitord.events.flushes import Adequacy, Finding, FlushTest
-from monitord.events.vitals import Ventilation
+from monitord.core.events.flushes import Adequacy, Finding, FlushTest
+from monitord.core.events.vitals import Ventilation
+from monitord.engine.alarms.pulse_watch import Signal
+from monitord.engine.status import LineStatus
+from monitord.engine.valve.scheduler import Phase, has_passed
 
 NO_DATA = "No data from this bed"
 _WITHOUT_PULSE = {

@@ -14,8 +14,8 @@ from pydantic import Field, TypeAdapter, ValidationError
 from monitord.control.requests import Request, explain
 from monitord.control.stream import ControlStream
 from monitord.control.wire import MAX_REQUEST_BYTES, SOCKET_NAME, Outcome, failure, socket_address, success
-from monitord.errors import InputError, Refusal
-from monitord.listening import accept
+from monitord.core.errors import InputError, Refusal
+from monitord.core.listening import accept
 
 log = logging.getLogger(__name__)
 

@@ -6,16 +6,16 @@ from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from monitord.bedside.pulse_watch import Signal
-from monitord.bedside.status import BedStatus, LineStatus
 from monitord.control.views import AlarmView, BedView, DatabaseView, LineView, OutboxView, Reading, WardView
+from monitord.core.events import SYSTEM
+from monitord.core.events.alarms import ALARM_RULES, Alarm, AlarmKind
+from monitord.core.events.vitals import Pressures
+from monitord.core.terms import Patient
 from monitord.daemon.bed import BedRunner
 from monitord.daemon.control.line_state import NO_DATA, line_state
 from monitord.daemon.ward import Ward
-from monitord.events import SYSTEM
-from monitord.events.alarms import ALARM_RULES, Alarm, AlarmKind
-from monitord.events.vitals import Pressures
-from monitord.terms import Patient
+from monitord.engine.alarms.pulse_watch import Signal
+from monitord.engine.status import BedStatus, LineStatus
 
 STALE_S = 2.5
 _FAR_BEHIND_S = 10.0

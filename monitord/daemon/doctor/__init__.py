@@ -8,6 +8,7 @@ from functools import partial
 
 import anyio
 
+from monitord.acquisition.devices.catalogue import make_devices
 from monitord.config import Settings
 from monitord.control.client import STATUS, ask
 from monitord.control.views import WardView
@@ -19,7 +20,6 @@ from monitord.daemon.doctor.ports import check_port_names
 from monitord.daemon.doctor.relays import check_relays
 from monitord.daemon.doctor.sources import check_source
 from monitord.daemon.doctor.state import check_database, check_state_folder
-from monitord.devices.catalogue import make_devices
 
 
 def examine_installation(settings: Settings) -> list[Finding]:

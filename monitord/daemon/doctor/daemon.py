@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from monitord.bedside.pulse_watch import Signal
 from monitord.config import Settings
 from monitord.control.views import BedView, WardView
+from monitord.core.events.alarms import AlarmKind
 from monitord.daemon.doctor.findings import Finding, Grade
 from monitord.daemon.doctor.network import RECEIVER_REMEDY
 from monitord.daemon.doctor.ports import RELAY_REMEDY, SOURCE_REMEDY, remedy_for
-from monitord.events.alarms import AlarmKind
+from monitord.engine.alarms.pulse_watch import Signal
 
 _REMEDIES = {
     AlarmKind.NO_SIGNAL: SOURCE_REMEDY,

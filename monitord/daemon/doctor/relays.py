@@ -5,12 +5,12 @@ from contextlib import suppress
 
 import anyio
 
+from monitord.acquisition.devices import modbus, modbus_frames
 from monitord.config import Settings
 from monitord.config.devices import ModbusRelay
+from monitord.core.errors import DeviceError
 from monitord.daemon.doctor.findings import Finding, Grade
 from monitord.daemon.doctor.ports import RELAY_REMEDY, remedy_for
-from monitord.devices import modbus, modbus_frames
-from monitord.errors import DeviceError
 
 _ANSWER_S = 0.5
 _TRIES = 3

@@ -6,13 +6,13 @@ import anyio
 import numpy as np
 from scipy.stats import theilslopes
 
+from monitord.acquisition.devices.interfaces import Instrument, Source
+from monitord.acquisition.jitter_buffer import NOTABLE_RATE_ERROR, RATE_TOLERANCE
 from monitord.config.beds import BedSettings, LineSettings
+from monitord.core.errors import DeviceError
+from monitord.core.samples import Samples
 from monitord.daemon.doctor.findings import Finding, Grade
 from monitord.daemon.doctor.ports import RATE_REMEDY, SOURCE_REMEDY, remedy_for
-from monitord.daemon.sample_gate import NOTABLE_RATE_ERROR, RATE_TOLERANCE
-from monitord.devices.interfaces import Instrument, Source
-from monitord.errors import DeviceError
-from monitord.samples import Samples
 
 _FIRST_SAMPLE_S, _LISTEN_S = 5.0, 4.0
 _FEWEST_ARRIVALS = 4

@@ -11,13 +11,13 @@ from pathlib import Path
 from sqlalchemy import Connection, func, select
 
 from monitord.config import Settings
+from monitord.core.errors import InputError
 from monitord.daemon.doctor.findings import Finding, Grade
-from monitord.daemon.staff.roll import load_roll
-from monitord.errors import InputError
-from monitord.store.database import Database, DatabaseUnavailable
-from monitord.store.leases import database_time
-from monitord.store.schema import is_current, stored_revision
-from monitord.store.tables import trends
+from monitord.daemon.staff.accounts import load_roll
+from monitord.storage.database import Database, DatabaseUnavailable
+from monitord.storage.leases import database_time
+from monitord.storage.schema import is_current, stored_revision
+from monitord.storage.tables import trends
 
 _LEAST_FREE_GB = 2
 _MOST_SKEW_S = 5

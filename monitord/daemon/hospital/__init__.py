@@ -6,19 +6,19 @@ from dataclasses import replace
 import anyio
 
 from monitord.config import Settings
+from monitord.core.events import SYSTEM, Record
+from monitord.core.events.alarms import AlarmChange, AlarmKind
+from monitord.core.events.messages import OutboundMessage
+from monitord.core.events.vitals import Trend
+from monitord.core.terms import Patient
 from monitord.daemon.bed import BedRunner
 from monitord.daemon.hospital.admissions import Admissions
 from monitord.daemon.hospital.adt_feed import AdtFeed
 from monitord.daemon.hospital.delivery import Delivery, OutboxSummary, SentMessage
-from monitord.daemon.storage import Storage
 from monitord.daemon.system_alarms import SystemAlarms
-from monitord.events import SYSTEM, Record
-from monitord.events.alarms import AlarmChange, AlarmKind
-from monitord.events.messages import OutboundMessage
-from monitord.events.vitals import Trend
 from monitord.hl7.alarms import alarm_report
 from monitord.hl7.charting import Chart
-from monitord.terms import Patient
+from monitord.storage.task import Storage
 
 __all__ = ["Hospital", "OutboxSummary", "SentMessage"]
 

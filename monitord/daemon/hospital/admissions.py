@@ -11,17 +11,17 @@ from datetime import UTC, datetime
 
 import anyio
 
-from monitord.commands import AssignPatient
 from monitord.config import Settings
+from monitord.core.commands import AssignPatient
+from monitord.core.errors import Refusal
+from monitord.core.events.alarms import AlarmKind
+from monitord.core.terms import Patient
 from monitord.daemon.bed import BedRunner
-from monitord.daemon.hospital.claims_keeper import ClaimsKeeper
-from monitord.daemon.storage import Storage
-from monitord.errors import Refusal
-from monitord.events.alarms import AlarmKind
+from monitord.daemon.hospital.claims_store import ClaimsKeeper
 from monitord.hl7.adt import Notice
 from monitord.hl7.census import BedClaims, Census, Claim, completed
 from monitord.hl7.identity import Person, identifier_of, plain
-from monitord.terms import Patient
+from monitord.storage.task import Storage
 
 log = logging.getLogger(__name__)
 

@@ -3,8 +3,8 @@
 import logging
 
 from monitord.config.hl7 import AdtSettings
+from monitord.core.errors import InputError
 from monitord.daemon.hospital.admissions import Admissions
-from monitord.errors import InputError
 from monitord.hl7.acks import ErrorCode, Rejection
 from monitord.hl7.adt import read_notices
 from monitord.hl7.identity import plain

@@ -11,16 +11,16 @@ from sqlalchemy import Connection
 
 from monitord.config import Settings
 from monitord.config.hl7 import Hl7Settings
-from monitord.daemon.hospital.courier import Courier
-from monitord.daemon.hospital.lanes import STORING_S, Lane
-from monitord.daemon.storage import Storage
+from monitord.core.events.alarms import AlarmKind
+from monitord.core.events.messages import DeliveryState, OutboundMessage, Queue
+from monitord.daemon.hospital.send_queue import STORING_S, Lane
+from monitord.daemon.hospital.sender import Courier
 from monitord.daemon.system_alarms import SystemAlarms
-from monitord.events.alarms import AlarmKind
-from monitord.events.messages import DeliveryState, OutboundMessage, Queue
 from monitord.hl7.link import Link
 from monitord.hl7.tls import client_context
-from monitord.store import outbox
-from monitord.store.outbox import Outcome, StoredMessage
+from monitord.storage import outbox
+from monitord.storage.outbox import Outcome, StoredMessage
+from monitord.storage.task import Storage
 
 log = logging.getLogger(__name__)
 

@@ -14,11 +14,11 @@ from anyio.streams.buffered import BufferedByteReceiveStream
 from prometheus_client import generate_latest
 
 from monitord.config.operations import HTTP_HOST
+from monitord.core.listening import accept_tcp
 from monitord.daemon.control.snapshot import is_stale
 from monitord.daemon.operations.liveness import Liveness
 from monitord.daemon.operations.metrics import Metrics
 from monitord.daemon.ward import Ward
-from monitord.listening import accept_tcp
 
 log = logging.getLogger(__name__)
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from monitord.bedside.engine import BedEngine
 from monitord.daemon.bed import BedRunner
+from monitord.engine.bed import BedEngine
 
 LOOK_EVERY_S = 1.0
 PATIENCE_LOOKS = 10

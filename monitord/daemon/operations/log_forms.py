@@ -10,7 +10,7 @@ import traceback
 from collections.abc import Iterator
 from datetime import UTC, datetime
 
-from monitord.plain_text import terminal_text
+from monitord.core.plain_text import terminal_text
 
 _FIELDS = ("bed", "line", "event", "alarm", "phase")
 """What a record's `extra` may add to its JSON."""

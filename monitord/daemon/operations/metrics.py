@@ -9,12 +9,12 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from monitord import __version__
+from monitord.core.events import Record
+from monitord.core.events.alarms import ALARM_RULES, AlarmKind, AlarmState
+from monitord.core.events.flushes import Finding, FlushTest
 from monitord.daemon.bed import BedRunner
 from monitord.daemon.control.snapshot import is_stale
 from monitord.daemon.ward import Ward
-from monitord.events import Record
-from monitord.events.alarms import ALARM_RULES, AlarmKind, AlarmState
-from monitord.events.flushes import Finding, FlushTest
 
 _DELAYS_S = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 5)
 _TECHNICAL = [

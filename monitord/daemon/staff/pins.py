@@ -6,7 +6,7 @@ import secrets
 
 from pydantic import BaseModel
 
-from monitord.errors import InputError
+from monitord.core.errors import InputError
 
 SHORTEST_PIN = 4
 _FREE_GUESSES = 3

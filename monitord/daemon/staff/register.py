@@ -10,11 +10,11 @@ import anyio
 import anyio.to_thread
 
 from monitord.control.requests import Act, Enrol, Unenrol
+from monitord.core.errors import InputError, Refusal
+from monitord.core.events import SYSTEM, Record
+from monitord.core.events.actions import StaffAction
+from monitord.daemon.staff.accounts import Guesses, Member, Roll, load_roll, save_roll
 from monitord.daemon.staff.pins import hash_pin, matches, wait_s
-from monitord.daemon.staff.roll import Guesses, Member, Roll, load_roll, save_roll
-from monitord.errors import InputError, Refusal
-from monitord.events import SYSTEM, Record
-from monitord.events.actions import StaffAction
 
 log = logging.getLogger(__name__)
 

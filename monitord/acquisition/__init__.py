@@ -1,0 +1,1 @@
+"""Getting samples: from devices as they come, and from recordings."""

@@ -1,0 +1,71 @@
+"""The driver for each kind of source and valve. Nothing here opens a device."""
+
+import os
+from dataclasses import dataclass
+from functools import cache
+
+import anyio
+
+from monitord.acquisition.devices.dataq import Dataq
+from monitord.acquisition.devices.ge import GeMonitor
+from monitord.acquisition.devices.interfaces import Source, Valve
+from monitord.acquisition.devices.modbus import Bus
+from monitord.acquisition.devices.relay import RelayValve
+from monitord.acquisition.devices.replay import Replay
+from monitord.acquisition.devices.serial_text import SerialText
+from monitord.acquisition.devices.simulated import Simulator
+from monitord.acquisition.recordings.opening import open_recording
+from monitord.acquisition.recordings.recording import Hints
+from monitord.config import Settings
+from monitord.config.beds import BedSettings
+from monitord.config.devices import DataqSource, GeSource, ModbusRelay, ReplaySource, SerialTextSource
+
+_REPLAY_ROWS = 2**14
+"""Few, since every bed holds a block or two."""
+
+
+@dataclass(frozen=True)
+class BedDevices:
+    source: Source
+    valves: dict[str, Valve]
+    """By line name."""
+
+
+def make_devices(settings: Settings) -> dict[str, BedDevices]:
+    ward = _Shared()
+    return {bed.id: ward.devices(bed) for bed in settings.beds}
+
+
+class _Shared:
+    """Beds share relay ports, opened recordings, and the one thread that reads those."""
+
+    def __init__(self) -> None:
+        self._buses: dict[str, Bus] = {}
+        self._recording = cache(open_recording)
+        self._readers = anyio.CapacityLimiter(1)
+
+    def devices(self, bed: BedSettings) -> BedDevices:
+        source = self._source(bed)
+        valves: dict[str, Valve] = {}
+        for line in bed.lines:
+            if isinstance(line.valve, ModbusRelay):
+                bus = Bus(line.valve.port, line.valve.baud)
+                bus = self._buses.setdefault(os.path.realpath(bus.port), bus)
+                valves[line.name] = RelayValve(line.valve, bus)
+            elif line.valve and isinstance(source, Simulator):
+                valves[line.name] = source.valve(line.name)
+        return BedDevices(source, valves)
+
+    def _source(self, bed: BedSettings) -> Source:
+        match source := bed.source:
+            case SerialTextSource():
+                return SerialText(source, bed)
+            case DataqSource():
+                return Dataq(source, bed)
+            case GeSource():
+                return GeMonitor(source, bed)
+            case ReplaySource():
+                recording = self._recording(source.path, Hints(rate_hz=source.rate_hz), _REPLAY_ROWS)
+                return Replay(source, bed, recording, self._readers)
+            case _:
+                return Simulator(source, bed)

@@ -1,0 +1,165 @@
+"""The frames and records of GE's Datex-Ohmeda Record Interface (DRI). No I/O."""
+
+import struct
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from monitord.core.samples import Samples
+
+LONGEST_RECORD = 1490
+PRESSURE_WAVES = (4, 5, 6, 7, 16, 17)
+"""The wave types of pressure channels 1 to 6."""
+MMHG_PER_COUNT = 0.01
+
+_FLAG, _ESCAPE = b"\x7e", b"\x7d"
+_LONGEST_FRAME = 2 * (LONGEST_RECORD + 1)
+_HEADER = struct.Struct("<hBBHIBBHh")
+_DESCRIPTOR = struct.Struct("<hB")
+_HEADER_SIZE = 40
+_END = 0xFF
+_WAVE_HEADER = struct.Struct("<hHH")
+_GAP_FLAG = 0x0001
+_HIGHEST_SPECIAL_VALUE = -32000
+_DISPLAYED = 1
+_NUMERICS_SIZE = 278
+_PRESSURE_GROUP = struct.Struct("<IHhhh")
+_PRESSURE_OFFSETS = (20, 34, 48, 62, 244, 258)
+_MODULE_PRESENT = 0x1
+
+
+class _MainType(IntEnum):
+    NUMERICS = 0
+    WAVES = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Wave:
+    counts: Samples
+    """NaN stands for each special value: invalid, not updated, out of range and the like."""
+    after_gap: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Waves:
+    sent_s: int
+    """Whole seconds on the monitor's clock."""
+    by_type: dict[int, Wave]
+
+
+@dataclass(frozen=True, slots=True)
+class PressureChannel:
+    label: int
+    present: bool
+    systolic: float
+    diastolic: float
+    mean: float
+
+
+@dataclass(frozen=True, slots=True)
+class Numerics:
+    pressures: tuple[PressureChannel, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Damaged:
+    """Bytes that were not a sound record."""
+
+
+@dataclass(frozen=True, slots=True)
+class Other:
+    """A sound record that holds neither waves nor pressure labels."""
+
+
+Message = Waves | Numerics | Damaged | Other
+
+
+def frame(record: bytes) -> bytes:
+    body = record + bytes([sum(record) % 256])
+    return _FLAG + body.replace(_ESCAPE, b"\x7d\x5d").replace(_FLAG, b"\x7d\x5e") + _FLAG
+
+
+def request_waves(types: Sequence[int]) -> bytes:
+    """Up to eight; none stops them."""
+    listed = bytes([*types, _END])[:8].ljust(28, b"\0")
+    return _request(_MainType.WAVES, struct.pack("<hh", not types, 0) + listed)
+
+
+def request_numerics(interval_s: int) -> bytes:
+    """The basic displayed values, which carry the labels. An interval of 0 stops them."""
+    return _request(_MainType.NUMERICS, struct.pack("<BhIh", _DISPLAYED, interval_s, 0, 0))
+
+
+def _request(main_type: _MainType, data: bytes) -> bytes:
+    header = _HEADER.pack(_HEADER_SIZE + len(data), 0, 0, 0, 0, 0, 0, 0, main_type)
+    descriptors = _DESCRIPTOR.pack(0, 0) + _DESCRIPTOR.pack(0, _END)
+    return frame((header + descriptors).ljust(_HEADER_SIZE, b"\0") + data)
+
+
+class FrameReader:
+    def __init__(self) -> None:
+        self._unfinished = b""
+
+    def feed(self, data: bytes) -> list[Message]:
+        *pieces, rest = (self._unfinished + data).split(_FLAG)
+        self._unfinished = rest[: _LONGEST_FRAME + 1]
+        return [_unframe(piece) for piece in pieces if piece]
+
+
+def _unframe(piece: bytes) -> Message:
+    body = piece.replace(b"\x7d\x5e", _FLAG).replace(b"\x7d\x5d", _ESCAPE)
+    return decode(body[:-1]) if sum(body[:-1]) % 256 == body[-1] else Damaged()
+
+
+def decode(record: bytes) -> Message:
+    """A one-byte checksum lets through one damaged frame in 256, so every length is checked too."""
+    if not _HEADER_SIZE <= len(record) <= LONGEST_RECORD:
+        return Damaged()
+    length, _, _, _, sent_s, _, _, _, main_type = _HEADER.unpack_from(record)
+    if length != len(record):
+        return Damaged()
+    try:
+        if main_type == _MainType.WAVES:
+            return Waves(sent_s, {kind: _wave(data) for kind, data in _subrecords(record) if kind})
+        return _numerics(record) if main_type == _MainType.NUMERICS else Other()
+    except (ValueError, struct.error):
+        return Damaged()
+
+
+def _subrecords(record: bytes) -> Iterator[tuple[int, bytes]]:
+    listed = []
+    for offset, kind in _DESCRIPTOR.iter_unpack(record[_HEADER.size : _HEADER_SIZE]):
+        if kind == _END:
+            break
+        if not 0 <= offset < len(record) - _HEADER_SIZE:
+            raise ValueError("a subrecord lies outside its record")
+        listed.append((_HEADER_SIZE + offset, kind))
+    for start, kind in listed:
+        stop = min((other for other, _ in listed if other > start), default=len(record))
+        yield kind, record[start:stop]
+
+
+def _wave(data: bytes) -> Wave:
+    count, status, _ = _WAVE_HEADER.unpack_from(data)
+    if count < 0:
+        raise ValueError("a negative number of samples")
+    counts = np.frombuffer(data, dtype="<i2", count=count, offset=_WAVE_HEADER.size)
+    return Wave(np.where(counts > _HIGHEST_SPECIAL_VALUE, counts, np.nan), bool(status & _GAP_FLAG))
+
+
+def _numerics(record: bytes) -> Numerics | Other:
+    for kind, data in _subrecords(record):
+        if kind != _DISPLAYED:
+            continue
+        (class_word,) = struct.unpack_from("<H", data, _NUMERICS_SIZE - 2)
+        if not class_word >> 8 & 0xF:
+            return Numerics(tuple(_pressure(data, offset) for offset in _PRESSURE_OFFSETS))
+    return Other()
+
+
+def _pressure(data: bytes, offset: int) -> PressureChannel:
+    status, label, *counts = _PRESSURE_GROUP.unpack_from(data, offset)
+    values = [count * MMHG_PER_COUNT if count > _HIGHEST_SPECIAL_VALUE else np.nan for count in counts]
+    return PressureChannel(label, bool(status & _MODULE_PRESENT), *values)

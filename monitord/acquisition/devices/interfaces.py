@@ -1,0 +1,50 @@
+"""What the daemon needs of a source and of a valve. Both raise `DeviceError` when they fail."""
+
+from typing import Protocol, runtime_checkable
+
+from monitord.core.errors import DeviceError
+from monitord.core.samples import Samples
+
+
+class Deliver(Protocol):
+    async def __call__(self, samples: Samples, fault: str = "", disarm: str = "") -> None:
+        """`fault` explains any NaN among the samples; `disarm` says why no valve may open any more."""
+
+
+class Source(Protocol):
+    rate_hz: float
+    speed: float
+    """Seconds of signal per second: 1 for anything real."""
+    simulated: bool
+    valve_barred: str
+    """Why no pulse can be timed from this source; empty if one can."""
+
+    async def stream(self, deliver: Deliver) -> None:
+        """Connect, and deliver blocks of the bed's channels, a row per sample, until something fails."""
+
+
+@runtime_checkable
+class Instrument(Source, Protocol):
+    """A source with a clock of its own, which is watched for silence, loss and a wrong rate."""
+
+    port: str
+    record_s: float
+    """How much signal it gathers before it sends any; 0 if it streams."""
+
+
+class PulseNotSent(DeviceError):
+    """Nothing was written to the valve, so it certainly stayed shut."""
+
+
+class ValveFoundOpen(DeviceError):
+    """The relay was on without an order."""
+
+
+class Valve(Protocol):
+    async def check(self) -> None:
+        """Connect if need be, and make sure that the valve is shut and will obey."""
+
+    async def pulse(self, duration_s: float, time_s: float) -> None:
+        """Open for `duration_s`, once. `time_s` is the present on the bed's time axis."""
+
+    async def aclose(self) -> None: ...

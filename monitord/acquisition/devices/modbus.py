@@ -1,0 +1,95 @@
+"""The port that Modbus relay boards share."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+import anyio
+
+from monitord.acquisition.devices.interfaces import PulseNotSent
+from monitord.acquisition.devices.link import Link, Wire
+from monitord.acquisition.devices.modbus_frames import Refused, Request
+from monitord.core.errors import DeviceError
+
+_LONGEST_NOISE = 1024
+_LONGEST_WAIT_S = 0.3
+"""For a pulse's turn on the wire. Any later, and it would miss its place in the beat."""
+
+
+class Unanswered(DeviceError):
+    """The port works, but no sound answer came."""
+
+
+class Bus:
+    """One request at a time on one port. A pulse waits behind one routine request at most."""
+
+    def __init__(self, port: str, baud: int) -> None:
+        self.port = port
+        self._baud = baud
+        self._link: Link | None = None
+        self._users: set[object] = set()
+        self._wire = anyio.Lock()
+        self._routine = anyio.Lock()
+        self._quiet_at = 0.0
+
+    @asynccontextmanager
+    async def routine_turn(self, user: object) -> AsyncIterator[None]:
+        async with self._routine, self._wire:
+            self._users.add(user)
+            self._link = self._link or await Link.open(self.port, Wire(self._baud))
+            yield
+
+    @asynccontextmanager
+    async def urgent_turn(self) -> AsyncIterator[None]:
+        asked, granted = anyio.current_time(), False
+        with anyio.move_on_after(_LONGEST_WAIT_S):
+            await self._wire.acquire()
+            granted = True
+        try:
+            if not granted or not self._link or anyio.current_time() - asked > _LONGEST_WAIT_S:
+                raise PulseNotSent(f"{self.port}: the port was busy or closed")
+            yield
+        finally:
+            if granted:
+                self._wire.release()
+
+    async def exchange(self, request: Request, timeout_s: float) -> bytes:
+        """Send the request, once, during a turn."""
+        if not (link := self._link):
+            raise DeviceError(f"{self.port}: the port is closed")
+        try:
+            await anyio.sleep_until(self._quiet_at)
+            link.waiting()
+            await link.send(request.frame, timeout_s=0)
+            return await self._answer(link, request, timeout_s)
+        except Refused:
+            raise
+        except DeviceError as error:
+            # A frame that is still queued must not reach the board at some later time.
+            link.drop_unsent()
+            if not isinstance(error, Unanswered):
+                await self._close()
+            raise
+        finally:
+            # Frames are told apart by a silence of 3.5 characters.
+            self._quiet_at = anyio.current_time() + max(0.002, 40 / self._baud)
+
+    async def leave(self, user: object) -> None:
+        self._users.discard(user)
+        if not self._users and not self._wire.locked():
+            await self._close()
+
+    async def _answer(self, link: Link, request: Request, timeout_s: float) -> bytes:
+        characters = len(request.frame) + len(request.answer_start) + request.data_size
+        heard, deadline = b"", anyio.current_time() + timeout_s + 10 * characters / self._baud
+        while len(heard) < _LONGEST_NOISE and (
+            data := await link.receive_within(deadline - anyio.current_time())
+        ):
+            heard += data
+            if (answer := request.answer_in(heard)) is not None:
+                return answer
+        raise Unanswered(f"{self.port}: unit {request.frame[0]} does not answer")
+
+    async def _close(self) -> None:
+        link, self._link = self._link, None
+        if link:
+            await link.aclose()

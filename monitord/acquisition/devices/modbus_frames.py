@@ -1,0 +1,94 @@
+"""Modbus RTU for relay boards: the only frames that are ever sent. No I/O.
+
+There is no encoder for "on", "toggle" or "flash off", each of which can leave a relay closed.
+"""
+
+import struct
+from dataclasses import dataclass
+
+from monitord.acquisition.devices.interfaces import PulseNotSent
+from monitord.core.errors import DeviceError
+from monitord.core.terms import MAX_PULSE_S
+
+_READ_COILS, _READ_REGISTERS, _WRITE_COIL = 0x01, 0x03, 0x05
+_REFUSAL = 0x80
+_PULSE_ADDRESS, _MODES_ADDRESS = 0x0200, 0x1000
+_PULSE_UNIT_S = 0.1
+_MOST_RELAYS = 32
+
+
+class Refused(DeviceError):
+    """The board answered that it will not."""
+
+
+def _sealed(body: bytes) -> bytes:
+    crc = 0xFFFF
+    for byte in body:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ 0xA001 if crc & 1 else crc >> 1
+    return body + crc.to_bytes(2, "little")
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    frame: bytes
+    answer_start: bytes
+    data_size: int = 0
+
+    def answer_in(self, heard: bytes) -> bytes | None:
+        """The answer's data, passing over noise and late answers to other requests. Raises `Refused`."""
+        unit, function = self.frame[:2]
+        if refusal := _find(heard, bytes([unit, function | _REFUSAL]), 1):
+            raise Refused(f"unit {unit} refused the request with code {refusal[0]}")
+        return _find(heard, self.answer_start, self.data_size)
+
+
+def _find(heard: bytes, start: bytes, data_size: int) -> bytes | None:
+    at = -1
+    while (at := heard.find(start, at + 1)) >= 0:
+        body = heard[at : at + len(start) + data_size]
+        if heard.startswith(_sealed(body), at):
+            return body[len(start) :]
+    return None
+
+
+def _write(unit: int, address: int, value: int) -> Request:
+    body = struct.pack(">BBHH", unit, _WRITE_COIL, address, value)
+    return Request(_sealed(body), body)
+
+
+def _read(unit: int, function: int, address: int, count: int, size: int) -> Request:
+    frame = _sealed(struct.pack(">BBHH", unit, function, address, count))
+    return Request(frame, bytes([unit, function, size]), size)
+
+
+def pulse(unit: int, relay: int, duration_s: float) -> Request:
+    """On, and off again by the board's own timer, after `MAX_PULSE_S` at most."""
+    if not (0 <= relay < _MOST_RELAYS and duration_s >= _PULSE_UNIT_S):
+        raise PulseNotSent(f"relay {relay} cannot be pulsed for {duration_s:g} s")
+    return _write(unit, _PULSE_ADDRESS + relay, round(min(duration_s, MAX_PULSE_S) / _PULSE_UNIT_S))
+
+
+def off(unit: int, relay: int) -> Request:
+    return _write(unit, relay, 0)
+
+
+def read_states(unit: int, relay: int) -> Request:
+    """A bit for each relay from the first, in whole banks of eight up to this one's."""
+    banks = relay // 8 + 1
+    return _read(unit, _READ_COILS, 0, 8 * banks, banks)
+
+
+def read_modes(unit: int, relay: int) -> Request:
+    """Likewise, a word for each: 0 unless an input of the board can switch the relay."""
+    count = 8 * (relay // 8 + 1)
+    return _read(unit, _READ_REGISTERS, _MODES_ADDRESS, count, 2 * count)
+
+
+def is_on(states: bytes, relay: int) -> bool:
+    return bool(states[relay // 8] >> relay % 8 & 1)
+
+
+def follows_input(modes: bytes, relay: int) -> bool:
+    return any(modes[2 * relay : 2 * relay + 2])

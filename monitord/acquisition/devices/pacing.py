@@ -1,0 +1,54 @@
+"""When sources hand over their samples, and playing prepared samples at the pace of a clock."""
+
+from collections.abc import Callable
+
+import anyio
+
+from monitord.acquisition.devices.interfaces import Deliver
+from monitord.core.samples import Samples
+
+ROUND_S = 0.03
+"""Live samples are gathered this long, because the engine's cost is per block rather than per sample."""
+_BLOCK_S = 0.08
+_LONGEST_BLOCK_S = 1.0
+
+
+async def next_round() -> None:
+    """All beds take their samples at one moment: woken one by one, each would find the caches cold."""
+    await anyio.sleep(ROUND_S - anyio.current_time() % ROUND_S)
+
+
+class Pace:
+    """Its time runs from its making, so whatever holds the player up is made good afterwards."""
+
+    def __init__(self, rate_hz: float, speed: float) -> None:
+        self._per_second = rate_hz * speed
+        self._live = speed == 1
+        block_s = _LONGEST_BLOCK_S if self._live else min(_BLOCK_S * max(1.0, speed / 4), _LONGEST_BLOCK_S)
+        self._block = round(block_s * rate_hz)
+        self._played_until = anyio.current_time()
+        self._owed = 0
+
+    async def play(self, take: Callable[[int], Samples], deliver: Deliver) -> None:
+        """Deliver what `take` gives for a count of samples, until it gives none."""
+        while True:
+            while not self._owed:
+                self._owed = await self._next_count()
+            block = take(self._owed)
+            if not len(block):
+                return
+            self._owed -= len(block)
+            self._played_until += len(block) / self._per_second
+            await deliver(block)
+
+    async def _next_count(self) -> int:
+        if self._live:
+            await next_round()
+            return min(int((anyio.current_time() - self._played_until) * self._per_second), self._block)
+        # Blocks of one length, so that load changes no result.
+        await anyio.sleep_until(self._played_until + self._block / self._per_second)
+        return self._block
+
+
+async def play(take: Callable[[int], Samples], rate_hz: float, speed: float, deliver: Deliver) -> None:
+    await Pace(rate_hz, speed).play(take, deliver)

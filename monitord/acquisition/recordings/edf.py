@@ -1,0 +1,168 @@
+"""EDF, EDF+ and BDF, a few data records at a time (Kemp and Olivan, "European data format 'plus'")."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitord.acquisition.recordings.recording import (
+    BLOCK_ROWS,
+    MAX_CHANNELS,
+    MAX_GAP_S,
+    ChannelError,
+    Hints,
+    Recording,
+    RecordingError,
+    Signals,
+    Track,
+    missing_blocks,
+    side_by_side,
+)
+from monitord.acquisition.recordings.units import mmhg_per
+from monitord.core.samples import Samples
+
+EDF_MARKS = (b"0       ", b"\xffBIOSEMI")
+HEADER_BYTES = 256
+SIGNAL_FIELDS = {
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "physical minimum": 8,
+    "physical maximum": 8,
+    "digital minimum": 8,
+    "digital maximum": 8,
+    "prefilter": 80,
+    "samples per record": 8,
+    "reserved": 32,
+}
+_ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
+_ONSET = re.compile(rb"[+-]\d{1,12}(\.\d+)?(?=\x14)")
+_READ_BYTES = 2**20
+_NO_PRESSURE_MMHG = -100.0
+"""The format has no mark for a missing sample, so a scale's floor this low is taken for one."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Signal:
+    fields: dict[str, str]
+    span: slice
+    """Its bytes within a data record."""
+
+
+class EdfRecording(Recording):
+    def __init__(self, path: Path, hints: Hints) -> None:
+        super().__init__(path, hints)
+        with path.open("rb") as file:
+            start = file.read(HEADER_BYTES)
+            if len(start) < HEADER_BYTES or not start.startswith(EDF_MARKS):
+                raise RecordingError(path, "it does not begin with an EDF header")
+            header = start.decode("latin-1")
+            count = int(self._number(header[252:], "number of signals"))
+            if not 1 <= count <= MAX_CHANNELS:
+                raise RecordingError(path, f"it has {count} channels; 1 to {MAX_CHANNELS} can be read")
+            self._width = 3 if start.startswith(EDF_MARKS[1]) else 2
+            signals = self._describe(file.read(count * HEADER_BYTES), count)
+        self._data_start = (count + 1) * HEADER_BYTES
+        self._record_bytes = signals[-1].span.stop
+        self._record_s = self._number(header[244:252], "record duration")
+        if self._record_s <= 0:
+            raise RecordingError(path, "its data records last no time, so it holds no waveform")
+        self._records = self._count_records(self._number(header[236:244], "number of records"))
+        self._waves = [each for each in signals if each.fields["label"] not in _ANNOTATIONS]
+        clocks = [each for each in signals if each not in self._waves]
+        self._clock = clocks[0] if clocks and header[195:197] == "+D" else None
+        self.tracks = tuple(
+            Track(each.fields["label"], each.fields["unit"], round(self._samples(each) / self._record_s, 6))
+            for each in self._waves
+        )
+
+    def _number(self, text: str, field: str) -> float:
+        try:
+            number = float(text.strip(" \0").replace(",", "."))
+        except ValueError:
+            number = math.nan
+        if not abs(number) < 1e15:
+            raise RecordingError(self.path, f"the EDF header's {field} is {text.strip()!r}, not a number")
+        return number
+
+    def _describe(self, header: bytes, count: int) -> list[_Signal]:
+        if len(header) < count * HEADER_BYTES:
+            raise RecordingError(self.path, "the file ends inside its EDF header")
+        signals: list[_Signal] = []
+        for index in range(count):
+            fields, column = {}, 0
+            for field, width in SIGNAL_FIELDS.items():
+                first = column + index * width
+                fields[field] = header[first : first + width].decode("latin-1").strip(" \0")
+                column += count * width
+            samples = int(self._number(fields["samples per record"], "samples per record"))
+            if samples < 1:
+                raise RecordingError(self.path, f"channel {fields['label']!r} has {samples} samples a record")
+            first = signals[-1].span.stop if signals else 0
+            signals.append(_Signal(fields, slice(first, first + samples * self._width)))
+        return signals
+
+    def _count_records(self, announced: float) -> int:
+        """A recorder that was never stopped leaves -1 in the header."""
+        held = int((self.path.stat().st_size - self._data_start) // self._record_bytes)
+        if announced not in (-1, held):
+            self.notes["length"] = f"the header announces {announced:g} data records; {held} are there"
+        return held
+
+    def _samples(self, signal: _Signal) -> int:
+        return int((signal.span.stop - signal.span.start) // self._width)
+
+    def _signals(self, columns: list[int]) -> Signals:
+        chosen = [self._waves[column] for column in columns]
+        rate_hz = self.tracks[columns[0]].rate_hz or 0.0
+        length = self._records * self._samples(chosen[0])
+        return Signals(rate_hz, (), length, lambda: self._blocks(chosen, rate_hz))
+
+    def _blocks(self, chosen: list[_Signal], rate_hz: float) -> Iterator[Samples]:
+        per_record = self._samples(chosen[0])
+        step = max(1, min(BLOCK_ROWS // per_record, _READ_BYTES // self._record_bytes))
+        due_s = None
+        for first in range(0, self._records, step):
+            size = min(step, self._records - first) * self._record_bytes
+            offset = self._data_start + first * self._record_bytes
+            records = np.fromfile(self.path, np.uint8, size, offset=offset).reshape(-1, self._record_bytes)
+            block = side_by_side([self._physical(signal, records) for signal in chosen])
+            if self._clock is None:
+                yield block
+                continue
+            for index, record in enumerate(records):
+                onset_s = self._onset_s(record[self._clock.span].tobytes(), first + index, due_s)
+                yield from missing_blocks(round((onset_s - (due_s or onset_s)) * rate_hz), len(chosen))
+                yield block[index * per_record : (index + 1) * per_record]
+                due_s = onset_s + self._record_s
+
+    def _onset_s(self, annotation: bytes, index: int, due_s: float | None) -> float:
+        found = _ONSET.match(annotation)
+        if not found:
+            raise RecordingError(self.path, f"data record {index + 1} has no start time")
+        onset_s = float(found[0])
+        if due_s is not None and not -0.001 <= onset_s - due_s <= MAX_GAP_S:
+            raise RecordingError(
+                self.path, f"data record {index + 1} starts at {onset_s:g} s, where {due_s:g} s was due"
+            )
+        return onset_s
+
+    def _physical(self, signal: _Signal, records: NDArray[np.uint8]) -> Samples:
+        low, high, digital_low, digital_high = (
+            self._number(signal.fields[field], field) for field in SIGNAL_FIELDS if field.endswith("imum")
+        )
+        if low == high or digital_low >= digital_high:
+            raise ChannelError(self.path, f"channel {signal.fields['label']!r} has an empty range")
+        octets = records[:, signal.span].reshape(-1, self._width)
+        digital = octets[:, -1].view(np.int8).astype(float)
+        for place in reversed(range(self._width - 1)):
+            digital = digital * 256 + octets[:, place]
+        values: Samples = low + (digital - digital_low) * ((high - low) / (digital_high - digital_low))
+        values[(digital < digital_low) | (digital > digital_high)] = np.nan
+        if low * (mmhg_per(signal.fields["unit"]) or 0) <= _NO_PRESSURE_MMHG:
+            values[digital == digital_low] = np.nan
+        return values

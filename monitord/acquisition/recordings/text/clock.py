@@ -1,0 +1,105 @@
+"""The rate of a table's rows: from its times, its heading or the user."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from monitord.acquisition.recordings.recording import RATES_NEEDED, RecordingError
+from monitord.acquisition.recordings.text.heading import stated_rates_hz
+from monitord.acquisition.recordings.text.layout import Layout
+from monitord.acquisition.recordings.text.rows import Rows
+from monitord.acquisition.recordings.text.spacing import RATE_TOLERANCE
+from monitord.acquisition.recordings.text.time_columns import head_times, possible_units_s
+from monitord.acquisition.recordings.text.timing import Ticks, exact_rate_hz, find_ticks, rough_rate
+from monitord.core.terms import MAX_RATE_HZ, MIN_RATE_HZ
+
+_RATE_ROWS, _RATE_TICKS, _MOST_RATE_ROWS = 20_000, 12, 400_000
+
+
+@dataclass(frozen=True, slots=True)
+class Clock:
+    rate_hz: float
+    unit_s: float | None = None
+    """The seconds in one unit of the time column. None if there is no usable one."""
+
+
+@dataclass(frozen=True, slots=True)
+class ClockFinder:
+    path: Path
+    layout: Layout
+    given_hz: float | None
+    notes: dict[str, str]
+
+    def without_times(self) -> Clock:
+        if self.given_hz is not None:
+            return Clock(self.given_hz)
+        stated = sorted(stated_rates_hz(self.layout.heading))
+        if not stated:
+            raise RecordingError(self.path, "no time column gives the sample rate; give it with --rate")
+        if len(stated) > 1:
+            rates = f"{stated[0]:g} Hz and {stated[1]:g} Hz"
+            raise RecordingError(self.path, f"the heading gives rates of {rates}; give --rate")
+        if not MIN_RATE_HZ <= stated[0] <= MAX_RATE_HZ:
+            raise RecordingError(
+                self.path, f"the heading gives {stated[0]:g} Hz; {RATES_NEEDED}. If it is wrong, give --rate"
+            )
+        return Clock(stated[0])
+
+    def from_times(self, column: int, chunks: Iterator[Rows]) -> Clock:
+        try:
+            ticks = _first_ticks(chunks)
+        except RecordingError:
+            if self.given_hz is None or len(head_times(self.layout, column)):
+                raise
+            ticks = find_ticks(np.empty(0))
+        steps = np.diff(ticks.times)
+        if np.sum(steps < 0) > max(1, int(np.sum(steps > 0))):
+            raise RecordingError(self.path, "the times run backwards; sort the rows, oldest first")
+        if self.given_hz is None:
+            return self._measured(column, ticks)
+        return self._given(self.given_hz, column, ticks)
+
+    def _measured(self, column: int, ticks: Ticks) -> Clock:
+        name, units_s = self.layout.tracks[column].name, possible_units_s(self.layout, column)
+        coarse = len(ticks) > 1 and np.diff(ticks.rows).max() > 2
+        if np.sum(np.diff(ticks.times) > 0) < (2 if coarse else 1):
+            raise RecordingError(self.path, f"column {name!r} has too few times to give a rate; give --rate")
+        per_unit = rough_rate(ticks)
+        if len(units_s) > 1 and abs(per_unit - 1) < 1e-3:
+            raise RecordingError(
+                self.path, f"column {name!r} counts by one, in samples or milliseconds; give --rate"
+            )
+        for unit_s in units_s:
+            if 0.9 * MIN_RATE_HZ < per_unit / unit_s < 1.1 * MAX_RATE_HZ:
+                rate_hz = exact_rate_hz(Ticks(ticks.rows, ticks.times * unit_s), per_unit / unit_s)
+                if MIN_RATE_HZ * 0.999 <= rate_hz <= MAX_RATE_HZ * 1.001:
+                    return Clock(min(max(rate_hz, MIN_RATE_HZ), MAX_RATE_HZ), unit_s)
+        raise RecordingError(
+            self.path,
+            f"column {name!r} gives a rate of {per_unit / units_s[0]:.6g} Hz; {RATES_NEEDED}. "
+            "If its times are wrong, give --rate",
+        )
+
+    def _given(self, rate_hz: float, column: int, ticks: Ticks) -> Clock:
+        """The times still show the gaps, if they agree with the given rate."""
+        says = "gives no rate"
+        if (np.diff(ticks.times) > 0).any():
+            per_unit, units_s = rough_rate(ticks), possible_units_s(self.layout, column)
+            for unit_s in units_s if len(units_s) == 1 else (*units_s, 1 / rate_hz):
+                if abs(per_unit / unit_s / rate_hz - 1) < RATE_TOLERANCE:
+                    return Clock(rate_hz, unit_s)
+            says = f"gives {per_unit / units_s[0]:.6g} Hz"
+        name = self.layout.tracks[column].name
+        self.notes["rate"] = f"column {name!r} {says} and is ignored for the given {rate_hz:g} Hz"
+        return Clock(rate_hz)
+
+
+def _first_ticks(chunks: Iterator[Rows]) -> Ticks:
+    times = np.empty(0)
+    for rows in chunks:
+        times = np.append(times, rows.values)
+        if len(times) > _RATE_ROWS and (len(find_ticks(times)) > _RATE_TICKS or len(times) > _MOST_RATE_ROWS):
+            break
+    return find_ticks(times)

@@ -1,0 +1,152 @@
+"""Finding the separator and the first sample in the head of a table."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from monitord.acquisition.recordings.recording import MAX_CHANNELS, RecordingError, Track
+from monitord.acquisition.recordings.text.cells import BLANKS
+from monitord.acquisition.recordings.text.dialects import known_heading
+from monitord.acquisition.recordings.text.heading import find_tracks, is_names, is_units, names_a_pressure
+from monitord.acquisition.recordings.text.lines import holds_samples, is_comment, is_value, split_row
+from monitord.acquisition.recordings.text.numbers import grouping_mark, is_missing
+from monitord.acquisition.recordings.text.source import TextSource
+from monitord.acquisition.recordings.text.stamps import is_stamp
+from monitord.acquisition.recordings.units import is_unit, split_label
+
+_SEPARATORS = ("\t", ";", "|", ",", BLANKS)
+_ONE_COLUMN = ";"
+_HEAD_LINES = 400
+_NUMERIC_TITLES = 10
+"""With more rows of numbers than this above the names, the names are no header."""
+_COMMA_NUMBER = re.compile(r"\s*-?\d+(,\d+)?\s*")
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    separator: str
+    tracks: tuple[Track, ...]
+    named: bool
+    heading: tuple[str, ...]
+    """The lines above the samples."""
+    rows: tuple[list[str], ...]
+    """The first rows of samples."""
+    grouping: str
+    doubtful_line: int | None
+    """The index of a line that is taken for heading but could be a spoilt sample."""
+
+    def head_of(self, column: int) -> list[str]:
+        return [row[column] for row in self.rows if column < len(row)]
+
+
+def find_layout(source: TextSource, separator: str | None) -> Layout:
+    lines = source.head.split("\n")[:_HEAD_LINES]
+    declared = re.fullmatch(r'"?sep=([^\w"])"?', lines[0], re.IGNORECASE)
+    separator = separator or (declared[1] if declared else _find_separator(source, lines))
+    rows = [split_row(line, separator) for line in lines]
+    if (widest := max(map(len, rows))) > MAX_CHANNELS:
+        raise RecordingError(source.path, f"it has {widest} columns; the limit is {MAX_CHANNELS}")
+    known = known_heading(rows)
+    first = known.lines if known else _first_sample_row(rows)
+    samples = [] if first is None else [row for row in rows[first:] if holds_samples(row)]
+    if first is None or not samples:
+        raise RecordingError(source.path, f"no rows of samples are found in its first {_HEAD_LINES} lines")
+    width = Counter(map(len, samples)).most_common(1)[0][0]
+    filled = max(at + 1 for row in samples for at, cell in enumerate(row[:width]) if cell.strip())
+    tracks, doubtful = (known.tracks, None) if known else find_tracks(lines[:first], separator, filled)
+    if tracks and len(tracks) < filled:
+        raise RecordingError(
+            source.path,
+            f"line {first + 1} has {filled} cells under {len(tracks)} names; name every column, and with "
+            "decimal commas use another separator (see --separator)",
+        )
+    numbered = tuple(Track(str(column)) for column in range(width))
+    grouping = grouping_mark(cell for row in samples[:100] for cell in row[:32])
+    return Layout(
+        separator, tracks or numbered, bool(tracks), tuple(lines[:first]), tuple(samples), grouping, doubtful
+    )
+
+
+def _find_separator(source: TextSource, lines: list[str]) -> str:
+    """The first that cuts most of the later lines into several cells, with a value among them."""
+    body = [line for line in lines if line.strip(' \t;,|"')]
+    body = body[len(body) // 2 :][-50:]
+    if body and all(_COMMA_NUMBER.fullmatch(line) for line in body) and "," in "".join(body):
+        return _comma_or_one_column(source, lines, body)
+    cuts = {separator: [split_row(line, separator) for line in body] for separator in _SEPARATORS}
+    fitting = [
+        separator
+        for separator, rows in cuts.items()
+        if sum(len(row) > 1 and holds_samples(row) for row in rows) > len(body) / 2
+    ]
+    if fitting == [",", BLANKS]:
+        # The commas may be decimal ones.
+        return max(fitting, key=lambda separator: sum(all(map(is_value, row)) for row in cuts[separator]))
+    return fitting[0] if fitting else _ONE_COLUMN
+
+
+def _comma_or_one_column(source: TextSource, lines: list[str], body: list[str]) -> str:
+    """80,5 is two columns, or one number with a decimal comma."""
+    heading = [line for line in lines if line.strip() and not _COMMA_NUMBER.fullmatch(line)]
+    if names := [line for line in heading if not all(map(is_unit, line.split(",")))]:
+        one_name = "," not in names[-1] or "," not in split_label(names[-1])[0]
+        return _ONE_COLUMN if one_name else ","
+    if not all("," in line for line in body):
+        return _ONE_COLUMN
+    firsts = [int(line.partition(",")[0][:30]) for line in body]
+    if len(firsts) > 20 and firsts == sorted(set(firsts)):
+        return ","
+    raise RecordingError(
+        source.path,
+        f"{body[0].strip()[:40]!r} may be two columns or one number with a decimal comma; "
+        "give --separator ',' for two or --separator ';' for one",
+    )
+
+
+def _first_sample_row(rows: list[list[str]]) -> int | None:
+    """A title may hold numbers too, but only samples have no words where the body has values."""
+    body = [row for row in rows if holds_samples(row)]
+    body = body[len(body) // 2 :][-50:]
+    if not body:
+        return None
+    numeric = [
+        column
+        for column in range(max(map(len, body)))
+        if sum(column < len(row) and is_value(row[column]) for row in body) > len(body) / 2
+    ]
+
+    def is_sample(row: list[str]) -> bool:
+        cells = [row[column] for column in numeric if column < len(row)]
+        return holds_samples(row) and all(is_value(cell) or is_missing(cell) for cell in cells)
+
+    start = next((at + 1 for at, row in enumerate(rows) if is_names(row)), 0)
+    if sum(map(is_sample, rows[:start])) > _NUMERIC_TITLES:
+        start = 0
+    first = next((at for at in range(start, len(rows)) if is_sample(rows[at])), None)
+    # Bad samples at the start count too, or every later time would be early.
+    while first and _is_bad_sample(rows[first - 1], body[0], under_names=bool(start)):
+        first -= 1
+    # Dashes right under the names are a rule, or units that are left open.
+    if first is not None and (
+        re.fullmatch(r"\s*-[-\s]*", "".join(rows[first])) or _is_numbering(rows[first])
+    ):
+        first += 1
+    return first
+
+
+def _is_bad_sample(row: list[str], sound: list[str], under_names: bool) -> bool:
+    """Whether the row is blank, or begins as a `sound` one does and has a word for a value."""
+    if len(row) != len(sound):
+        return False
+    if all(map(is_missing, row)):
+        return True
+    if is_comment(row) or is_units(row) or any(map(names_a_pressure, row)):
+        return False
+    if under_names:
+        return row[0][:1].isdigit() or any(map(is_value, row[0].split()))
+    return is_value(row[0]) and is_stamp(row[0]) == is_stamp(sound[0])
+
+
+def _is_numbering(row: list[str]) -> bool:
+    """How pandas heads an index and columns that have no names."""
+    return row == ["", *map(str, range(len(row) - 1))]

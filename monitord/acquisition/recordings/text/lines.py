@@ -1,0 +1,28 @@
+"""One line of a table: its cells, and what sort of line it is."""
+
+import csv
+
+from monitord.acquisition.recordings.text.cells import BLANKS
+from monitord.acquisition.recordings.text.numbers import is_missing, is_number
+from monitord.acquisition.recordings.text.stamps import is_stamp
+
+
+def split_row(line: str, separator: str) -> list[str]:
+    if separator == BLANKS and '"' not in line:
+        return line.split()
+    if '"' not in line:
+        return line.split(separator)
+    line = line.strip() if separator == BLANKS else line
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_stamp(cell) or cell.strip().casefold() == "nan"
+
+
+def is_comment(row: list[str]) -> bool:
+    return row[0].lstrip().startswith(("#", "%", "//")) and not is_missing(row[0])
+
+
+def holds_samples(row: list[str]) -> bool:
+    return any(map(is_value, row[:32])) and not is_comment(row)

@@ -1,0 +1,135 @@
+"""Laying timed rows on an even grid, with NaN where samples were lost."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from monitord.acquisition.recordings.recording import MAX_GAP_S, RecordingError, missing_blocks
+from monitord.acquisition.recordings.text.rows import MAX_FOOTER_LINES, Rows
+from monitord.acquisition.recordings.text.timing import (
+    Ticks,
+    find_slips,
+    find_ticks,
+    is_steady,
+    lasting_ticks,
+    rough_rate,
+)
+from monitord.core.samples import Samples
+
+RATE_TOLERANCE = 0.03
+_LEAST_ROWS = 2**14
+_MOST_ROWS = 2**20
+_TICKS_FOR_A_RATE = 10
+
+
+class Spacing:
+    """The first column of the rows is seconds. If `insisted`, the user gave the rate, and a clock
+    that misbehaves is noted instead of refused.
+    """
+
+    def __init__(self, path: Path, rate_hz: float, insisted: bool, notes: dict[str, str]) -> None:
+        self._path, self._rate_hz, self._insisted, self._notes = path, rate_hz, insisted, notes
+        self._lost = 0
+
+    def blocks(self, chunks: Iterator[Rows]) -> Iterator[Samples]:
+        held: list[Rows] = []
+        done = waiting = 0
+        for chunk in chunks:
+            held.append(chunk)
+            waiting += len(chunk.lines)
+            if waiting < _LEAST_ROWS:
+                continue
+            rows, waiting = _joined(held), 0
+            ticks = find_ticks(rows.values[:, 0])
+            margin = lasting_ticks(ticks, self._rate_hz) + 1 if len(ticks) > 1 else 1
+            if len(ticks) > 3 * margin:
+                # Stamps on both sides of a row are needed to judge it.
+                keep, stop = int(ticks.rows[-2 * margin]), int(ticks.rows[-margin])
+                yield from self._lay(rows, ticks, done, stop)
+                held, done = [Rows(rows.lines[keep:].copy(), rows.values[keep:].copy())], stop - keep
+            elif len(rows.lines) > _MOST_ROWS:
+                self._object(rows.lines[done], "the time stands still")
+                yield rows.values[done:, 1:]
+                held, done = [], 0
+        if held:
+            rows = _joined(held)
+            ticks = find_ticks(rows.values[:, 0])
+            yield from self._lay(rows, ticks, done, self._end_of_samples(rows))
+
+    def _end_of_samples(self, rows: Rows) -> int:
+        """Where all other rows have a time, a few last ones without are sums or averages."""
+        timed = ~np.isnan(rows.values[:, 0])
+        end = int(timed.sum())
+        if end < 2 or not timed[:end].all():
+            return len(timed)
+        if np.isnan(rows.values[end:]).all():
+            return end
+        if len(timed) - end > MAX_FOOTER_LINES:
+            return len(timed)
+        self._notes["untimed"] = f"the rows from line {rows.lines[end]} on have no time and are left out"
+        return end
+
+    def _lay(self, rows: Rows, ticks: Ticks, start: int, stop: int) -> Iterator[Samples]:
+        if is_steady(ticks, self._rate_hz):
+            yield rows.values[start:stop, 1:]
+            return
+        values = rows.values[:, 1:].copy()
+        kept = np.ones(len(values), dtype=bool)
+        lost = np.zeros(len(values), dtype=np.int64)
+        slips, breaks = find_slips(ticks, self._rate_hz), self._breaks(rows, ticks)
+        if self._rate_holds(rows, ticks):
+            lost[ticks.rows[1:]] = slips.lost
+            for at in np.flatnonzero(slips.unplaced):
+                values[ticks.rows[at] : ticks.rows[at + 1]] = np.nan
+            for at in np.flatnonzero(slips.doubled):
+                first, last = ticks.rows[at : at + 2]
+                kept[first + 1 : last] = (values[first + 1 : last] != values[first]).any(axis=1)
+        lost[breaks] = 1
+        for row in start + np.flatnonzero(~kept[start:stop])[:1]:
+            self._notes.setdefault("doubled", f"repeated rows, such as line {rows.lines[row]}, count once")
+        for gap in start + np.flatnonzero(lost[start:stop]):
+            yield values[start:gap][kept[start:gap]]
+            yield from missing_blocks(int(lost[gap]), values.shape[1])
+            self._lost += int(lost[gap])
+            self._notes["gaps"] = (
+                f"the times skip {self._lost / self._rate_hz:.6g} s in all, last before line "
+                f"{rows.lines[gap]}; those samples count as missing"
+            )
+            start = int(gap)
+        yield values[start:stop][kept[start:stop]]
+
+    def _breaks(self, rows: Rows, ticks: Ticks) -> list[int]:
+        """Rows at which the clock jumps. One missing sample there keeps a beat from spanning the join."""
+        steps_s = np.diff(ticks.times)
+        jumps = np.flatnonzero((steps_s < 0) | (steps_s > MAX_GAP_S))
+        for at in jumps[:1]:
+            way = "goes back by" if steps_s[at] < 0 else "skips more than 24 hours:"
+            self._object(rows.lines[ticks.rows[at + 1]], f"the time {way} {abs(steps_s[at]):.6g} s")
+        return [int(row) for row in ticks.rows[jumps + 1]]
+
+    def _rate_holds(self, rows: Rows, ticks: Ticks) -> bool:
+        parts = max(1, min(len(rows.lines) // 4096, len(ticks) // 100))
+        for part in np.array_split(np.arange(len(ticks)), parts):
+            if np.sum(np.diff(ticks.times[part]) > 0) < _TICKS_FOR_A_RATE:
+                continue
+            rate_hz = rough_rate(Ticks(ticks.rows[part], ticks.times[part]))
+            if abs(rate_hz / self._rate_hz - 1) > 3 * RATE_TOLERANCE:
+                cause = f"the rate changes from {self._rate_hz:g} Hz to about {rate_hz:.0f} Hz near here"
+                self._object(rows.lines[ticks.rows[part[0]]], cause)
+                return False
+        return True
+
+    def _object(self, line: int, cause: str) -> None:
+        if not self._insisted:
+            raise RecordingError(
+                self._path,
+                f"line {line}: {cause}; split the file there, or give --rate to take the rows as they come",
+            )
+        self._notes.setdefault("clock", f"line {line}: {cause}; the rows are taken as they come")
+
+
+def _joined(chunks: list[Rows]) -> Rows:
+    return Rows(
+        np.concatenate([each.lines for each in chunks]), np.concatenate([each.values for each in chunks])
+    )

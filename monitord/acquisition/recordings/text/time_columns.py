@@ -1,0 +1,77 @@
+"""Which columns of a table hold the time, and how they are read."""
+
+import re
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+
+from monitord.acquisition.recordings.channel_names import kind_by_name
+from monitord.acquisition.recordings.text.cells import as_cells
+from monitord.acquisition.recordings.text.layout import Layout
+from monitord.acquisition.recordings.text.numbers import BadCell, read_numbers
+from monitord.acquisition.recordings.text.rows import ColumnReader
+from monitord.acquisition.recordings.text.stamps import StampReader, is_stamp
+from monitord.acquisition.recordings.units import seconds_per
+from monitord.core.samples import Samples
+
+_TIME_NAME = re.compile(r"^t$|time|elapsed|clock|epoch|zeit|temps|tiempo|tempo|tijd|czas", re.IGNORECASE)
+_UNSTATED_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9, 86400.0)
+"""The last is a spreadsheet's day. They lie too far apart for two to give a usable rate."""
+
+
+def find_time_columns(layout: Layout) -> list[int]:
+    """Of the columns that are named or written as times, the finest; or else a first that only rises.
+
+    There are several where signals stand side by side, each behind its own times.
+    """
+    candidates = [
+        column
+        for column, track in enumerate(layout.tracks)
+        if _TIME_NAME.search(track.name)
+        or seconds_per(track.unit or track.name)
+        or _is_stamped(layout, column)
+    ]
+    readable = {column: times for column in candidates if len(times := head_times(layout, column))}
+    if readable:
+        best = max(map(_fineness, readable.values()))
+        finest = [column for column, times in readable.items() if _fineness(times) == best]
+        # Neighbours, such as a stamp and its seconds, are one clock. So are columns of equal times.
+        apart = [next(run) for _, run in groupby(finest, lambda column: column - candidates.index(column))]
+        return [next(run) for _, run in groupby(apart, lambda column: readable[column].tolist())]
+    if candidates:
+        return candidates[-1:]
+    steps = np.diff(head_times(layout, 0))
+    rises = len(steps) and (steps >= 0).all() and np.mean(steps > 0) > 0.5
+    return [0] if rises and len(layout.tracks) > 1 and not kind_by_name(layout.tracks[0].name) else []
+
+
+def _fineness(times: Samples) -> int:
+    """A clock rises and hardly ever falls, unlike a measured duration."""
+    steps = np.diff(times)
+    return int(np.sum(steps > 0) - 10 * np.sum(steps < 0))
+
+
+def _is_stamped(layout: Layout, column: int) -> bool:
+    return any(map(is_stamp, layout.head_of(column)[:20]))
+
+
+def time_reader(layout: Layout, column: int) -> ColumnReader:
+    """Times may run into thousands, but 80,125 in a signal is always a decimal."""
+    if _is_stamped(layout, column):
+        return StampReader().read
+    return partial(read_numbers, grouping=layout.grouping)
+
+
+def head_times(layout: Layout, column: int) -> Samples:
+    try:
+        times = time_reader(layout, column)(as_cells(layout.head_of(column)))
+    except BadCell:
+        return np.empty(0)
+    return times[~np.isnan(times)]
+
+
+def possible_units_s(layout: Layout, column: int) -> tuple[float, ...]:
+    track = layout.tracks[column]
+    stated = 1.0 if _is_stamped(layout, column) else seconds_per(track.unit or track.name)
+    return (stated,) if stated else _UNSTATED_UNITS_S

@@ -1,0 +1,176 @@
+"""The task that keeps samples coming: a source's failure becomes a marked gap and a reconnection."""
+
+import logging
+import math
+import time
+from dataclasses import dataclass
+
+import anyio
+import numpy as np
+from anyio.abc import ObjectSendStream
+
+from monitord.acquisition.clock import SampleClock
+from monitord.acquisition.devices.interfaces import Instrument, Source
+from monitord.acquisition.jitter_buffer import NOTABLE_RATE_ERROR, Flow, SampleGate
+from monitord.core.errors import DeviceError
+from monitord.core.samples import Samples
+
+log = logging.getLogger(__name__)
+
+_TICK_S = 0.25
+_FIRST_RETRY_S, _LAST_RETRY_S = 0.25, 4.0
+_STEADY_S = 30.0
+_LONGEST_GAP_BLOCK_S = 10.0
+_LONGEST_BLOCK_S = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    samples: Samples
+    arrived: float
+    """On `time.monotonic`."""
+    fault: str = ""
+    """Why the block is a gap."""
+    disarm: str = ""
+    """Why the bed's valves must be disarmed, such as a channel whose label changed."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Patience:
+    """How long to go without samples."""
+
+    at_start_s: float
+    before_gap_s: float
+    before_reconnecting_s: float
+
+    @classmethod
+    def with_source(cls, source: Source) -> "_Patience":
+        if not isinstance(source, Instrument):
+            return cls(math.inf, math.inf, math.inf)
+        return cls(3 + 4 * source.record_s, 1.5 + source.record_s, 5 + 5 * source.record_s)
+
+
+async def acquire(
+    bed: str, source: Source, columns: int, clock: SampleClock, out: ObjectSendStream[Block]
+) -> None:
+    acquisition = _Acquisition(bed, source, columns, clock, out)
+    async with anyio.create_task_group() as tasks:
+        tasks.start_soon(acquisition.keep_time)
+        await acquisition.keep_connected()
+
+
+class _Acquisition:
+    def __init__(
+        self, bed: str, source: Source, columns: int, clock: SampleClock, out: ObjectSendStream[Block]
+    ) -> None:
+        self._bed = bed
+        self._source = source
+        self._columns = columns
+        self._clock = clock
+        self._out = out
+        self._gate = SampleGate(clock, source.record_s) if isinstance(source, Instrument) else None
+        self._patience = _Patience.with_source(source)
+        # Held from counting samples until they are sent, so waiting for a slow engine is never silence.
+        self._sending = anyio.Lock(fast_acquire=True)
+        self._connection = anyio.CancelScope()
+        self._fault = self._disarm = ""
+        self._silent_s = self._unserved_s = 0.0
+        self._rate_noted = False
+
+    async def keep_connected(self) -> None:
+        retry_s = _FIRST_RETRY_S
+        # Nothing is awaited from here until a paced source takes its own origin, so the two agree.
+        self._clock.start()
+        while True:
+            began, self._silent_s = time.monotonic(), 0.0
+            try:
+                with anyio.CancelScope() as self._connection:
+                    await self._source.stream(self._deliver)
+                self._fail(self._silence() if self._connection.cancelled_caught else "the source has ended")
+            except DeviceError as error:
+                self._fail(str(error))
+            if time.monotonic() - began > _STEADY_S:
+                retry_s = _FIRST_RETRY_S
+            await anyio.sleep(retry_s)
+            retry_s = min(2 * retry_s, _LAST_RETRY_S)
+
+    async def keep_time(self) -> None:
+        """Notice silence, and mark gaps at the clock's pace, whatever the source is waiting for."""
+        while True:
+            await anyio.sleep(_TICK_S)
+            async with self._sending:
+                # Counted in ticks: when the daemon itself was held up, the samples are waiting unread.
+                self._silent_s += _TICK_S
+                self._unserved_s += _TICK_S
+                self._watch_silence()
+                if self._fault:
+                    await self._mark_gap()
+
+    def _watch_silence(self) -> None:
+        patience = self._patience
+        allowed_s = patience.before_gap_s if self._clock.count else patience.at_start_s
+        if self._gate and not self._fault and self._unserved_s > allowed_s:
+            if self._silent_s > allowed_s / 2:
+                self._fail(self._silence())
+            else:
+                self._gate.flow = Flow.GAP
+                self._note(self._gate.complaint or "samples were lost")
+        if self._silent_s > patience.before_reconnecting_s:
+            self._connection.cancel()
+
+    async def _mark_gap(self) -> None:
+        if count := min(self._clock.overdue(), round(_LONGEST_GAP_BLOCK_S * self._clock.rate_hz)):
+            self._clock.advance(count)
+            await self._send(np.full((count, self._columns), np.nan), time.monotonic(), self._fault)
+
+    async def _deliver(self, samples: Samples, fault: str = "", disarm: str = "") -> None:
+        self._disarm = disarm or self._disarm
+        if not len(samples):
+            return
+        async with self._sending:
+            arrived, self._silent_s = time.monotonic(), 0.0
+            if self._gate:
+                samples = self._gate.admit(samples)
+                if self._gate.flow is not Flow.OPEN:
+                    return
+                self._note_rate_once()
+            else:
+                self._clock.advance(len(samples))
+            if self._fault:
+                log.info("%s: samples are arriving again", self._bed, extra={"bed": self._bed})
+            self._fault, self._unserved_s = "", 0.0
+            # In pieces, so that the engine sees how far behind a backlog has left it.
+            piece = round(_LONGEST_BLOCK_S * self._clock.rate_hz)
+            for first in range(0, len(samples), piece):
+                await self._send(samples[first : first + piece], arrived, fault)
+
+    async def _send(self, samples: Samples, arrived: float, fault: str) -> None:
+        disarm, self._disarm = self._disarm, ""
+        await self._out.send(Block(samples, arrived, fault, disarm))
+
+    def _fail(self, fault: str) -> None:
+        if self._gate:
+            self._gate.interrupt()
+        self._note(fault)
+
+    def _note(self, fault: str) -> None:
+        if fault != self._fault:
+            log.warning("%s: %s", self._bed, fault, extra={"bed": self._bed})
+        self._fault = fault
+
+    def _note_rate_once(self) -> None:
+        clock = self._clock
+        learnt = clock.count > _STEADY_S * clock.rate_hz
+        if learnt and not self._rate_noted and abs(clock.pace - 1) > NOTABLE_RATE_ERROR:
+            self._rate_noted = True
+            log.warning(
+                "%s: the source sends %.0f samples a second, not %g; pulse rates are off in proportion",
+                self._bed,
+                clock.rate_hz / clock.pace,
+                clock.rate_hz,
+                extra={"bed": self._bed},
+            )
+
+    def _silence(self) -> str:
+        port = self._source.port if isinstance(self._source, Instrument) else "the source"
+        return f"{port}: no samples are arriving"

@@ -1,0 +1,1 @@
+"""What every floor shares: terms, events, commands and errors."""

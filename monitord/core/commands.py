@@ -1,0 +1,70 @@
+"""What staff and the daemon can ask of a bed. `by` is a staff id, or the name of a feed."""
+
+from dataclasses import dataclass
+
+from monitord.core.terms import LineParameters, Patient, Vital
+
+
+@dataclass(frozen=True, slots=True)
+class Acknowledge:
+    alarm_id: str
+    by: str
+
+
+@dataclass(frozen=True, slots=True)
+class RequestTest:
+    line: str
+    by: str
+
+
+@dataclass(frozen=True, slots=True)
+class SetArmed:
+    line: str
+    armed: bool
+    by: str
+
+
+@dataclass(frozen=True, slots=True)
+class Calibrate:
+    """The transducer now feels `reference_mmhg`. 0 zeroes it; any other pressure sets the gain."""
+
+    line: str
+    reference_mmhg: float
+    by: str
+
+
+@dataclass(frozen=True, slots=True)
+class SetCorrection:
+    line: str
+    enabled: bool
+    by: str
+
+
+@dataclass(frozen=True, slots=True)
+class SetParameters:
+    line: str
+    parameters: LineParameters
+    by: str
+
+
+@dataclass(frozen=True, slots=True)
+class SetLimit:
+    line: str
+    vital: Vital
+    low: float
+    high: float
+    by: str
+
+
+@dataclass(frozen=True, slots=True)
+class AssignPatient:
+    """Bind a patient, or nobody. `same_person` marks new details or a merged id, which clear nothing."""
+
+    patient: Patient | None
+    by: str
+    reason: str = ""
+    same_person: bool = False
+
+
+LineCommand = RequestTest | SetArmed | Calibrate | SetCorrection | SetParameters | SetLimit
+Command = Acknowledge | AssignPatient | LineCommand

@@ -1,0 +1,105 @@
+"""Beats and their five-second trend."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+from monitord.core.terms import LineParameters
+
+
+class BeatFault(StrEnum):
+    """Why a heartbeat's numbers cannot be trusted."""
+
+    LEARNING = "learning"
+    GAP = "gap"
+    INTERRUPTED = "interrupted"
+    CLIPPED = "clipped"
+    NOISE = "noise"
+    SHAPE = "shape"
+    OUT_OF_RANGE = "out_of_range"
+    SUDDEN_CHANGE = "sudden_change"
+    UNLIKE_MODEL = "unlike_model"
+    WEDGED = "wedged"
+    VENTRICULAR = "ventricular"
+
+
+class Ventilation(StrEnum):
+    """What became of the ventilator's swing in a valid epoch of a pulmonary line."""
+
+    REMOVED = "swing_removed"
+    PARTLY_REMOVED = "swing_partly_removed"
+    SEARCHING = "seeking_ventilator_rate"
+    NOT_STEADY = "no_steady_ventilation"
+
+
+@dataclass(frozen=True, slots=True)
+class Pressures:
+    systolic: float
+    diastolic: float
+    mean: float
+
+    @property
+    def pulse(self) -> float:
+        return self.systolic - self.diastolic
+
+
+def average(pressures: Sequence[Pressures]) -> Pressures:
+    count = len(pressures)
+    return Pressures(
+        sum(each.systolic for each in pressures) / count,
+        sum(each.diastolic for each in pressures) / count,
+        sum(each.mean for each in pressures) / count,
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class Beat:
+    """One cardiac cycle from its onset at `time_s`.
+
+    `shown` follows line correction and, on a pulmonary line, respiratory correction.
+    `corrected` speaks of line correction alone. dP/dt is the steepest rise, in mmHg/s.
+    """
+
+    line: str
+    time_s: float
+    duration_s: float
+    heart_rate: float | None
+    measured: Pressures
+    shown: Pressures
+    measured_dp_dt: float
+    shown_dp_dt: float
+    corrected: bool
+    fault: BeatFault | None
+    end_expiratory: Pressures | None = None
+
+    @property
+    def valid(self) -> bool:
+        return self.fault is None
+
+
+@dataclass(frozen=True, slots=True)
+class Trend:
+    """The valid beats that ended in the epoch from `time_s`. An invalid epoch carries no numbers."""
+
+    line: str
+    time_s: float
+    shown: Pressures | None = None
+    measured: Pressures | None = None
+    heart_rate: float | None = None
+    corrected: bool = False
+    parameters: LineParameters | None = None
+    reason: str = ""
+    """Why the epoch is invalid."""
+    end_expiratory: Pressures | None = None
+    ventilator_rate: float | None = None
+    ventilation: str = ""
+    """On a pulmonary line, a `Ventilation`: whether the ventilator's swing was removed, or why not."""
+    end_pressure: float | None = None
+    end_pressure_sd: float | None = None
+    decay_time_s: float | None = None
+    decay_time_sd_s: float | None = None
+    ppv: float | None = None
+
+    @property
+    def valid(self) -> bool:
+        return self.shown is not None

@@ -1,0 +1,98 @@
+"""The head of one queue in memory, between the database and the connection. No I/O.
+
+An alarm does not wait for a database that is down: it leaves early, from memory. Should older news
+of the same alarm turn up afterwards, from before a restart, the early message follows it once more,
+so that the receiver always hears the latest news last.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from monitord.core.events.messages import OutboundMessage, Queue
+from monitord.storage.outbox import Outcome, StoredMessage
+
+STORING_S = 2.0
+"""An alarm that is not in the database after this long leaves without it."""
+
+_FIRST_RETRY_S = 0.25
+_LONGEST_RETRY_S = {Queue.ALARMS: 5.0, Queue.OBSERVATIONS: 15.0}
+_MOST_UNSTORED = 5000
+
+
+@dataclass(slots=True)
+class _Unstored:
+    stored: StoredMessage
+    leaves_at: float
+    outcome: Outcome | None = None
+
+
+@dataclass(slots=True)
+class Setbacks:
+    """Why the message at the head has not left yet."""
+
+    failures: int = 0
+    refusals: int = 0
+    since: float | None = None
+    """When the receiver stopped answering."""
+    trouble: str = ""
+    retry_at: float = 0.0
+
+
+@dataclass
+class Lane:
+    """Times are on the monotonic clock."""
+
+    queue: Queue
+    setbacks: Setbacks = field(default_factory=Setbacks)
+    outcomes: dict[str, Outcome] = field(default_factory=dict)
+    """Those that the database does not know yet."""
+    loaded: dict[str, StoredMessage] = field(default_factory=dict)
+    _unstored: dict[str, _Unstored] = field(default_factory=dict)
+
+    def expect(self, stored: StoredMessage, now: float) -> None:
+        """The message is on its way into the database, and must leave even if it cannot get there."""
+        self._unstored[stored.message.control_id] = _Unstored(stored, now + STORING_S)
+        if len(self._unstored) > _MOST_UNSTORED:
+            del self._unstored[next(iter(self._unstored))]
+
+    def load(self, head: Iterable[StoredMessage], written: Mapping[str, Outcome]) -> None:
+        """`head` was read in the transaction that wrote those outcomes."""
+        for control_id in written:
+            del self.outcomes[control_id]
+        self.loaded, subjects_ahead = {}, set()
+        for stored in head:
+            control_id, subject = stored.message.control_id, stored.message.subject
+            early = self._unstored.pop(control_id, None)
+            if early and early.outcome and subject not in subjects_ahead:
+                self.outcomes[control_id] = early.outcome
+            if control_id not in self.outcomes:
+                self.loaded[control_id] = stored
+                subjects_ahead.add(subject)
+
+    def next(self, now: float) -> StoredMessage | None:
+        if now < self.setbacks.retry_at:
+            return None
+        if self.loaded:
+            return next(iter(self.loaded.values()))
+        early = next((each for each in self._unstored.values() if each.outcome is None), None)
+        return early.stored if early and now >= early.leaves_at else None
+
+    def is_idle(self) -> bool:
+        return not self.loaded and all(each.outcome for each in self._unstored.values())
+
+    def settle(self, message: OutboundMessage, outcome: Outcome) -> None:
+        control_id, self.setbacks = message.control_id, Setbacks()
+        self.loaded.pop(control_id, None)
+        if control_id in self._unstored:
+            self._unstored[control_id].outcome = outcome
+            return
+        self.outcomes[control_id] = outcome
+        for early in self._unstored.values():
+            if early.stored.message.subject == message.subject:
+                early.outcome = None
+
+    def back_off(self, now: float) -> None:
+        setbacks = self.setbacks
+        delay_s = _FIRST_RETRY_S * 2 ** min(setbacks.failures, 10)
+        setbacks.retry_at = now + min(delay_s, _LONGEST_RETRY_S[self.queue])
+        setbacks.failures += 1

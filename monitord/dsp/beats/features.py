@@ -1,0 +1,35 @@
+"""The numbers of one cardiac cycle."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from monitord.core.events.vitals import Pressures
+from monitord.core.samples import Samples, highest, lowest
+
+LEAD_S = 0.1
+"""The trough may lie this long before the onset."""
+
+_SLOPE_SPAN_S = 0.016
+
+
+class Features(NamedTuple):
+    pressures: Pressures
+    dp_dt: float
+    path_mmhg: float
+    """The distance that the pressure travels, up and down: twice the pulse pressure in a plain beat."""
+
+
+def measure(wave: Samples, onset: int, rate_hz: float) -> Features:
+    """Measure `wave`, which runs from `LEAD_S` before its sample `onset` to the next onset.
+
+    Diastolic pressure is the trough before the upstroke, so a dicrotic notch or ringing that dips
+    lower is not taken for it. dP/dt (mmHg/s) is taken over 16 ms at every rate.
+    """
+    cycle = wave[onset:]
+    peak = int(cycle.argmax())
+    span = round(_SLOPE_SPAN_S * rate_hz)
+    steps = cycle[span:] - cycle[:-span]
+    upstroke_end = onset + min(peak, round(LEAD_S * rate_hz)) + 1
+    pressures = Pressures(cycle.item(peak), lowest(wave[:upstroke_end]), float(cycle.sum()) / len(cycle))
+    return Features(pressures, highest(steps) * rate_hz / span, float(np.abs(steps).sum()) / span)

@@ -1,0 +1,133 @@
+"""A line as a ladder of resistance, inertance and compliance, in SI units.
+
+Second and third order follow Habets, "Improving the dynamic response of catheter-manometer systems",
+2.2. Fourth order is Patel's two equal sections, and the dimensions are those of appendix II of
+Devasahayam et al., "Intra-arterial blood pressure measurement: sources of error and solutions".
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from numpy.typing import ArrayLike, NDArray
+
+from monitord.core.terms import LineParameters
+
+MAX_THIRD_ORDER_DAMPING = 3.0
+
+_DENSITY_KG_PER_M3 = 1000.0
+_VISCOSITY_PA_S = 1e-3
+_BUBBLE_PRESSURE_PA = 113e3
+"""Absolute: the atmosphere and a mean pressure of 90 mmHg."""
+_USUAL_INERTANCE = 5.9e8
+"""Of 1.5 m of tubing with a bore of 1.8 mm. It sets the effect of a bubble where no dimensions are given."""
+_NEEDLE_SHARE_OF_RESISTANCE = 0.7
+_NEEDLE_COMPLIANCE_RATIO = 0.15
+_SLOWER_MODE = (3 - math.sqrt(5)) / 2
+"""Two equal sections ring first at this multiple of one section's squared frequency."""
+
+
+class Rung(NamedTuple):
+    """Resistance (Pa s/m3) and inertance (Pa s2/m3) in series, into a compliance (m3/Pa)."""
+
+    resistance: float
+    inertance: float
+    compliance: float
+
+
+@dataclass(frozen=True, slots=True)
+class Tubing:
+    length_m: float
+    radius_m: float
+    wall_m: float
+    modulus_pa: float
+    diaphragm_pa_per_m3: float
+    cannula_length_m: float = 0.0
+    cannula_radius_m: float = 0.4e-3
+
+
+@dataclass(frozen=True, slots=True)
+class Circuit:
+    """Rungs from the patient to the transducer, which reads the pressure in the last compliance."""
+
+    rungs: tuple[Rung, ...]
+
+    @classmethod
+    def from_response(cls, natural_frequency_hz: float, damping: float, order: int = 2) -> Self:
+        """The pair is that of the slowest mode, or at third order that of Habets' (4) and (5)."""
+        omega = 2 * math.pi * natural_frequency_hz
+        if order == 3:
+            share, ratio = _NEEDLE_SHARE_OF_RESISTANCE, _NEEDLE_COMPLIANCE_RATIO
+            lag_s = 2 * damping / omega / (1 + share * ratio)
+            compliance = (omega**-2 - share * (1 - share) * ratio * lag_s**2) / _USUAL_INERTANCE
+            needle = Rung(share * lag_s / compliance, 0.0, ratio * compliance)
+            return cls((needle, Rung((1 - share) * lag_s / compliance, _USUAL_INERTANCE, compliance)))
+        count = order // 2
+        inertance = _USUAL_INERTANCE / count
+        compliance = (_SLOWER_MODE if count == 2 else 1.0) / (omega**2 * inertance)
+        return cls((Rung(2 * damping * omega * inertance, inertance, compliance),) * count)
+
+    @classmethod
+    def from_tubing(cls, tubing: Tubing, order: int = 2) -> Self:
+        resistance, inertance = _column(tubing.length_m, tubing.radius_m)
+        tip_resistance, tip_inertance = _column(tubing.cannula_length_m, tubing.cannula_radius_m)
+        wall = 2 * math.pi * tubing.radius_m**3 * tubing.length_m / (tubing.modulus_pa * tubing.wall_m)
+        diaphragm = 1 / tubing.diaphragm_pa_per_m3
+        if order == 2:
+            return cls((Rung(resistance + tip_resistance, inertance + tip_inertance, wall + diaphragm),))
+        if order == 3:
+            tube = Rung(resistance, inertance + tip_inertance, wall / 2 + diaphragm)
+            return cls((Rung(tip_resistance, 0.0, wall / 2), tube))
+        near = Rung(resistance / 2 + tip_resistance, inertance / 2 + tip_inertance, wall / 2)
+        return cls((near, Rung(resistance / 2, inertance / 2, wall / 2 + diaphragm)))
+
+    @property
+    def resistance(self) -> float:
+        return sum(rung.resistance for rung in self.rungs)
+
+    @property
+    def compliance(self) -> float:
+        return sum(rung.compliance for rung in self.rungs)
+
+    def with_bubble(self, volume_ul: float) -> Self:
+        """Air at the transducer, compressed isothermally."""
+        *others, last = self.rungs
+        air = volume_ul * 1e-9 / _BUBBLE_PRESSURE_PA
+        return type(self)((*others, last._replace(compliance=last.compliance + air)))
+
+    def narrowed(self, factor: float) -> Self:
+        """A clot or kink at the tip that multiplies the whole line's resistance by `factor`."""
+        first, *others = self.rungs
+        added = (factor - 1) * self.resistance
+        return type(self)((first._replace(resistance=first.resistance + added), *others))
+
+    def shortened(self, share: float) -> Self:
+        """Only `share` of the fluid column still moves."""
+        return type(self)(tuple(Rung(share * r, share * inertance, c) for r, inertance, c in self.rungs))
+
+    def denominator(self) -> Polynomial:
+        """Patient's over transducer's pressure, as a polynomial in s (rad/s)."""
+        pressure, flow = Polynomial([1.0]), Polynomial([0.0])
+        for resistance, inertance, compliance in reversed(self.rungs):
+            flow = flow + Polynomial([0.0, compliance]) * pressure
+            pressure = pressure + Polynomial([resistance, inertance]) * flow
+        return pressure.trim()
+
+    def gain(self, frequency_hz: ArrayLike) -> NDArray[np.complex128]:
+        return np.asarray(1 / self.denominator()(2j * np.pi * np.asarray(frequency_hz)))
+
+    def response(self) -> LineParameters:
+        """The two slowest poles, or the slowest pair that rings if it is one of them."""
+        poles = sorted(self.denominator().roots().astype(complex), key=abs)
+        ringing = [pole for pole in poles[:2] if pole.imag]
+        first, second = (ringing[0], ringing[0].conjugate()) if ringing else poles[:2]
+        omega = math.sqrt((first * second).real)
+        return LineParameters(omega / (2 * math.pi), float(-(first + second).real / (2 * omega)))
+
+
+def _column(length_m: float, radius_m: float) -> tuple[float, float]:
+    """Poiseuille's resistance and the inertance of saline in a tube."""
+    area = math.pi * radius_m**2
+    return 8 * _VISCOSITY_PA_S * length_m / (area * radius_m**2), _DENSITY_KG_PER_M3 * length_m / area

@@ -1,0 +1,152 @@
+"""Whether a line is good enough for this patient's pulse, and whether correcting it helps.
+
+The true pulse is recovered from the measured one under each line that the test leaves plausible. A
+corrector is tried on the same signal, noise and all, and is used only if it harms under none of them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monitord.config.correction import CorrectionSettings
+from monitord.core.errors import Refusal
+from monitord.core.events.flushes import Adequacy
+from monitord.core.samples import Samples
+from monitord.core.terms import Corrector, LineParameters, MonitorFilter
+from monitord.dsp.catheter.model import SLOW_FILTER
+from monitord.dsp.correction.chain import Chain
+from monitord.dsp.correction.design import corrector_at, design_corrector
+from monitord.dsp.correction.distortion import ACCEPTABLE_MMHG
+from monitord.dsp.correction.pulse import MeasuredPulse
+
+MOST_HARM_MMHG = 1.0
+"""What a corrector may add to the systolic error, if the line is not quite what it seems."""
+_NEGLIGIBLE_MMHG = 1.0
+_CORRECTABLE_MMHG = 5.0
+"""The most error that a corrector may leave."""
+_NO_DIFFERENCE_MMHG = 0.15
+_FLAT_UP_TO_HZ = 10
+_FLAT_WITHIN = 0.1
+_NARROWINGS = (0.8, 0.64, 0.5, 0.4)
+"""Shares of the widest cut-off that are tried too."""
+_STANDARD_DEVIATIONS = 2
+_LEAST_FREQUENCY_DOUBT = 0.02
+_LEAST_DAMPING_DOUBT = 0.02
+_SECOND_RESONANCE_RATIOS = (1.8, 2.6, 3.5)
+_SHARPEST_PULSE = 0.15
+"""A filter is ruled out if the pulse before it would be sharper. The fast reference pulse has 0.12."""
+_HARM_BEHIND_A_FILTER_MMHG = 1.6
+
+
+@dataclass(frozen=True, slots=True)
+class Assessment:
+    adequacy: Adequacy
+    systolic_error: float
+    """By how many mmHg the uncorrected line overstates systolic pressure; negative if it understates."""
+    corrector: Corrector | None
+    """Present exactly if the verdict is `CORRECTED`."""
+    reason: str
+
+
+def assess_line(
+    line: LineParameters,
+    samples: Samples,
+    onsets: Sequence[int],
+    rate_hz: float,
+    settings: CorrectionSettings,
+    monitor_filter: MonitorFilter | None = None,
+) -> Assessment | None:
+    """Judge `line` on some seconds of measured pressure. None if they hold no whole, unclipped beat.
+
+    `onsets` index `samples`, in which NaN marks whatever is not the patient's pulse, such as the flush.
+    """
+    pulse = MeasuredPulse(samples, onsets, rate_hz)
+    if not pulse.beats:
+        return None
+    chain = Chain(line, rate_hz, monitor_filter)
+    truths = np.array([pulse.true_systolic(each) for each in _plausible_chains(chain)])
+    error = float(np.mean(pulse.systolic() - truths[0]))
+    worst = _errors(pulse.systolic(), truths).max()
+    reads = f"systolic reads {error_words(error)}"
+    # An uneven line that suits a calm pulse will not suit the same patient's tachycardia.
+    worthwhile = worst > _NEGLIGIBLE_MMHG or not _is_flat(chain)
+    if worthwhile and (corrector := _safe_corrector(chain, settings, pulse, truths)):
+        return Assessment(Adequacy.CORRECTED, error, corrector, f"uncorrected, {reads}")
+    if worst <= ACCEPTABLE_MMHG:
+        return Assessment(Adequacy.ADEQUATE, error, None, f"{reads}, which needs no correction")
+    return Assessment(Adequacy.BEYOND_CORRECTION, error, None, f"{reads}, and no filter is sure to mend it")
+
+
+def error_words(error_mmhg: float) -> str:
+    return f"{abs(error_mmhg):.1f} mmHg {'high' if error_mmhg > 0 else 'low'}"
+
+
+def _is_flat(chain: Chain) -> bool:
+    gains = np.abs(chain.response(np.arange(_FLAT_UP_TO_HZ + 1)))
+    return bool(np.abs(gains - 1).max() <= _FLAT_WITHIN)
+
+
+def _plausible_chains(chain: Chain) -> list[Chain]:
+    """The chain as estimated, then the corners of its uncertainty."""
+    line = chain.line
+    share = line.frequency_sd_hz / line.natural_frequency_hz
+    spread = 1 + max(_STANDARD_DEVIATIONS * share, _LEAST_FREQUENCY_DOUBT)
+    doubt = max(_STANDARD_DEVIATIONS * line.damping_sd, _LEAST_DAMPING_DOUBT)
+    return [chain] + [
+        replace(chain, line=LineParameters(line.natural_frequency_hz * factor, damping))
+        for factor in (1 / spread, spread)
+        for damping in (max(0.01, line.damping - doubt), line.damping + doubt)
+    ]
+
+
+def _fourth_order_chains(chain: Chain) -> list[Chain]:
+    """A flush hardly shows a long line's second resonance, which dies away as fast as its first."""
+    frequency_hz, damping = chain.line.natural_frequency_hz, chain.line.damping
+    return [
+        replace(chain, further_stage=LineParameters(frequency_hz * ratio, damping / ratio))
+        for ratio in _SECOND_RESONANCE_RATIOS
+    ]
+
+
+def _errors(systolic: Samples, truths: Samples) -> Samples:
+    """The mean absolute error of a beat, if each of the chains behind `truths` is the real one."""
+    return np.asarray(np.abs(systolic - truths).mean(axis=1))
+
+
+def _safe_corrector(
+    chain: Chain, settings: CorrectionSettings, pulse: MeasuredPulse, truths: Samples
+) -> Corrector | None:
+    try:
+        corrector = _best_corrector(chain, settings, pulse, truths[0])
+    except Refusal:
+        return None
+    measured, corrected = pulse.systolic(), pulse.systolic(corrector)
+    before, after = _errors(measured, truths), _errors(corrected, truths)
+    if after[0] > before[0] + _NO_DIFFERENCE_MMHG or after.max() > _CORRECTABLE_MMHG:
+        return None
+    truths = np.vstack([truths, *map(pulse.true_systolic, _fourth_order_chains(chain))])
+    harm = _errors(corrected, truths) - _errors(measured, truths)
+    if harm.max() > MOST_HARM_MMHG or _harms_behind_a_filter(chain, pulse, corrected):
+        return None
+    return corrector
+
+
+def _harms_behind_a_filter(chain: Chain, pulse: MeasuredPulse, corrected: Samples) -> bool:
+    """An undeclared monitor filter blunts a narrow peak, and the line's overshoot may just make up for it."""
+    filtered = replace(chain, monitor_filter=SLOW_FILTER)
+    if chain.monitor_filter or pulse.sharpness(filtered) > _SHARPEST_PULSE:
+        return False
+    after, before = _errors(pulse.true_systolic(filtered), np.array([corrected, pulse.systolic()]))
+    return bool(after - before > _HARM_BEHIND_A_FILTER_MMHG)
+
+
+def _best_corrector(
+    chain: Chain, settings: CorrectionSettings, pulse: MeasuredPulse, truth: Samples
+) -> Corrector:
+    """The widest corrector, unless a narrower one does clearly better in this signal's noise."""
+    widest = design_corrector(chain.line, chain.rate_hz, settings, chain.monitor_filter)
+    shares = () if settings.cutoff_hz else _NARROWINGS
+    correctors = [widest, *(corrector_at(chain, settings, share * widest.cutoff_hz) for share in shares)]
+    errors = _errors(truth, np.array([pulse.systolic(each) for each in correctors]))
+    return correctors[int(np.argmax(errors <= errors.min() + _NO_DIFFERENCE_MMHG))]

@@ -1,0 +1,47 @@
+"""What a corrector has to undo: the line, then any declared monitor filter, sampled at a rate."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.signal import butter
+
+from monitord.core.samples import Samples
+from monitord.core.terms import LineParameters, MonitorFilter
+from monitord.dsp.catheter.model import characteristic_polynomial
+
+Coefficients = tuple[Samples, Samples]
+"""A filter's numerator and denominator."""
+
+
+@dataclass(frozen=True, slots=True)
+class Chain:
+    line: LineParameters
+    rate_hz: float
+    monitor_filter: MonitorFilter | None = None
+    further_stage: LineParameters | None = None
+    """A second resonance or an undeclared filter. It may be supposed, and is never corrected for."""
+
+    def line_polynomial(self) -> Samples:
+        return np.array(characteristic_polynomial(self.line))
+
+    def polynomial(self) -> Samples:
+        """The denominator of the whole chain in falling powers of s (rad/s). Its numerator is 1."""
+        polynomial = self.line_polynomial()
+        if self.further_stage:
+            polynomial = np.convolve(polynomial, characteristic_polynomial(self.further_stage))
+        if self.monitor_filter:
+            omega = 2 * math.pi * self.monitor_filter.cutoff_hz
+            _, denominator = butter(self.monitor_filter.order, omega, analog=True)
+            polynomial = np.convolve(polynomial, denominator / denominator[-1])
+        return polynomial
+
+    def response(self, frequencies_hz: ArrayLike) -> NDArray[np.complex128]:
+        s = 2j * math.pi * np.asarray(frequencies_hz, dtype=float)
+        return np.asarray(1 / np.polyval(self.polynomial(), s), dtype=complex)
+
+    @property
+    def delay_s(self) -> float:
+        """The group delay at DC."""
+        return float(self.polynomial()[-2])

@@ -1,0 +1,74 @@
+"""Building blocks and measures of digital filters that the methods share."""
+
+import math
+
+import numpy as np
+from scipy.signal import bilinear_zpk, firwin, lfilter, unit_impulse
+
+from monitord.core.samples import Samples
+from monitord.core.terms import Corrector
+from monitord.dsp.correction.chain import Coefficients
+
+REACH_S = 0.064
+"""How far a symmetric impulse response reaches to either side of its centre, and so its delay."""
+
+MAX_DELAY_S = 0.15
+"""The most delay that is taken out of a corrected signal, and so the longest that its reader waits."""
+
+_RUNG_OUT_S = 2.0
+_FORGOTTEN = 1e-4
+
+
+def coefficients_of(corrector: Corrector) -> Coefficients:
+    return np.array(corrector.numerator), np.array(corrector.denominator)
+
+
+def delay_in_samples(corrector: Corrector, rate_hz: float) -> int:
+    return round(min(max(corrector.delay_s, 0), MAX_DELAY_S) * rate_hz)
+
+
+def prewarped_bilinear(
+    numerator: Samples, denominator: Samples, rate_hz: float, at_hz: float
+) -> Coefficients:
+    """The digital twin of an analogue filter with unit gain at DC, exact at `at_hz` (Habets 5.3.1)."""
+    warped_rate_hz = math.pi * at_hz / math.tan(math.pi * at_hz / rate_hz)
+    zeros, poles, _ = bilinear_zpk(np.roots(numerator), np.roots(denominator), 1.0, warped_rate_hz)
+    return with_unit_gain((np.poly(zeros).real.astype(float), np.poly(poles).real.astype(float)))
+
+
+def with_unit_gain(coefficients: Coefficients) -> Coefficients:
+    numerator, denominator = coefficients
+    return numerator * math.fsum(denominator) / math.fsum(numerator), denominator
+
+
+def finite(taps: Samples) -> Coefficients:
+    return taps, np.ones(1)
+
+
+def smoother(cutoff_hz: float, rate_hz: float) -> Samples:
+    """A windowed low-pass of linear phase, for methods that have no low-pass of their own."""
+    return np.asarray(firwin(2 * round(REACH_S * rate_hz) + 1, cutoff_hz, fs=rate_hz), dtype=float)
+
+
+def noise_gain(coefficients: Coefficients, rate_hz: float) -> float:
+    """The factor by which the filter multiplies the RMS of white noise."""
+    return float(np.linalg.norm(_impulse_response(coefficients, rate_hz)))
+
+
+def memory(coefficients: Coefficients, rate_hz: float) -> int:
+    """For how many samples an input goes on to affect the output: past them, by under 0.01%."""
+    numerator, denominator = coefficients
+    if len(denominator) == 1:
+        return len(numerator) - 1
+    remaining = np.cumsum(np.abs(_impulse_response(coefficients, rate_hz))[::-1])
+    return int(np.count_nonzero(remaining > _FORGOTTEN))
+
+
+def _impulse_response(coefficients: Coefficients, rate_hz: float) -> Samples:
+    return np.asarray(lfilter(*coefficients, unit_impulse(round(_RUNG_OUT_S * rate_hz))), dtype=float)
+
+
+def group_delay_s(coefficients: Coefficients, rate_hz: float) -> float:
+    """The delay of a slow wave. It is negative where the filter makes up for the line's own."""
+    numerator, denominator = (np.arange(len(each)) @ each / each.sum() for each in coefficients)
+    return float(numerator - denominator) / rate_hz

@@ -1,0 +1,30 @@
+"""The line's inverse behind a recursive low-pass, as one filter (Habets 4.4.3 and 5.4.2)."""
+
+import math
+
+import numpy as np
+from scipy.signal import cheby1
+
+from monitord.core.samples import Samples
+from monitord.dsp.correction.chain import Chain, Coefficients
+from monitord.dsp.correction.filters import prewarped_bilinear
+
+_RIPPLE_DB = 0.01
+
+
+def standard_inverse(chain: Chain, cutoff_hz: float, order: int = 2) -> Coefficients:
+    """Behind `order` equal first-order sections, Habets' (34). It never overshoots, but it droops."""
+    return _inverse_behind(np.poly([-2 * math.pi * cutoff_hz] * order).astype(float), chain)
+
+
+def chebyshev_inverse(chain: Chain, cutoff_hz: float, order: int = 4) -> Coefficients:
+    """Behind a type 1 Chebyshev low-pass with 0.01 dB of ripple, which is flat up to `cutoff_hz`."""
+    _, low_pass = cheby1(order, _RIPPLE_DB, 2 * math.pi * cutoff_hz, analog=True)
+    return _inverse_behind(np.asarray(low_pass, dtype=float), chain)
+
+
+def _inverse_behind(low_pass: Samples, chain: Chain) -> Coefficients:
+    """Prewarping at the natural frequency puts the notch exactly on the resonance."""
+    return prewarped_bilinear(
+        chain.line_polynomial(), low_pass, chain.rate_hz, chain.line.natural_frequency_hz
+    )

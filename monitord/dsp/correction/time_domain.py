@@ -1,0 +1,55 @@
+"""The line's differential equation, solved with digital differentiators (Habets 4.4.3.1 and 5.4.1)."""
+
+import numpy as np
+from scipy.signal import remez
+
+from monitord.core.samples import Samples
+from monitord.dsp.correction.chain import Chain, Coefficients
+from monitord.dsp.correction.filters import REACH_S, finite, smoother
+
+_LANCZOS_SINE_TERMS = {2: (8, -1), 3: (58, 67, -22), 4: (126, 193, 142, -86)}
+_TRANSITION_HZ = 18.0
+_STOP_BAND_WEIGHT = 0.5
+
+
+def lanczos(chain: Chain, cutoff_hz: float, order: int = 2) -> Coefficients:
+    """With a super Lanczos differentiator of 2 `order` + 1 taps.
+
+    Its band grows with the rate, so the pressure is smoothed first, as Habets advises.
+    """
+    taps = _sum_of_derivatives(chain, lanczos_differentiator(order))
+    return finite(np.convolve(taps, smoother(cutoff_hz, chain.rate_hz)))
+
+
+def parks_mcclellan(chain: Chain, cutoff_hz: float) -> Coefficients:
+    """With an equiripple differentiator whose transition band is centred on `cutoff_hz`."""
+    half_band_hz = min(_TRANSITION_HZ / 2, 0.8 * cutoff_hz, 0.9 * (chain.rate_hz / 2 - cutoff_hz))
+    taps = remez(
+        2 * round(REACH_S * chain.rate_hz) + 1,
+        [0, cutoff_hz - half_band_hz, cutoff_hz + half_band_hz, chain.rate_hz / 2],
+        [1, 0],
+        weight=[1, _STOP_BAND_WEIGHT * chain.rate_hz / cutoff_hz],
+        type="differentiator",
+        fs=chain.rate_hz,
+    )
+    return finite(_sum_of_derivatives(chain, _with_unit_slope(np.asarray(taps, dtype=float))))
+
+
+def lanczos_differentiator(order: int) -> Samples:
+    """The taps of Habets' (67), newest sample first, for a derivative per sample."""
+    terms = np.array(_LANCZOS_SINE_TERMS[order], dtype=float)
+    return _with_unit_slope(np.concatenate((terms[::-1], [0.0], -terms)))
+
+
+def _with_unit_slope(taps: Samples) -> Samples:
+    return taps / -float(np.arange(len(taps)) @ taps)
+
+
+def _sum_of_derivatives(chain: Chain, differentiator: Samples) -> Samples:
+    """Habets' (37), with the three terms delayed alike."""
+    inertia, friction, _ = chain.line_polynomial()
+    slope = differentiator * chain.rate_hz
+    reach = len(slope) // 2
+    taps = inertia * np.convolve(slope, slope) + friction * np.pad(slope, reach)
+    taps[2 * reach] += 1
+    return np.asarray(taps)

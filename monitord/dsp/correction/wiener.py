@@ -1,0 +1,48 @@
+"""The default corrector: the finite filter with the least expected squared error on a pulse."""
+
+import numpy as np
+from scipy.linalg import solve, toeplitz
+
+from monitord.core.samples import Samples
+from monitord.dsp.correction.chain import Chain, Coefficients
+from monitord.dsp.correction.filters import REACH_S, finite
+
+_LOOK_AHEAD_S = 0.04
+"""The filter's delay. More gains little, and less does worse behind a monitor filter."""
+_SLOW_FILTER_DELAY_S = 0.025
+"""A monitor filter that delays the pulse by more leaves too little of that, and gets `REACH_S`."""
+_PULSE_CORNER_HZ = 5.0
+"""A pulse's power is taken as flat up to here, and then as falling by `_PULSE_SLOPE` powers of frequency."""
+_PULSE_SLOPE = 6
+_MAINS_HZ = (50.0, 60.0)
+_MAINS_WEIGHT = 30.0
+_GRID = 4096
+_LEAST_NOISE = 1e-11
+"""Keeps the equations well conditioned behind a steep monitor filter."""
+
+
+def wiener(chain: Chain, cutoff_hz: float) -> Coefficients:
+    """Solve the Wiener-Hopf equations for the true pressure a moment ago.
+
+    The noise is taken to be white, and as strong as the measured pulse is at `cutoff_hz`. Line and
+    filter together then have a flat gain that falls to a half there, and a linear phase, which
+    keeps an upstroke's shape. Mains hum counts as further noise.
+    """
+    ahead_s = REACH_S if chain.delay_s - chain.line_polynomial()[-2] > _SLOW_FILTER_DELAY_S else _LOOK_AHEAD_S
+    delay = round(ahead_s * chain.rate_hz)
+    lags = np.arange(delay + round((2 * REACH_S - ahead_s) * chain.rate_hz) + 1)
+    frequencies_hz = np.fft.rfftfreq(_GRID, 1 / chain.rate_hz).astype(float)
+    response = chain.response(frequencies_hz)
+    # A cut-off on the resonance must not count the resonance as signal, or the band below it sags.
+    noise = float(_pulse_power(np.array(cutoff_hz))) * min(1.0, abs(chain.response(cutoff_hz).item()) ** 2)
+    pulse = _pulse_power(frequencies_hz) / max(noise, _LEAST_NOISE)
+    autocorrelation = np.fft.irfft(pulse * np.abs(response) ** 2 + 1)[lags]
+    for mains_hz in _MAINS_HZ:
+        if mains_hz <= chain.rate_hz / 2:
+            autocorrelation += _MAINS_WEIGHT * np.cos(2 * np.pi * mains_hz * lags / chain.rate_hz)
+    cross_correlation = np.fft.irfft(pulse * response.conj())[lags - delay]
+    return finite(np.asarray(solve(toeplitz(autocorrelation), cross_correlation), dtype=float))
+
+
+def _pulse_power(frequencies_hz: Samples) -> Samples:
+    return 1 / (1 + (frequencies_hz / _PULSE_CORNER_HZ) ** _PULSE_SLOPE)

@@ -1,0 +1,177 @@
+"""Drift: a change of the line, seen in the pulse alone.
+
+Habets (7.4.2) watches dP/dt, which the patient changes as readily as a bubble does. Here the pulse of
+the last half minute is held against earlier ones since the last test. A change counts if a bubble or
+clot, coming or going, explains it and would move the systolic pressure, or if it is gross while heart
+rate and mean pressure, which no line can alter, have held. It must be seen twice running.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import freqz
+
+from monitord.core.events.flushes import FlushTest
+from monitord.core.events.vitals import Beat
+from monitord.core.samples import Samples
+from monitord.core.terms import LineKind
+from monitord.dsp.drift.harmonics import harmonics_of
+from monitord.dsp.drift.line_changes import LineChanges
+from monitord.dsp.drift.pulse import FREQUENCIES_HZ, Pulse, PulseAnalyser, Spectrum, average
+
+_STEP_S = 9.0
+_STEPS_A_WINDOW = 3
+_STEPS_A_SNAPSHOT = 5
+_SNAPSHOT_AGES = (2, 8, 32)
+"""About 1, 6 and 25 minutes. The patient drifts too, so a sudden change shows best against a recent pulse."""
+_BREAK_S = 7.0
+"""So long without a heartbeat counts as handling of the line, which ends a correction by itself."""
+_RINGING_S = 0.3
+_SIGHTINGS = 2
+
+_LEAP = 0.2
+"""The change in dP/dt over pulse pressure that has the latest step judged alone."""
+_LEAST_CHANGE = 0.17
+"""A change is the share of a pulse's harmonics that the earlier pulse cannot match."""
+_LARGE_CHANGE = 0.35
+_GROSS_CHANGE = 0.5
+_MOST_UNEXPLAINED = 0.46
+_MOST_UNEXPLAINED_IF_CORRECTED = 0.5
+"""An outdated correction does more harm than a needless test."""
+_COSTLY_MMHG = {LineKind.ARTERIAL: 3.0, LineKind.PULMONARY: 1.5}
+"""A change of the line that moves systolic pressure by less is let be."""
+
+
+class Drift(NamedTuple):
+    reason: str
+    occlusion: bool = False
+    """So damped that the line may be blocked, and must not be flushed."""
+
+
+class DriftDetector:
+    def __init__(self, rate_hz: float, kind: LineKind) -> None:
+        self._rate_hz = rate_hz
+        self._costly_mmhg = _COSTLY_MMHG[kind]
+        self._analyser = PulseAnalyser(rate_hz)
+        self._changes = LineChanges(None)
+        self._views = np.ones((1, len(FREQUENCIES_HZ)), complex)
+        """Gains from the measured pressure to what may be shown: itself, and any correction of it."""
+        self._cycles: list[tuple[Beat, Samples]] = []
+        self._last_cycles: list[tuple[Beat, Samples]] = []
+        self._last_beat_s = -math.inf
+        self._unblocked: Pulse | None = None
+        self._start_afresh()
+
+    def rebase(self, test: FlushTest) -> None:
+        """The line has just been tested: the pulse since the release is what later ones are held against."""
+        self._changes = LineChanges(test.parameters)
+        self._views = self._views[:1]
+        if corrector := test.corrector:
+            _, gains = freqz(corrector.numerator, corrector.denominator, FREQUENCIES_HZ, fs=self._rate_hz)
+            self._views = np.vstack((self._views, gains))
+        recent = self._last_cycles + self._cycles
+        self._last_cycles = []
+        self._cycles = [cycle for cycle in recent if cycle[0].time_s > test.time_s + _RINGING_S]
+        self._unblocked = None
+        self._start_afresh()
+
+    def add(self, beat: Beat, measured: Samples) -> Drift | None:
+        """Take in a heartbeat, valid or not, with its uncorrected cycle. Each change is reported once."""
+        if beat.time_s - self._last_beat_s > _BREAK_S:
+            self._cycles = []
+            self._start_afresh()
+        self._last_beat_s = beat.time_s
+        if not beat.valid:
+            return None
+        self._cycles.append((beat, measured.copy()))
+        if beat.time_s - self._cycles[0][0].time_s < _STEP_S:
+            return None
+        pulse = self._analyser.summarise(self._cycles)
+        if pulse is None:
+            # A slow or often spoilt pulse needs longer to give enough beats.
+            self._cycles = self._cycles[-32:]
+            return None
+        self._last_cycles, self._cycles = self._cycles[:-1], self._cycles[-1:]
+        return self._step(pulse)
+
+    def _start_afresh(self) -> None:
+        self._window: deque[Pulse] = deque(maxlen=_STEPS_A_WINDOW)
+        self._first: list[Pulse] = []
+        self._snapshots: deque[Pulse] = deque(maxlen=max(_SNAPSHOT_AGES))
+        self._steps = 0
+        self._sightings = 0
+
+    def _step(self, latest: Pulse) -> Drift | None:
+        self._window.append(latest)
+        self._steps += 1
+        now = average(self._window)
+        usual = self._unblocked = self._unblocked or latest
+        if _looks_blocked(usual, latest):
+            return self._confirm_occlusion(usual)
+        drift = self._compare(now, _LEAST_CHANGE) if self._steps > _STEPS_A_WINDOW else None
+        # A leap of dP/dt need not wait for the window to fill with the new pulse.
+        if not drift and self._first and not _within(latest.steepness, self._window[0].steepness, _LEAP):
+            drift = self._compare(latest, _LARGE_CHANGE)
+        if len(self._first) < (2 if self._steps >= _STEPS_A_WINDOW else 1):
+            self._first.append(now)
+        elif self._steps % _STEPS_A_SNAPSHOT == 0:
+            self._snapshots.append(now)
+        self._sightings = self._sightings + 1 if drift else 0
+        if self._sightings < _SIGHTINGS:
+            return None
+        self._start_afresh()
+        return drift
+
+    def _confirm_occlusion(self, usual: Pulse) -> Drift | None:
+        if self._steps < 2 or not _looks_blocked(usual, self._window[-2]):
+            return None
+        self._unblocked = None
+        self._start_afresh()
+        return Drift("the pulse has flattened while the mean pressure holds", occlusion=True)
+
+    def _compare(self, now: Pulse, least_change: float) -> Drift | None:
+        ages = [age for age in _SNAPSHOT_AGES if age <= len(self._snapshots)]
+        earlier = self._first + [self._snapshots[-age] for age in ages]
+        changes, _ = harmonics_of(now.duration_s).mismatches(
+            np.array([pulse.spectrum for pulse in earlier]), now.spectrum
+        )
+        for before, change in zip(earlier, changes.tolist(), strict=True):
+            stands_out = change > max(least_change, 0.8 * before.scatter, 0.8 * now.scatter)
+            comparable = _within(before.duration_s, now.duration_s, 0.25)
+            if stands_out and comparable and self._is_the_line(before, now, change):
+                way = "slower" if now.steepness < before.steepness else "steeper"
+                return Drift(f"the line seems to have changed, and the upstroke is {way}")
+        return None
+
+    def _is_the_line(self, before: Pulse, now: Pulse, change: float) -> bool:
+        gross = change > _GROSS_CHANGE and _patient_is_steady(before, now)
+        if gross and self._shift_mmhg(before, now.spectrum) > self._costly_mmhg:
+            return True
+        fit = self._changes.explain(before.spectrum, now.spectrum, harmonics_of(now.duration_s))
+        corrected = len(self._views) > 1
+        if fit.mismatch > change * (_MOST_UNEXPLAINED_IF_CORRECTED if corrected else _MOST_UNEXPLAINED):
+            return False
+        cost_mmhg = max(1.0, fit.size) * self._shift_mmhg(before, before.spectrum * fit.ratio)
+        return cost_mmhg > self._costly_mmhg * (0.6 if change > _LARGE_CHANGE else 1.0)
+
+    def _shift_mmhg(self, before: Pulse, after: Spectrum) -> float:
+        """The larger change of systolic pressure, as measured or as corrected."""
+        peaks = harmonics_of(before.duration_s).systolic_above_mean
+        return float(abs(peaks(after * self._views) - peaks(before.spectrum * self._views)).max())
+
+
+def _within(one: float, other: float, share: float) -> bool:
+    return math.isclose(one, other, rel_tol=share)
+
+
+def _patient_is_steady(before: Pulse, now: Pulse) -> bool:
+    same = _within(before.duration_s, now.duration_s, 0.06) and _within(before.mean, now.mean, 0.1)
+    return same and max(before.scatter, now.scatter) < 0.25
+
+
+def _looks_blocked(before: Pulse, now: Pulse) -> bool:
+    """A failing heart's pulse is small too, but it keeps its shape or takes the mean down with it."""
+    flattened = now.pulse_pressure < 0.5 * before.pulse_pressure and now.steepness < 0.7 * before.steepness
+    return flattened and now.mean > 0.8 * before.mean and now.duration_s < 1.25 * before.duration_s

@@ -1,0 +1,145 @@
+"""The pulse under the ringing: placement or beat subtraction (Habets 3.3), and what either leaves over.
+
+The beats that best match the response, ringing aside, are looked up in the capture. If the pulse is
+smooth where the response lies (placement), a parabola stands for it. If not, the mean of those
+beats is subtracted. How the beats differ from that is the disturbance that a fit has to expect.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import solve_toeplitz, toeplitz
+from scipy.ndimage import map_coordinates
+
+from monitord.core.samples import Samples
+from monitord.dsp.flush_test.segmentation import Mask
+
+_MOST_BEATS = 7
+_SEARCHED_S = 10.0
+_BEATS_APART_S = 0.25
+_LEAST_NOISE_MMHG = 0.1
+_BASELINE_MMHG = (100.0, 12.0, 5.0)
+"""How large the constant, linear and quadratic parts of the baseline may be."""
+_GAIN_DOUBT = 0.15
+_TIMING_DOUBT_S = 0.006
+_NOISE_ORDER = 8
+_PULSE_VARIANCE = 300.0
+_PULSE_MEMORY_S = 0.06
+_NOISE_VARIANCE = 0.25
+"""In mmHg squared. With the two before it, the Matern covariance of a pulse that has not been seen."""
+
+
+class Approach(StrEnum):
+    """The values end a test's reason."""
+
+    PLACEMENT = "on a smooth part of the beat"
+    SUBTRACTION = "with the pulse subtracted"
+
+
+@dataclass(frozen=True, slots=True)
+class Background:
+    approach: Approach
+    template: Samples
+    """To be subtracted from the response; zeros under placement."""
+    shapes: Samples
+    """Rows that may each be added to the template about once: baseline, gain and timing."""
+    leftovers: Samples
+    """A row per matching beat: what remains of it after the template and the shapes."""
+    covariance: Samples
+    """Of the response less the template and the ringing."""
+
+
+def unknown_background(size: int, rate_hz: float) -> Background:
+    """For a first guess, and where there is no clean beat: any smooth curve as lively as a pulse."""
+    lag_s = np.arange(size) / rate_hz
+    liveliness = _PULSE_VARIANCE * (1 + lag_s / _PULSE_MEMORY_S) * np.exp(-lag_s / _PULSE_MEMORY_S)
+    liveliness[0] += _NOISE_VARIANCE
+    shapes = _baseline(size)
+    covariance = toeplitz(liveliness) + shapes.T @ shapes
+    return Background(Approach.PLACEMENT, np.zeros(size), shapes, np.empty((0, size)), covariance)
+
+
+def match_background(
+    response: Samples, usable: Mask, ringing: Samples, pulse: Samples, release: int, rate_hz: float
+) -> Background:
+    """`ringing` has rows that span the ringing as far as it is known. `release` indexes `pulse`."""
+    size = len(response)
+    baseline = _baseline(size)
+    beats = _matching_beats(response, usable, np.vstack((ringing, baseline[:2])), pulse, release, rate_hz)
+    if len(beats) < 2:
+        return unknown_background(size, rate_hz)
+    averaged = max(2, (len(beats) + 1) // 2)
+    template = beats[:averaged].mean(axis=0)
+    template -= template.mean()
+    smooth = np.vstack((ringing, baseline))[:, usable]
+    placed, subtracted = (np.std(_without(wave[usable], smooth)) for wave in (response, response - template))
+    # The best of thousands of stretches matches some of the noise too.
+    if placed < 1.35 * subtracted:
+        approach, template, shapes = Approach.PLACEMENT, np.zeros(size), baseline
+        leftovers = _without(beats, shapes)
+    else:
+        timing = _TIMING_DOUBT_S * rate_hz * np.gradient(template)
+        approach, shapes = Approach.SUBTRACTION, np.vstack((baseline, _GAIN_DOUBT * template, timing))
+        leftovers = _without(beats - template, shapes)
+        # A beat lies closer to a mean that includes it than the beat under the response does.
+        leftovers[:averaged] *= np.sqrt((averaged + 1) / (averaged - 1))
+    covariance = _stationary_covariance(leftovers) + leftovers.T @ leftovers / len(beats) + shapes.T @ shapes
+    return Background(approach, template, shapes, leftovers, covariance)
+
+
+def _baseline(size: int) -> Samples:
+    return np.asarray((np.vander(np.linspace(-1, 1, size), 3, increasing=True) * _BASELINE_MMHG).T)
+
+
+def _without(waves: Samples, rows: Samples) -> Samples:
+    basis = np.linalg.qr(rows.T)[0]
+    return np.asarray(waves - waves @ basis @ basis.T)
+
+
+def _matching_beats(
+    response: Samples, usable: Mask, ignored: Samples, pulse: Samples, release: int, rate_hz: float
+) -> Samples:
+    """Stretches of `pulse`, best first, each aligned with the response to a fraction of a sample."""
+    size = len(response)
+    gaps = np.cumsum(np.append(0, np.isnan(pulse)))
+    starts = np.flatnonzero(gaps[size:] == gaps[:-size])
+    if len(starts) < 3:
+        return np.empty((0, size))
+    starts = starts[np.argsort(np.abs(starts - release), kind="stable")[: round(_SEARCHED_S * rate_hz)]]
+    differences = sliding_window_view(pulse, size)[starts] - np.where(usable, response, 0)
+    differences *= usable
+    explained = differences @ np.linalg.qr((ignored * usable).T)[0]
+    cost = np.full(len(pulse) + 1, np.inf)
+    cost[starts] = np.einsum("ij,ij->i", differences, differences) - (explained**2).sum(axis=1)
+    positions = _minima(cost, round(_BEATS_APART_S * rate_hz))
+    known = np.flatnonzero(np.isfinite(pulse))
+    filled = np.interp(np.arange(len(pulse)), known, pulse[known])
+    return np.asarray(map_coordinates(filled, [np.add.outer(positions, np.arange(size))], mode="nearest"))
+
+
+def _minima(cost: Samples, apart: int) -> Samples:
+    """The lowest local minima, no closer than `apart`, and none that is far worse than the second."""
+    inner = cost[1:-1]
+    dips = 1 + np.flatnonzero((inner <= cost[:-2]) & (inner < cost[2:]) & np.isfinite(cost[:-2] + cost[2:]))
+    chosen: list[int] = []
+    for dip in dips[np.argsort(cost[dips], kind="stable")].tolist():
+        if len(chosen) == _MOST_BEATS or (len(chosen) >= 2 and cost[dip] > 6 * cost[chosen[1]]):
+            break
+        if all(abs(dip - other) >= apart for other in chosen):
+            chosen.append(dip)
+    best = np.array(chosen, dtype=int)
+    before, at, after = cost[best - 1], cost[best], cost[best + 1]
+    return np.asarray(best + (before - after) / (2 * (before - 2 * at + after)))
+
+
+def _stationary_covariance(leftovers: Samples) -> Samples:
+    """From an autoregressive model of the leftovers, over a floor of white noise."""
+    size = leftovers.shape[1]
+    taper = np.sin(np.pi * (np.arange(size) + 0.5) / size)
+    power = (np.abs(np.fft.rfft(leftovers * taper, 2 * size)) ** 2).mean(axis=0) / (taper @ taper)
+    lags = np.fft.irfft(power + _LEAST_NOISE_MMHG**2)[: _NOISE_ORDER + 1]
+    weights = solve_toeplitz(lags[:-1], lags[1:])
+    spectrum = (lags[0] - weights @ lags[1:]) / np.abs(np.fft.rfft(np.append(1, -weights), 8 * size)) ** 2
+    return np.asarray(toeplitz(np.fft.irfft(spectrum)[:size]))

@@ -1,0 +1,90 @@
+"""Whether an estimate can be believed (Habets 3.6): against other estimators, the history and the parts."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import takewhile
+
+from monitord.core.events.flushes import Estimate, FlushCapture
+from monitord.core.terms import LineParameters
+from monitord.dsp.catheter.model import describe
+
+_FREQUENCY_RATIO = 1.1
+"""Two answers agree within this factor, and within a gap in damping."""
+_DAMPING_GAP = 0.06
+_RELATIVE_DAMPING_GAP = 0.2
+_REPEAT_DAMPING_GAP = 0.12
+"""Between two flushes, which differ more than two readings of one."""
+_RECALLED = 4
+"""How many earlier results a new one is held against."""
+_PARTS_FREQUENCY_RATIOS = (0.65, 1.6)
+_PARTS_DAMPING_GAP = 0.3
+
+
+@dataclass(frozen=True, slots=True)
+class Consensus:
+    estimates: tuple[Estimate, ...]
+    """As given, with a remark on each one that was dropped."""
+    witnesses: tuple[str, ...]
+    """The estimators that bear the model fit out. Empty if there are none, or if they are outvoted."""
+
+
+def find_consensus(estimates: Sequence[Estimate], fit: LineParameters) -> Consensus:
+    """The first estimate is the model fit; every other is of a different kind from it."""
+    judged, witnesses, dissenters = [estimates[0]], [], []
+    for estimate in estimates[1:]:
+        line, remark = estimate.parameters, estimate.remark
+        if line and not is_precise(line, 2):
+            remark = "dropped: too uncertain"
+        elif line and _agree(line, fit, max(_DAMPING_GAP, _RELATIVE_DAMPING_GAP * fit.damping)):
+            witnesses.append(estimate.method)
+        elif line:
+            remark = "dropped: an outlier"
+            dissenters.append(line)
+        judged.append(replace(estimate, remark=remark))
+    # Outliers scatter. Those that agree with each other are a rival answer.
+    rivals = max(
+        (sum(_agree(one, other, _DAMPING_GAP) for other in dissenters) for one in dissenters), default=0
+    )
+    return Consensus(tuple(judged), tuple(witnesses) if rivals <= len(witnesses) + 1 else ())
+
+
+def is_precise(line: LineParameters, slack: float = 1) -> bool:
+    return line.frequency_sd_hz < 0.05 * slack * line.natural_frequency_hz and line.damping_sd < slack * max(
+        0.05, 0.08 * line.damping
+    )
+
+
+def why_doubtful(line: LineParameters, capture: FlushCapture) -> str:
+    """Empty if the result is what was to be expected, or if it repeats one that was in doubt."""
+    if confirms(line, capture):
+        return ""
+    if capture.history:
+        last = capture.history[-1]
+        # Those before it count too, or the results could wander off in small steps.
+        recent = takewhile(
+            lambda each: _agree(each, last, _REPEAT_DAMPING_GAP), capture.history[: -_RECALLED - 1 : -1]
+        )
+        unlike = next((each for each in recent if not _agree(line, each, _REPEAT_DAMPING_GAP)), None)
+        return f"an earlier test gave {describe(unlike)}" if unlike else ""
+    return departure_from_parts(line, capture.expected)
+
+
+def confirms(line: LineParameters, capture: FlushCapture) -> bool:
+    return capture.unconfirmed is not None and _agree(line, capture.unconfirmed, _REPEAT_DAMPING_GAP)
+
+
+def departure_from_parts(line: LineParameters, expected: LineParameters | None) -> str:
+    """Dimensions predict a real line only roughly, so the margins are wide."""
+    if expected is None:
+        return ""
+    lowest, highest = _PARTS_FREQUENCY_RATIOS
+    ratio = line.natural_frequency_hz / expected.natural_frequency_hz
+    if ratio < lowest or line.damping > expected.damping + _PARTS_DAMPING_GAP:
+        return f"its components should give {describe(expected)}: look for air or a clot"
+    return f"its components should give {describe(expected)}: check their list" if ratio > highest else ""
+
+
+def _agree(one: LineParameters, other: LineParameters, damping_gap: float) -> bool:
+    apart = abs(math.log(one.natural_frequency_hz / other.natural_frequency_hz))
+    return apart <= math.log(_FREQUENCY_RATIO) and abs(one.damping - other.damping) <= damping_gap

@@ -1,0 +1,22 @@
+"""Reading a sampled curve between its samples, as the graphical methods need."""
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from monitord.core.samples import Samples
+
+FINE_RATE_HZ = 4000.0
+_DEGREE = 5
+
+
+def after_last_gap(wave: Samples) -> Samples:
+    """What follows the last clipped or missing sample."""
+    return wave[np.flatnonzero(np.isnan(wave)).max(initial=-1) + 1 :]
+
+
+def finely(wave: Samples, rate_hz: float) -> Samples:
+    """`wave` at `FINE_RATE_HZ`; empty if it is too short to interpolate."""
+    if len(wave) <= _DEGREE:
+        return np.empty(0)
+    spline = make_interp_spline(np.arange(len(wave)), wave, k=_DEGREE, check_finite=False)
+    return np.asarray(spline(np.arange(0, len(wave) - 1, rate_hz / FINE_RATE_HZ)))

@@ -1,0 +1,132 @@
+"""From a captured flush to its verdict and its corrector. Pure, so it may run in another process."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from monitord.config.correction import CorrectionSettings
+from monitord.core.events.flushes import Adequacy, Finding, FlushCapture, FlushTest
+from monitord.core.terms import LineParameters
+from monitord.dsp.catheter.model import SLOW_FILTER, WELL_DAMPED
+from monitord.dsp.correction.adequacy import MOST_HARM_MMHG, Assessment, assess_line, error_words
+from monitord.dsp.correction.chain import Chain
+from monitord.dsp.correction.pulse import MeasuredPulse
+from monitord.dsp.flush_test.identification import identify
+from monitord.dsp.flush_test.response import Response
+from monitord.dsp.flush_test.segmentation import Scene, read_scene
+
+_TOLERABLE_MMHG = 5.0
+"""For a line that flushing would not improve: one that is well damped, or behind a filter."""
+_ROUGHLY_TOLERABLE_MMHG = 7.0
+"""For a line that is not identified, whose error is itself a rough estimate."""
+_HIDDEN_FILTERS = (
+    LineParameters(SLOW_FILTER.cutoff_hz, 0.707),  # Butterworth
+    LineParameters(1.27 * SLOW_FILTER.cutoff_hz, 0.866),  # Bessel
+    LineParameters(SLOW_FILTER.cutoff_hz, 0.924),  # half a fourth-order Butterworth
+)
+_MOST_FILTER_LOSS_MMHG = 12.0
+"""A pulse that would have to be this much taller is too sharp to have passed the filter."""
+_AMPLE_BANDWIDTH_HZ = 20.0
+"""A line that passes this much is not tried on the pulse."""
+
+
+def examine(capture: FlushCapture, settings: CorrectionSettings) -> FlushTest:
+    scene = read_scene(capture)
+    found = identify(scene, capture)
+    test = FlushTest(
+        capture.line, capture.time_s, capture, found.finding, found.reason, found.parameters, found.estimates
+    )
+    response = found.response
+    if response is None:
+        return test
+    test = _with_fit(test, response)
+    match found.finding:
+        case Finding.IDENTIFIED:
+            return _assessed(test, scene, response, settings)
+        case Finding.FAST:
+            return _checked_against_pulse(test, scene, response)
+        case Finding.DAMPED:
+            return replace(test, adequacy=Adequacy.BEYOND_CORRECTION)
+        case _:
+            return test
+
+
+def _with_fit(test: FlushTest, response: Response) -> FlushTest:
+    fitted, rate_hz = response.fitted[response.start :], test.capture.rate_hz
+    positions = np.arange(0, len(fitted) - 1, response.rate_hz / rate_hz)
+    return replace(
+        test,
+        fit_start_s=test.time_s + response.first_s + response.start / response.rate_hz,
+        fit=tuple(np.interp(positions, np.arange(len(fitted)), fitted).tolist()),
+    )
+
+
+def _assessed(test: FlushTest, scene: Scene, response: Response, settings: CorrectionSettings) -> FlushTest:
+    assessment = assess_line(
+        response.line,
+        scene.unclipped_pulse,
+        scene.onsets,
+        scene.rate_hz,
+        settings,
+        test.capture.monitor_filter,
+    )
+    if assessment is None:
+        return replace(test, reason=f"{test.reason}; no whole, unclipped beat to try a correction on")
+    assessment = _tempered(assessment, scene, response, test.capture)
+    return replace(
+        test,
+        reason=f"{test.reason}; {assessment.reason}",
+        adequacy=assessment.adequacy,
+        systolic_error=assessment.systolic_error,
+        corrector=assessment.corrector,
+    )
+
+
+def _tempered(assessment: Assessment, scene: Scene, response: Response, capture: FlushCapture) -> Assessment:
+    """A monitor's filter looks much like a closing valve, and a correction must be safe either way."""
+    if assessment.adequacy is Adequacy.BEYOND_CORRECTION and response.line.damping > WELL_DAMPED:
+        return _left_as_measured(assessment.systolic_error)
+    if response.other_mode is None and not response.may_hide_filter:
+        return assessment
+    pulse = MeasuredPulse(scene.unclipped_pulse, scene.onsets, scene.rate_hz)
+    chains = [_whole_chain(response, capture)]
+    if response.may_hide_filter:
+        chains += [Chain(response.line, scene.rate_hz, further_stage=stage) for stage in _HIDDEN_FILTERS]
+    truths = np.array([pulse.true_systolic(chain) for chain in chains])
+    before, after = (pulse.systolic(each) - truths for each in (None, assessment.corrector))
+    harm = np.abs(after).mean(axis=1) - np.abs(before).mean(axis=1)
+    plausible = np.abs(truths - truths[0]).mean(axis=1) < _MOST_FILTER_LOSS_MMHG
+    if assessment.corrector and harm[plausible].max() <= MOST_HARM_MMHG:
+        return assessment
+    why = " in case the monitor filters the wave" if assessment.corrector and response.may_hide_filter else ""
+    return _left_as_measured(float(before[0].mean()), why)
+
+
+def _checked_against_pulse(test: FlushTest, scene: Scene, response: Response) -> FlushTest:
+    """A line that passes without parameters must still suit this pulse, as far as the fit can tell."""
+    pulse = MeasuredPulse(scene.unclipped_pulse, scene.onsets, scene.rate_hz)
+    if not pulse.beats or response.mode.bandwidth_hz > _AMPLE_BANDWIDTH_HZ or not response.carries_the_fall:
+        return replace(test, adequacy=Adequacy.ADEQUATE)
+    error = float(np.mean(pulse.systolic() - pulse.true_systolic(_whole_chain(response, test.capture))))
+    if abs(error) <= _ROUGHLY_TOLERABLE_MMHG:
+        return replace(test, adequacy=Adequacy.ADEQUATE, systolic_error=error)
+    reason = f"the line is not identified, and {_reads(error)}"
+    if error > 0 or response.other_mode or response.line.damping < 1:
+        return replace(test, finding=Finding.UNCLEAR, reason=reason)
+    return replace(
+        test, finding=Finding.DAMPED, reason=reason, adequacy=Adequacy.BEYOND_CORRECTION, systolic_error=error
+    )
+
+
+def _whole_chain(response: Response, capture: FlushCapture) -> Chain:
+    stage = LineParameters(*response.other_mode) if response.other_mode else None
+    return Chain(response.line, capture.rate_hz, capture.monitor_filter, further_stage=stage)
+
+
+def _left_as_measured(error: float, why: str = "") -> Assessment:
+    adequacy = Adequacy.ADEQUATE if abs(error) <= _TOLERABLE_MMHG else Adequacy.BEYOND_CORRECTION
+    return Assessment(adequacy, error, None, f"{_reads(error)}, and is left as measured{why}")
+
+
+def _reads(error: float) -> str:
+    return f"systolic reads about {error_words(error)}"

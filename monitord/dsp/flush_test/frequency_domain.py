@@ -1,0 +1,45 @@
+"""The frequency-domain method (Habets 3.5.2)."""
+
+import math
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from monitord.core.samples import Samples
+from monitord.dsp.flush_test.curves import FINE_RATE_HZ, after_last_gap, finely
+from monitord.dsp.flush_test.modes import Mode
+
+_THINNING = 4
+_RESOLUTION_HZ = 0.25
+_HIGHEST_DAMPING = 0.65
+
+
+def frequency_domain(wave: Samples, rate_hz: float) -> Mode | None:
+    """From the resonance peak in the spectrum, which a line has up to a damping of about 0.6.
+
+    From a zero crossing on, the ringing is an impulse response, whose inverse power is a parabola
+    in the squared frequency. That is fitted over the peak's upper half.
+    """
+    fine = finely(after_last_gap(wave), rate_hz)
+    crossings = np.flatnonzero(np.diff(fine > 0))
+    if not len(crossings):
+        return None
+    size = next_fast_len(round(FINE_RATE_HZ / _THINNING / _RESOLUTION_HZ), real=True)
+    power = np.abs(np.fft.rfft(fine[crossings[0] :: _THINNING], size)) ** 2
+    frequencies_hz = np.fft.rfftfreq(size, _THINNING / FINE_RATE_HZ)
+    # Weighted by frequency the spectrum peaks at the natural frequency, clear of a baseline's leak.
+    speed = np.where(frequencies_hz < rate_hz / 2, power * frequencies_hz**2, 0)
+    peak = int(speed.argmax())
+    weak = np.flatnonzero(speed <= 0.5 * speed[peak])
+    band = slice(weak[weak < peak].max(initial=0) + 1, weak[weak > peak].min(initial=peak))
+    if band.stop - band.start < 4:
+        return None
+    squares = (frequencies_hz[band] / frequencies_hz[peak]) ** 2
+    weights = power[band] / power[peak]
+    (bend, tilt, level), *_ = np.linalg.lstsq(np.vander(squares, 3) * weights[:, None], np.ones(len(squares)))
+    if bend <= 0 or level <= 0:
+        return None
+    squared_damping = 0.5 + tilt / (4 * math.sqrt(bend * level))
+    if not 0 < squared_damping < _HIGHEST_DAMPING**2:
+        return None
+    return Mode(float(frequencies_hz[peak] * (level / bend) ** 0.25), math.sqrt(squared_damping))

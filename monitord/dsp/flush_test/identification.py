@@ -1,0 +1,147 @@
+"""From a captured flush to what it says about the line. The first rule that applies decides."""
+
+from dataclasses import dataclass, replace
+
+from numpy.linalg import LinAlgError
+
+from monitord.core.events.flushes import Estimate, Finding, FlushCapture
+from monitord.core.terms import LineParameters
+from monitord.dsp.catheter.model import WELL_DAMPED, describe
+from monitord.dsp.flush_test.consensus import (
+    confirms,
+    departure_from_parts,
+    find_consensus,
+    is_precise,
+    why_doubtful,
+)
+from monitord.dsp.flush_test.estimators import estimate_all
+from monitord.dsp.flush_test.isolation import isolate_response
+from monitord.dsp.flush_test.lookalikes import GRADUAL, has_pulses_after, why_no_test
+from monitord.dsp.flush_test.modes import Mode
+from monitord.dsp.flush_test.response import Response
+from monitord.dsp.flush_test.segmentation import Scene
+
+_MOST_MISFIT = 0.25
+_MOST_STRAY = 0.05
+"""The RMS residual over the step, for a line that passes unidentified; and next for one called damped."""
+_MOST_SLUGGISH_STRAY = 0.1
+_UNINTERRUPTED_S = 0.4
+"""A response that the next flush cuts shorter than this can neither pass nor fail a line unidentified."""
+_HIGHEST_SHARE_OF_RATE = 0.3
+_SLOWEST_RINGING_HZ = 3.0
+"""Anything slower is the patient's doing."""
+_QUICK_DRAIN_S = 0.03
+_SLOWEST_CLOSING_S = 0.06
+_SLUGGISH_HZ = 6.0
+"""The bandwidth below which a line is called damped; and next, if its damping is over 1."""
+_OVERDAMPED_SLUGGISH_HZ = 8.5
+_FILTER_DAMPING = (0.6, 0.85)
+"""Around the 0.71 of a second-order Butterworth filter."""
+_SLOWEST_FILTER_HZ = 10.0
+_FAST_HZ = 24.0
+
+
+@dataclass(frozen=True, slots=True)
+class Identification:
+    finding: Finding
+    reason: str
+    response: Response | None = None
+    estimates: tuple[Estimate, ...] = ()
+    parameters: LineParameters | None = None
+    """Only where the estimators agree on them."""
+
+
+def identify(scene: Scene, capture: FlushCapture) -> Identification:
+    if not scene.step > 0:
+        return Identification(Finding.UNCLEAR, "the release is missing from the signal")
+    if reason := why_no_test(scene, capture.kind, capture.automatic):
+        return Identification(Finding.NOT_A_TEST, reason)
+    try:
+        response = isolate_response(scene, capture.monitor_filter)
+    except LinAlgError:
+        return Identification(Finding.UNCLEAR, "the signal is too wild to fit")
+    if response is None:
+        return Identification(Finding.UNCLEAR, "too much of the response is clipped or missing")
+    consensus = find_consensus(estimate_all(response), response.line)
+    flaw = _flaw(response, consensus.witnesses)
+    result = Identification(Finding.UNCLEAR, flaw, response, consensus.estimates)
+    if verdict := _without_parameters(scene, response, capture, flaw):
+        return replace(result, finding=verdict[0], reason=verdict[1])
+    line = response.line
+    if doubt := why_doubtful(line, capture):
+        reason = f"{describe(line)}, but {doubt}; a second test must confirm it"
+        return replace(result, finding=Finding.DOUBTFUL, reason=reason, parameters=line)
+    clauses = (
+        f"{_agreement(len(consensus.witnesses))}, {response.approach}",
+        "confirms the last test" if confirms(line, capture) else "",
+        departure_from_parts(line, capture.expected),
+    )
+    return replace(
+        result, finding=Finding.IDENTIFIED, reason="; ".join(filter(None, clauses)), parameters=line
+    )
+
+
+def _agreement(witnesses: int) -> str:
+    """Counted and not named, since a nurse reads this. The estimates themselves tell which they are."""
+    return f"the model fit agrees with {witnesses} other estimate{'s' * (witnesses > 1)}"
+
+
+def _flaw(response: Response, witnesses: tuple[str, ...]) -> str:
+    if response.misfit > _MOST_MISFIT:
+        return f"the model does not fit: it leaves {response.misfit:.0%} of the response"
+    if response.mode.frequency_hz < _SLOWEST_FILTER_HZ and not response.carries_the_fall:
+        return "the response is lost in the pulse"
+    if response.rings and response.drain_s > _SLOWEST_CLOSING_S + 0.4 / response.mode.frequency_hz:
+        return "the fall is too slow for the ringing that follows it"
+    if not is_precise(response.line):
+        return "the response does not pin the parameters down"
+    return "" if witnesses else "the estimators disagree"
+
+
+def _without_parameters(
+    scene: Scene, response: Response, capture: FlushCapture, flaw: str
+) -> tuple[Finding, str] | None:
+    """The finding, unless the line's parameters are known and are the line's own."""
+    mode = response.mode
+    uninterrupted = scene.stop - scene.corner > scene.count(_UNINTERRUPTED_S)
+    stray = response.stray_mmhg / scene.step
+    # The fitted model and the plain time of the fall must both say so.
+    sluggish = _is_sluggish(mode) and response.drain_s > _QUICK_DRAIN_S
+    if sluggish and uninterrupted and stray < _MOST_SLUGGISH_STRAY:
+        return (
+            Finding.DAMPED,
+            f"the line is overdamped: a flush takes {1000 * response.drain_s:.0f} ms to drain",
+        )
+    if not has_pulses_after(scene):
+        return Finding.NOT_A_TEST, "no pulses after the release"
+    if mode.frequency_hz < _SLOWEST_RINGING_HZ and response.drain_s > _QUICK_DRAIN_S:
+        return Finding.NOT_A_TEST, GRADUAL
+    if uninterrupted and stray < _MOST_STRAY and (reason := _why_fit_for_use(scene, response, capture, flaw)):
+        return Finding.FAST, reason
+    return (Finding.UNCLEAR, flaw) if flaw else None
+
+
+def _is_sluggish(mode: Mode) -> bool:
+    """The rounded fall of a cough passes for a damping of about 0.7, so more is asked."""
+    limit_hz = _OVERDAMPED_SLUGGISH_HZ if mode.damping > 1 else _SLUGGISH_HZ
+    return mode.damping > 0.85 and mode.bandwidth_hz < limit_hz
+
+
+def _why_fit_for_use(scene: Scene, response: Response, capture: FlushCapture, flaw: str) -> str:
+    mode = response.mode
+    quick = response.drain_s <= _QUICK_DRAIN_S
+    if _is_sluggish(mode) or not (quick or response.carries_the_fall):
+        return ""
+    if quick and mode.frequency_hz > _HIGHEST_SHARE_OF_RATE * scene.rate_hz and mode.damping < 1:
+        return f"the line is too fast to identify at {scene.rate_hz:g} samples a second"
+    like_a_filter = (
+        _FILTER_DAMPING[0] < mode.damping < _FILTER_DAMPING[1] and mode.frequency_hz > _SLOWEST_FILTER_HZ
+    )
+    if like_a_filter and capture.monitor_filter is None:
+        return f"well damped up to {mode.bandwidth_hz:.0f} Hz, by the line or by the monitor's filter"
+    if flaw and mode.damping > WELL_DAMPED and min(mode.bandwidth_hz, mode.frequency_hz) > _SLUGGISH_HZ:
+        return "well damped, with too little ringing to identify"
+    at_rest = mode.frequency_hz > _FAST_HZ or response.late_swing_mmhg < 0.03 * scene.step
+    if flaw and at_rest and quick:
+        return "the response is over too quickly to identify"
+    return ""

@@ -1,0 +1,75 @@
+"""The line's own response, set free from the pulse, the closing valve and the monitor's filter."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitord.core.samples import Samples
+from monitord.core.terms import LineParameters
+from monitord.dsp.flush_test.background import Approach
+from monitord.dsp.flush_test.modes import Mode
+
+RINGING_DAMPING = 0.65
+"""Above this a release has no undershoot to speak of."""
+
+_AT_REST_S = 0.07
+
+
+@dataclass(frozen=True, slots=True)
+class Response:
+    """Arrays begin at the first sample of the fall, `first_s` after the release, and are in mmHg."""
+
+    rate_hz: float
+    first_s: float
+    start: int
+    """From here on the valve is shut, and the model holds."""
+    approach: Approach
+    line: LineParameters
+    """What the model fit found."""
+    other_mode: Mode | None
+    """A second resonance or an undeclared filter, if the response shows one."""
+    free: Samples
+    """The measurement less everything but the line's mode. NaN marks a clipped or missing sample."""
+    baseline: Samples
+    """The parabola that was taken from `free`."""
+    fitted: Samples
+    """The whole model, pulse included."""
+    residual: Samples
+    leftovers: Samples
+    """Rows of disturbance like that in `free`."""
+    may_hide_filter: bool
+    """True unless the response rules out an undeclared filter as slow as monitors commonly apply."""
+    drain_s: float
+    """How long the fall takes from a tenth to four fifths of the step, with the pulse taken away."""
+    carries_the_fall: bool
+    """False if the line's mode is too small to be what the release set off."""
+
+    @property
+    def mode(self) -> Mode:
+        return Mode(self.line.natural_frequency_hz, self.line.damping)
+
+    @property
+    def rings(self) -> bool:
+        return self.line.damping < RINGING_DAMPING
+
+    @property
+    def settled(self) -> int:
+        """Where nothing of the line's response is left."""
+        return self.start + round((0.04 + 5 * self.mode.decay_s) * self.rate_hz)
+
+    @property
+    def misfit(self) -> float:
+        """The residual over the response, both as RMS, while the response lasts."""
+        span = slice(self.start, self.start + max(6, round(3 * self.mode.decay_s * self.rate_hz)))
+        return math.sqrt(np.nansum(self.residual[span] ** 2) / (np.nansum(self.free[span] ** 2) + 1e-9))
+
+    @property
+    def stray_mmhg(self) -> float:
+        """The RMS residual."""
+        return math.sqrt(np.nanmean(self.residual[self.start :] ** 2))
+
+    @property
+    def late_swing_mmhg(self) -> float:
+        """The most that the line still swings when a fast one would have come to rest."""
+        return float(np.fmax.reduce(np.abs(self.free[round(_AT_REST_S * self.rate_hz) :]), initial=0))

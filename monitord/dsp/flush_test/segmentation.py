@@ -1,0 +1,151 @@
+"""A captured flush taken apart: the plateau, the fall, what is clipped, and the patient's own beats."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitord.core.events.flushes import FlushCapture
+from monitord.core.samples import Samples
+
+Mask = NDArray[np.bool_]
+
+RESPONSE_S = 0.6
+"""The longest stretch after a release that is fitted."""
+_RINGING_S = 0.4
+_BEAT_S = (0.2, 2.6)
+_RAIL_MMHG = 1.0
+"""A sample this near to the end of the monitor's range may be clipped."""
+_HIGHEST_LOWER_RAIL_MMHG = 25.0
+
+
+@dataclass(frozen=True, slots=True)
+class Scene:
+    """Positions are indices into `samples`; pressures are mmHg."""
+
+    samples: Samples
+    rate_hz: float
+    opened: int
+    corner: int
+    """The last sample of the plateau."""
+    stop: int
+    """Where the response ends: after `RESPONSE_S`, or earlier at another flush or the capture's end."""
+    plateau: float
+    level: float
+    """The pressure that the line returned to."""
+    clipped: Mask
+    onsets: tuple[int, ...]
+    pulse: Samples
+    """The samples, with NaN over all but the beats that resemble those after the flush."""
+
+    @property
+    def step(self) -> float:
+        return self.plateau - self.level
+
+    @property
+    def unclipped_pulse(self) -> Samples:
+        return np.where(self.clipped, np.nan, self.pulse)
+
+    @property
+    def drain_s(self) -> float:
+        """How long the fall takes from a tenth to four fifths of the step."""
+        drained = self.samples[self.corner : self.stop] < self.level + 0.2 * self.step
+        return (int(drained.argmax()) if drained.any() else len(drained)) / self.rate_hz
+
+    def count(self, duration_s: float) -> int:
+        return round(duration_s * self.rate_hz)
+
+
+def read_scene(capture: FlushCapture) -> Scene:
+    samples, rate_hz = np.array(capture.samples, dtype=float), capture.rate_hz
+
+    def index(time_s: float) -> int:
+        return min(max(0, round((time_s - capture.first_sample_s) * rate_hz)), len(samples) - 1)
+
+    opened, release = index(capture.opened_s), index(capture.time_s)
+    plateau = _median(samples[max(opened, release - round(0.15 * rate_hz)) : release + 1])
+    stop = _next_flush(samples, release, plateau, rate_hz)
+    level = _median(samples[min(release + round(0.1 * rate_hz), (release + stop) // 2) : stop])
+    clipped = _clipped(samples, release, stop, plateau - level, rate_hz)
+    onsets = tuple(sorted(index(onset_s) for onset_s in capture.onsets_s))
+    disturbed = (opened - round(0.05 * rate_hz), release + round(_RINGING_S * rate_hz))
+    pulse = _own_beats(samples, onsets, disturbed, plateau, rate_hz)
+    return Scene(samples, rate_hz, opened, release, stop, plateau, level, clipped, onsets, pulse)
+
+
+def _median(wave: Samples) -> float:
+    known = wave[np.isfinite(wave)]
+    return float(np.median(known)) if len(known) else np.nan
+
+
+def _next_flush(samples: Samples, release: int, plateau: float, rate_hz: float) -> int:
+    """Shortly before the pressure is back at the plateau for longer than a rebound or a systole lasts."""
+    first, held = release + round(0.1 * rate_hz), round(0.25 * rate_hz)
+    stop = min(len(samples), release + round(RESPONSE_S * rate_hz))
+    high = np.cumsum(np.append(False, samples[first : stop + held] > 0.88 * plateau))
+    back = np.flatnonzero(high[held:] - high[:-held] == held)
+    return min(stop, first + int(back[0]) - round(0.05 * rate_hz)) if len(back) else stop
+
+
+def _clipped(samples: Samples, release: int, stop: int, step: float, rate_hz: float) -> Mask:
+    """Samples at a rail. One sample cannot show that it is clipped, so a deep trough's lowest always is."""
+    clipped = np.zeros(len(samples), dtype=bool)
+    response = samples[release:stop]
+    if not np.isfinite(response).any():
+        return clipped
+    highest, lowest = np.nanmax(samples), np.nanmin(response)
+    plateau_end = samples[max(0, release - round(0.3 * rate_hz)) : release + 1]
+    if (plateau_end > highest - 0.1).sum() > 0.04 * rate_hz:
+        clipped |= samples > highest - _RAIL_MMHG
+    elif np.ptp(plateau_end[: len(plateau_end) * 3 // 4]) < _RAIL_MMHG:
+        # Resampling makes a rail overshoot at its ends.
+        clipped |= samples > plateau_end[0] - _RAIL_MMHG
+    deep = lowest < min(_HIGHEST_LOWER_RAIL_MMHG, _median(response) - 10)
+    if deep or (response == lowest).sum() > max(2, 0.012 * rate_hz):
+        clipped[release:stop] |= response < lowest + _rail_depth(response, lowest, step)
+    return clipped
+
+
+def _rail_depth(response: Samples, lowest: float, step: float) -> float:
+    """A rail that was resampled ripples: its trough has two bottoms or more."""
+    band = 0.08 * step
+    bottom = int(np.nanargmin(response))
+    outside = np.flatnonzero(~(response < lowest + band))
+    first = outside[outside < bottom].max(initial=-1) + 1
+    trough = response[first : outside[outside > bottom].min(initial=len(response))]
+    ridge = np.minimum(
+        trough - np.minimum.accumulate(trough), trough - np.minimum.accumulate(trough[::-1])[::-1]
+    )
+    ripples = ridge.max(initial=0) > 2 * _RAIL_MMHG and lowest + 3 * band < _median(response)
+    return band if ripples else _RAIL_MMHG
+
+
+def _own_beats(
+    samples: Samples, onsets: tuple[int, ...], disturbed: tuple[int, int], plateau: float, rate_hz: float
+) -> Samples:
+    """The flush may have changed the line, so the beats after it set the standard."""
+    pulse = np.full(len(samples), np.nan)
+    beats = [
+        (start, stop, float(samples[start:stop].min()), float(samples[start:stop].max()))
+        for start, stop in pairwise(onsets)
+        if _BEAT_S[0] <= (stop - start) / rate_hz <= _BEAT_S[1]
+        and (stop <= disturbed[0] or start >= disturbed[1] - 0.15 * rate_hz)
+        and np.isfinite(samples[start:stop]).all()
+    ]
+    standard = [beat for beat in beats if beat[0] > disturbed[0]] or beats
+    if not standard:
+        return pulse
+    low = float(np.median([beat[2] for beat in standard]))
+    # Neither a dicrotic wave that was taken for a beat, nor a beat that ends in the next flush.
+    peaks = [beat[3] for beat in standard if beat[3] < 0.9 * plateau] or [beat[3] for beat in standard]
+    high = sorted(peaks)[len(peaks) // 2]
+    tolerance = 0.4 * (high - low) + 5
+    for start, stop, lowest, highest in beats:
+        damped_before = start < disturbed[0] and highest < high - tolerance
+        if abs(lowest - low) < tolerance and highest < high + tolerance and not damped_before:
+            lead = max(0, start - round(0.16 * rate_hz))
+            pulse[lead:stop] = samples[lead:stop]
+    pulse[max(0, disturbed[0]) : disturbed[1]] = np.nan
+    pulse[np.abs(pulse - (low + high) / 2) > (high - low) / 2 + tolerance] = np.nan
+    return pulse

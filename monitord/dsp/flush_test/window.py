@@ -1,0 +1,86 @@
+"""The stretch after a release that is fitted, and where in it a fit may begin."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitord.core.samples import Samples
+from monitord.core.terms import MonitorFilter
+from monitord.dsp.flush_test.background import Background, match_background
+from monitord.dsp.flush_test.model_fit import Fit, ModelFitter
+from monitord.dsp.flush_test.modes import filter_responses
+from monitord.dsp.flush_test.segmentation import Mask, Scene
+
+_WORKING_RATE_HZ = 250.0
+"""Faster signals are averaged down to no less than this, which leaves every pole where it is."""
+_CLOSING_S = 0.04
+_LATEST_START_S = 0.1
+_MOST_STARTS = 8
+_LEAST_USABLE_S = 0.07
+_ANY_SIZE_MMHG = 3000.0
+_NONLINEARITY = 0.02
+"""The share of a swing by which a real line may depart from the model."""
+
+
+class Window:
+    """A response at the working rate, and what is known of it before any fit."""
+
+    def __init__(self, scene: Scene, monitor_filter: MonitorFilter | None) -> None:
+        factor = max(1, int(scene.rate_hz // _WORKING_RATE_HZ))
+        span = slice(scene.corner + 1, scene.stop)
+        self.rate_hz = scene.rate_hz / factor
+        self.first_s = (factor + 1) / 2 / scene.rate_hz
+        self.measured = _averaged(scene.samples[span], factor)
+        self.wave = _averaged(np.where(scene.clipped[span], np.nan, scene.samples[span]), factor)
+        self.filter_rows = filter_responses(monitor_filter, np.arange(len(self.wave)) / self.rate_hz)
+        self.scene = scene
+        self._pulse = _averaged(scene.pulse, factor)
+        self._release = span.start // factor
+
+    def shorten(self, duration_s: float) -> None:
+        size = round(duration_s * self.rate_hz)
+        self.measured, self.wave = self.measured[:size], self.wave[:size]
+        self.filter_rows = self.filter_rows[:, :size]
+
+    def has_enough(self) -> bool:
+        late = self._possible_starts() >= _LATEST_START_S * self.rate_hz + 1
+        return bool(late.sum() > _LEAST_USABLE_S * self.rate_hz)
+
+    def starts(self, early: bool) -> list[int]:
+        """Up to where the slowest valve has shut and the fall has all but ended.
+
+        Only a line that does not ring needs the fall itself; a fit that begins `early` risks the valve in it.
+        """
+        fallen = int(np.argmax(~(self.wave > self.scene.level + 0.2 * self.scene.step)))
+        last = max(round(_CLOSING_S * self.rate_hz), fallen + round(0.02 * self.rate_hz))
+        last = min(last, round(_LATEST_START_S * self.rate_hz))
+        first = 0 if early else min(fallen, round(_CLOSING_S * self.rate_hz))
+        possible, wanted = self._possible_starts(), np.linspace(first, last, _MOST_STARTS).round()
+        return sorted(set(possible[np.searchsorted(possible, wanted)].tolist()))
+
+    def usable(self, start: int) -> Mask:
+        return np.isfinite(self.wave) & (np.arange(len(self.wave)) >= start)
+
+    def background(self, fit: Fit, start: int) -> Background:
+        ringing = np.vstack((fit.tangents[:, : len(self.wave)], self.filter_rows))
+        return match_background(
+            self.wave, self.usable(start), ringing, self._pulse, self._release, self.rate_hz
+        )
+
+    def fitter(self, background: Background, inexact: Fit | None = None) -> ModelFitter:
+        """A declared filter's own responses are a disturbance of known shape and any size.
+
+        Real lines are not quite linear. Where `inexact` showed that, large swings are trusted less.
+        """
+        covariance = background.covariance + _ANY_SIZE_MMHG**2 * self.filter_rows.T @ self.filter_rows
+        if inexact:
+            envelope = np.maximum.accumulate(np.abs(inexact.curves.sum(axis=0))[::-1])[::-1]
+            covariance += np.diag((_NONLINEARITY * envelope) ** 2)
+        return ModelFitter(self.wave - background.template, np.isfinite(self.wave), covariance, self.rate_hz)
+
+    def _possible_starts(self) -> NDArray[np.intp]:
+        """A sample or two before a clipped stretch would let a fleeting mode do as it likes within it."""
+        return np.flatnonzero(np.isfinite(self.wave[:-2] + self.wave[2:]))
+
+
+def _averaged(wave: Samples, factor: int) -> Samples:
+    return np.asarray(wave[: len(wave) - len(wave) % factor].reshape(-1, factor).mean(axis=1))

@@ -1,0 +1,45 @@
+"""From chosen beats to the end pressure and the time constant of their decay."""
+
+import math
+
+import numpy as np
+
+from monitord.core.samples import Samples
+from monitord.dsp.hemodynamics.intervals import Cycle, free_decay
+from monitord.dsp.hemodynamics.kalman import Decay, DecayFilter
+
+_STEP_S = 0.02
+"""The mean of an exponential over equal steps is the same exponential, with less noise."""
+_SHORTEST_DECAY_S = 0.14
+_LEAST_NOISE_MMHG = 0.1
+_FIRST_NOISE_MMHG = 0.2
+
+
+class DecayEstimator:
+    def __init__(self, rate_hz: float) -> None:
+        self._step = round(_STEP_S * rate_hz)
+        self._step_s = self._step / rate_hz
+        self._average = np.full(self._step, 1 / self._step)
+        self._filter = DecayFilter(self._step_s)
+        self._noise_variance = _FIRST_NOISE_MMHG**2
+        self._beats = 0
+
+    def add(self, now_s: float, wave: Samples) -> None:
+        count = len(wave) // self._step
+        pressures = (wave[: count * self._step].reshape(count, self._step) @ self._average).tolist()
+        interval = free_decay(Cycle(pressures, self._step_s, 5 * math.sqrt(self._noise_variance)))
+        if len(interval) * self._step_s < _SHORTEST_DECAY_S:
+            return
+        decay = pressures[interval.start : interval.stop]
+        self._beats += 1
+        self._noise_variance += max(0.1, 1 / (self._beats + 1)) * (_noise_of(decay) - self._noise_variance)
+        self._filter.add(now_s, decay, self._noise_variance)
+
+    def converged(self, now_s: float) -> Decay | None:
+        return self._filter.converged(now_s)
+
+
+def _noise_of(decay: list[float]) -> float:
+    """Third differences hold 20 times the variance of white noise, and next to nothing of a smooth curve."""
+    thirds = [d - a + 3 * (b - c) for a, b, c, d in zip(decay, decay[1:], decay[2:], decay[3:], strict=False)]
+    return max(_LEAST_NOISE_MMHG**2, math.hypot(*thirds) ** 2 / (20 * len(thirds)))

@@ -1,0 +1,122 @@
+"""Validation of each corrected beat against the running beat model (Hoeksel, table 1).
+
+The paper's ranges and boundaries are those of 30 surgical patients, and reject pulmonary hypertension
+and fibrillation. Here the ranges are what a body can do, each boundary grows with this patient's own
+variation, and a beat out of rhythm is allowed the pressures that go with it.
+"""
+
+from array import array
+from bisect import bisect
+from operator import sub
+
+import numpy as np
+
+from monitord.core.events.vitals import BeatFault
+from monitord.dsp.respiration.features import Features
+
+_MODEL_WEIGHT = 0.1
+_LEAST_BOUNDARIES = Features(2.5, 3.5, 3.0, 4.0, 4.0, 100.0, 0.12, 0.12, 0.5)
+_USUAL_SHARE = 0.8
+"""A boundary is `_BOUNDARY_FACTOR` times this quantile of the patient's own deviations."""
+_BOUNDARY_FACTOR = 2.5
+_HISTORY_S = 80.0
+_PROBATION_S = 20.0
+"""Beats widen the boundaries only at this age, so that an artifact cannot excuse itself."""
+_LEARNING_S = 12.0
+_REVIEW_S = 10.0
+_GROSS = 2.0
+"""A beat this many boundaries away makes the next ones suspect too."""
+_BEATS_TO_RECOVER = 2
+_MOST_BEATS_TO_RECOVER = 5
+_BEATS_TO_PERSIST = 4
+_NOISE_TO_PERSIST_S = 60.0
+_MOST_NOISE_SHARE = 0.2
+
+
+def _moved(model: Features, beat: Features, weight: float) -> Features:
+    return Features._make([old + weight * (new - old) for old, new in zip(model, beat, strict=True)])
+
+
+class BeatModel:
+    def __init__(self) -> None:
+        self._model: Features | None = None
+        self._boundaries = _LEAST_BOUNDARIES
+        self._times_s: list[float] = []
+        self._deviations = array("d")
+        self._first_s = self._reviewed_s = self._noisy_s = 0.0
+        self._challenger: Features | None = None
+        self._challenges = 0
+        self._recovering = 0
+
+    def judge(self, beat: Features, duration_s: float, now_s: float, slack: float) -> BeatFault | None:
+        """`slack` is the swing, in mmHg, that the beat may still hold."""
+        if beat.noise > _MOST_NOISE_SHARE * beat.up + _LEAST_BOUNDARIES.noise:
+            self._recovering = max(self._recovering, _BEATS_TO_RECOVER)
+            return BeatFault.NOISE
+        if self._model is None:
+            self._model, self._first_s = beat, now_s
+        model = self._model
+        noisy = beat.noise > 2 * model.noise + _LEAST_BOUNDARIES.noise
+        self._noisy_s = self._noisy_s + duration_s if noisy else 0.0
+        if 0 < self._noisy_s < _NOISE_TO_PERSIST_S:
+            self._recovering = max(self._recovering, _BEATS_TO_RECOVER)
+            return BeatFault.NOISE
+        self._remember(now_s, model, beat)
+        if now_s - self._first_s < _LEARNING_S:
+            self._model = _moved(model, beat, max(_MODEL_WEIGHT, 1 / len(self._times_s)))
+            return None
+        return None if self._admits(model, beat, duration_s, slack) else BeatFault.UNLIKE_MODEL
+
+    def _admits(self, model: Features, beat: Features, duration_s: float, slack: float) -> bool:
+        excess = self._excess(model, beat, slack + self._rhythm_slack(model, beat, duration_s))
+        if excess <= 1:
+            self._model, self._challenger = _moved(model, beat, _MODEL_WEIGHT), None
+            self._recovering -= 1
+            return self._recovering < 0
+        if self._challenger and self._excess(self._challenger, beat, slack) <= 1:
+            self._challenges += 1
+            self._challenger = _moved(self._challenger, beat, 1 / self._challenges)
+        else:
+            self._challenger, self._challenges = beat, 1
+            if excess > _GROSS:
+                # The longer the chaos, the more likely that a few beats agree by chance.
+                self._recovering = min(_MOST_BEATS_TO_RECOVER, max(self._recovering + 1, _BEATS_TO_RECOVER))
+        if self._challenges < max(_BEATS_TO_PERSIST, self._recovering + 2):
+            return False
+        self._model, self._challenger, self._recovering = self._challenger, None, 0
+        return True
+
+    def _rhythm_slack(self, model: Features, beat: Features, duration_s: float) -> float:
+        """The timing features reject nothing: an early or late beat truly has other pressures."""
+        # A peak that moves changes the period or the fall time. A beat that comes early changes both.
+        early_s = min(abs(beat.period_s - model.period_s), abs(beat.fall_s - model.fall_s))
+        off_s = max(early_s, abs(duration_s - model.period_s))
+        if off_s < _LEAST_BOUNDARIES.period_s:
+            return 0.0
+        return 0.4 * model.up * min(0.5, off_s / model.period_s)
+
+    def _excess(self, model: Features, beat: Features, slack: float) -> float:
+        """The largest deviation as a share of its boundary."""
+        bounds = self._boundaries
+        return max(
+            abs(beat.mean - model.mean) / (bounds.mean + slack),
+            abs(beat.systolic - model.systolic) / (bounds.systolic + slack),
+            abs(beat.diastolic - model.diastolic) / (bounds.diastolic + slack),
+            abs(beat.up - model.up) / (bounds.up + slack),
+            abs(beat.down - model.down) / (bounds.down + slack),
+            abs(beat.dp_dt - model.dp_dt) / (max(bounds.dp_dt, 0.4 * model.dp_dt) + 10 * slack),
+        )
+
+    def _remember(self, now_s: float, model: Features, beat: Features) -> None:
+        times_s, width = self._times_s, len(beat)
+        times_s.append(now_s)
+        self._deviations.extend(map(sub, beat, model))
+        if now_s - self._reviewed_s < _REVIEW_S and now_s - self._first_s > _LEARNING_S:
+            return
+        self._reviewed_s = now_s
+        old = bisect(times_s, now_s - _HISTORY_S)
+        del times_s[:old], self._deviations[: old * width]
+        count = bisect(times_s, max(now_s - _PROBATION_S, times_s[0] + _LEARNING_S))
+        seasoned = np.abs(self._deviations[: count * width]).reshape(count, width)
+        usual = np.sort(seasoned, axis=0)[int(_USUAL_SHARE * count)]
+        self._boundaries = Features(*np.maximum(_BOUNDARY_FACTOR * usual, _LEAST_BOUNDARIES).tolist())

@@ -1,0 +1,1 @@
+"""What raises an alarm at a bed, and what becomes of it."""

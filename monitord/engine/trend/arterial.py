@@ -1,0 +1,66 @@
+"""What is learnt from the beats of an arterial line: diastolic decay and pulse pressure variation."""
+
+from collections import deque
+from dataclasses import replace
+
+from monitord.core.events.vitals import Beat, Trend
+from monitord.core.samples import Samples
+from monitord.core.terms import EPOCH_S
+from monitord.dsp.hemodynamics.decay import DecayEstimator
+from monitord.dsp.hemodynamics.end_expiration import end_expiratory_beats
+from monitord.dsp.hemodynamics.pulse_pressure_variation import pulse_pressure_variation
+from monitord.engine.trend.breathing import BreathingFinder
+
+_SEARCH_S = 18.0
+_STEADY_UNREST = 0.45
+_STILL_MMHG = 1.0
+_STILL_CHOICE_S = 2.5
+_UNKNOWN_BREATH_S = 5.0
+
+
+class ArterialBeats:
+    def __init__(self, finder: BreathingFinder, rate_hz: float) -> None:
+        self._finder = finder
+        self._decay = DecayEstimator(rate_hz)
+        self._breath_s: float | None = None
+        self._beats: deque[Beat] = deque(maxlen=128)
+        self._means: list[float] = []
+        self._waves: list[Samples] = []
+        self._gathered_s = 0.0
+
+    def add(self, beat: Beat, wave: Samples) -> Beat:
+        self._beats.append(beat)
+        if beat.fault:
+            self._means, self._waves, self._gathered_s = [], [], 0.0
+            return beat
+        end_s = beat.time_s + beat.duration_s
+        self._finder.add_pressure(beat.time_s, beat.measured.systolic)
+        self._finder.add_interval(beat.time_s, beat.duration_s)
+        if end_s - self._finder.searched_s >= _SEARCH_S:
+            found = self._finder.search(end_s)
+            self._breath_s = found.period_s if found and found.unrest < _STEADY_UNREST else None
+        self._means.append(beat.shown.mean)
+        self._waves.append(wave.copy())
+        self._gathered_s += beat.duration_s
+        if self._gathered_s >= _STILL_CHOICE_S and len(self._means) >= 3 and self._holds_a_pause():
+            for index in end_expiratory_beats(self._means):
+                self._decay.add(end_s, self._waves[index])
+            self._means, self._waves, self._gathered_s = self._means[-2:], self._waves[-2:], 0.0
+        return beat
+
+    def _holds_a_pause(self) -> bool:
+        """A whole breath does, and so does any stretch of a pressure that breathing does not move."""
+        if self._breath_s:
+            return self._gathered_s >= self._breath_s
+        return self._gathered_s >= _UNKNOWN_BREATH_S or max(self._means) - min(self._means) < _STILL_MMHG
+
+    @staticmethod
+    def countable(beats: list[Beat]) -> list[bool]:
+        return [beat.valid for beat in beats]
+
+    def complete(self, trend: Trend, valid: list[Beat]) -> Trend:
+        """Add to a valid epoch."""
+        ppv = pulse_pressure_variation(self._beats, self._breath_s) if self._breath_s else None
+        if decay := self._decay.converged(trend.time_s + EPOCH_S):
+            return replace(trend, ppv=ppv, **decay._asdict())
+        return trend if ppv is None else replace(trend, ppv=ppv)

@@ -1,0 +1,65 @@
+"""The five-second trend of one line."""
+
+import math
+from collections import Counter
+from itertools import compress
+
+from monitord.config.beds import LineSettings
+from monitord.core.events.vitals import Beat, Pressures, Trend, average
+from monitord.core.samples import History, Samples
+from monitord.core.terms import LineKind
+from monitord.engine.trend.arterial import ArterialBeats
+from monitord.engine.trend.breathing import BreathingFinder
+from monitord.engine.trend.pulmonary import PulmonaryBeats
+
+_LEAST_VALID_BEATS = 2
+
+
+def _without_line_correction(beat: Beat, before: Pressures) -> Pressures:
+    """The measured pressures, less the ventilator's swing if that was removed from `before`."""
+    measured, shown = beat.measured, beat.shown
+    # Subtracted first, so that without a swing the result is the measured one to the bit.
+    return Pressures(
+        measured.systolic + (shown.systolic - before.systolic),
+        measured.diastolic + (shown.diastolic - before.diastolic),
+        measured.mean + (shown.mean - before.mean),
+    )
+
+
+class TrendKeeper:
+    def __init__(self, settings: LineSettings, rate_hz: float, respiration: History | None) -> None:
+        self._line = settings.name
+        finder = BreathingFinder(settings.ventilation, respiration)
+        self._stage: PulmonaryBeats | ArterialBeats = (
+            PulmonaryBeats if settings.kind is LineKind.PULMONARY else ArterialBeats
+        )(finder, rate_hz)
+        self._beats: list[tuple[Beat, Pressures]] = []
+
+    def add(self, beat: Beat, wave: Samples) -> Beat:
+        """Take in a beat with its line-corrected cycle, and return the beat as it is to be reported."""
+        reported = self._stage.add(beat, wave)
+        self._beats.append((reported, beat.shown))
+        return reported
+
+    def close_epoch(self, start_s: float, level: float = math.nan) -> Trend:
+        """`level` is the mean of the measured signal, which can explain an epoch without beats."""
+        entries, self._beats = self._beats, []
+        beats = [beat for beat, _ in entries]
+        counted = list(compress(entries, self._stage.countable(beats)))
+        valid = [beat for beat, _ in counted]
+        if len(valid) < _LEAST_VALID_BEATS:
+            return Trend(self._line, start_s, reason=self._why_invalid(beats, level))
+        corrected = all(beat.corrected for beat in valid)
+        if corrected or not any(beat.corrected for beat in valid):
+            shown = average([beat.shown for beat in valid])
+        else:
+            shown = average([_without_line_correction(beat, before) for beat, before in counted])
+        measured = average([beat.measured for beat in valid])
+        heart_rate = 60 * len(valid) / sum(beat.duration_s for beat in valid)
+        return self._stage.complete(Trend(self._line, start_s, shown, measured, heart_rate, corrected), valid)
+
+    def _why_invalid(self, beats: list[Beat], level: float) -> str:
+        if isinstance(self._stage, PulmonaryBeats) and (fault := self._stage.misplacement(beats, level)):
+            return fault
+        faults = Counter(beat.fault for beat in beats if beat.fault)
+        return faults.most_common(1)[0][0] if faults else "too_few_beats"

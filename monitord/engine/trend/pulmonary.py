@@ -1,0 +1,121 @@
+"""What is done to each beat of a pulmonary line: respiratory correction, then validation."""
+
+import math
+from dataclasses import replace
+
+from monitord.core.events.vitals import Beat, BeatFault, Pressures, Trend, Ventilation, average
+from monitord.core.samples import Samples
+from monitord.dsp.quality.pulmonary_validation import BeatModel
+from monitord.dsp.quality.tip_position import TipWatch
+from monitord.dsp.respiration.features import Outline, Swing, corrected_features, outline
+from monitord.dsp.respiration.lock import SwingLock
+from monitord.dsp.respiration.rate import WINDOW_S
+from monitord.engine.trend.breathing import BreathingFinder
+
+_SEARCH_S = 3.5
+_SETTLED_SEARCH_S = 10.0
+_SLACK_S = 60.0
+"""After a correction ends, the beat model takes this long to learn the swing as normal."""
+_WHOLE = (None, BeatFault.LEARNING, BeatFault.NOISE, BeatFault.SUDDEN_CHANGE, BeatFault.SHAPE)
+_ARTIFACTS = frozenset(BeatFault) - {BeatFault.LEARNING, BeatFault.GAP}
+_ARTIFACT_RUN = 3
+
+
+def _shifted(pressures: Pressures, swing: Swing, sign: int) -> Pressures:
+    return Pressures(
+        pressures.systolic + sign * swing.systolic,
+        pressures.diastolic + sign * swing.diastolic,
+        pressures.mean + sign * swing.mean,
+    )
+
+
+class PulmonaryBeats:
+    def __init__(self, finder: BreathingFinder, rate_hz: float) -> None:
+        self._finder = finder
+        self._rate_hz = rate_hz
+        self._lock = SwingLock()
+        self._model = BeatModel()
+        self._tip = TipWatch()
+        self._before: tuple[Outline, Swing] | None = None
+        self._second_half = (0.0, 0)
+        self._first_s = math.inf
+        self._corrected_s = -math.inf
+        self._slack = 0.0
+
+    def add(self, beat: Beat, wave: Samples) -> Beat:
+        if beat.fault not in _WHOLE:
+            return beat
+        found = outline(beat, wave, self._rate_hz)
+        self._first_s = min(self._first_s, beat.time_s)
+        if self._before and found.onset_s - self._before[0].end_s > 0.01:
+            self._before = None
+        trusted = self._tip.fault is None
+        swing = self._lock.follow(found, trusted)
+        if trusted:
+            self._look_for_breathing(found, wave)
+        fault = self._judge(beat, found, swing)
+        if swing is None:
+            return beat if fault is beat.fault else replace(beat, fault=fault)
+        shown = _shifted(beat.shown, swing, -1)
+        at_rest = None if fault else _shifted(shown, self._lock.at_end_expiration, 1)
+        return replace(beat, shown=shown, fault=fault, end_expiratory=at_rest)
+
+    @staticmethod
+    def countable(beats: list[Beat]) -> list[bool]:
+        """The beat before a run of artifact is likely touched by it, which only hindsight can tell."""
+        spoilt = [beat.fault in _ARTIFACTS for beat in beats]
+        return [
+            beat.valid and sum(spoilt[index + 1 : index + 1 + _ARTIFACT_RUN]) < _ARTIFACT_RUN
+            for index, beat in enumerate(beats)
+        ]
+
+    def complete(self, trend: Trend, valid: list[Beat]) -> Trend:
+        """Add to a valid epoch. End-expiratory values come from its corrected beats, if there are two."""
+        at_rest = [beat.end_expiratory for beat in valid if beat.end_expiratory]
+        period_s = self._lock.period_s
+        if period_s and len(at_rest) >= 2:
+            return replace(
+                trend,
+                end_expiratory=average(at_rest),
+                ventilator_rate=60 / period_s,
+                ventilation=Ventilation.REMOVED if len(at_rest) == len(valid) else Ventilation.PARTLY_REMOVED,
+            )
+        if at_rest:
+            return replace(trend, ventilation=Ventilation.PARTLY_REMOVED)
+        searching = trend.time_s < self._first_s + WINDOW_S
+        return replace(trend, ventilation=Ventilation.SEARCHING if searching else Ventilation.NOT_STEADY)
+
+    def misplacement(self, beats: list[Beat], level: float) -> str | None:
+        """Why an epoch at the pressure `level` is invalid, if the tip may be to blame."""
+        flat = sum(beat.fault in _WHOLE for beat in beats) < 2
+        if self._tip.fault is None and flat and self._tip.is_wedge_level(level):
+            # On this line alone, an arrest looks the same.
+            return "wedged_or_no_pulse"
+        return self._tip.fault
+
+    def _look_for_breathing(self, beat: Outline, wave: Samples) -> None:
+        """A second mean, from the middle of one beat to that of the next, tells a rate from its alias."""
+        finder, half = self._finder, len(wave) // 2
+        first_half = float(wave[:half].sum())
+        if self._before:
+            total, count = self._second_half
+            finder.add_pressure(beat.onset_s, (total + first_half) / (count + half))
+        self._second_half = (beat.mean * len(wave) - first_half, len(wave) - half)
+        finder.add_pressure(beat.onset_s + beat.duration_s / 2, beat.mean)
+        finder.add_interval(beat.onset_s, beat.duration_s)
+        if beat.end_s - finder.searched_s >= (_SETTLED_SEARCH_S if self._lock.is_settled else _SEARCH_S):
+            self._lock.consider(finder.search(beat.end_s))
+
+    def _judge(self, beat: Beat, found: Outline, swing: Swing | None) -> BeatFault | None:
+        if swing:
+            self._corrected_s, self._slack = found.onset_s, self._lock.size
+        slack = self._slack if not swing and found.onset_s - self._corrected_s < _SLACK_S else 0.0
+        swing = swing or Swing()
+        features = corrected_features(found, swing, self._before)
+        self._before = (found, swing)
+        if misplaced := self._tip.add(features, found):
+            return misplaced
+        verdict = self._model.judge(features, found.duration_s, found.onset_s, slack)
+        if not (fault := beat.fault or verdict):
+            self._tip.learn(features)
+        return fault

@@ -1,0 +1,110 @@
+"""Analysing every recording in a folder, on all cores."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from monitord.core.errors import InputError
+from monitord.reports.analysis.request import Request
+from monitord.reports.analysis.run import analyze
+from monitord.reports.analysis.staging import discard_unfinished, earlier_results
+from monitord.reports.analysis.tables import csv_row
+from monitord.reports.analysis.workers import run_in_workers
+
+INDEX = "recordings.csv"
+_ENDINGS = (".hea", ".edf", ".bdf", ".vital", ".csv", ".tsv", ".txt", ".asc", ".dat")
+_LINE_COLUMNS = ("verdict", "systolic_error", "natural_frequency_hz", "damping", "beats", "valid_beats")
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    recording: Path
+    name: Path
+    """Of its results' folder, within the folder of all results."""
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    job: Job
+    summary: dict[str, Any] | None = None
+    error: str = ""
+
+
+def find_jobs(folder: Path, out: Path) -> list[Job]:
+    """Searches subfolders too, but not hidden ones or `out`."""
+    paths: list[Path] = []
+    # A subfolder that cannot be listed becomes a job, so that it is among the failures.
+    for parent, folders, names in os.walk(folder, onerror=lambda error: paths.append(Path(error.filename))):
+        here = Path(parent)
+        folders[:] = sorted(
+            name for name in folders if name[0] != "." and (here / name).resolve() != out.resolve()
+        )
+        parts = {part for name in names if name.endswith(".hea") for part in _parts_of(here / name)}
+        others = {INDEX, *parts, *earlier_results(here)}
+        paths.extend(
+            here / name
+            for name in sorted(names)
+            if name.lower().endswith(_ENDINGS) and name[0] != "." and name not in others
+        )
+    if not paths:
+        raise InputError(f"{folder}: it holds no recording ({', '.join(_ENDINGS)})")
+    stems = Counter(str(path.with_suffix("")).casefold() for path in paths)
+    return [
+        Job(
+            path,
+            (path if stems[str(path.with_suffix("")).casefold()] > 1 else path.with_suffix("")).relative_to(
+                folder
+            ),
+        )
+        for path in paths
+    ]
+
+
+def _parts_of(header: Path) -> list[str]:
+    """The signal files and segments of a WFDB record, which are no recordings of their own."""
+    try:
+        text = header.read_text(encoding="latin-1") if header.is_file() else ""
+    except OSError:
+        text = ""
+    named = re.findall(r"^[ \t]*([^#\s]\S*)", text, re.MULTILINE)[1:]
+    return [f"{header.stem}.dat", *named, *(f"{name}.hea" for name in named if name != header.stem)]
+
+
+def run_jobs(jobs: list[Job], out: Path, request: Request, workers: int) -> Iterator[Result]:
+    """Yields each result as it comes. A job whose process died is tried again, with all the memory."""
+    attempt = partial(_attempt, out=out, request=request)
+    lost = []
+    for job, result in run_in_workers(attempt, jobs, workers):
+        if result:
+            yield result
+        else:
+            lost.append(job)
+    for job, result in run_in_workers(attempt, lost, 1):
+        discard_unfinished(out / job.name)
+        yield result or Result(
+            job, error=f"{job.recording}: its process died twice, perhaps for lack of memory"
+        )
+
+
+def _attempt(job: Job, out: Path, request: Request) -> Result:
+    try:
+        return Result(job, analyze(job.recording, out / job.name, request))
+    except InputError as error:
+        return Result(job, error=str(error))
+    except Exception as error:
+        return Result(job, error=f"{job.recording}: {type(error).__name__}: {error}")
+
+
+def write_index(results: list[Result], out: Path) -> None:
+    rows = [csv_row(("recording", "line", *_LINE_COLUMNS, "error"))]
+    for result in sorted(results, key=lambda each: each.job.name):
+        for line in result.summary["lines"] if result.summary else [{}]:
+            cells = (line.get(column) for column in ("name", *_LINE_COLUMNS))
+            rows.append(csv_row((result.job.name.as_posix(), *cells, result.error)))
+    out.mkdir(parents=True, exist_ok=True)
+    (out / INDEX).write_text("".join(rows), encoding="utf-8", errors="replace")

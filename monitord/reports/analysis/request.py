@@ -1,0 +1,60 @@
+"""What the user asks of an analysis, and the channels that follow from it."""
+
+from dataclasses import dataclass, field
+
+from monitord.acquisition.recordings.channel_names import kind_by_name
+from monitord.acquisition.recordings.recording import ChannelError, Hints, Recording, RecordingError, Signals
+from monitord.config.beds import LineSettings
+from monitord.core.terms import Channel, LineKind
+
+MAX_LINES = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    arterial: tuple[str, ...] = ()
+    pulmonary: tuple[str, ...] = ()
+    respiration: str | None = None
+    monitor_filter_hz: float | None = None
+    hints: Hints = field(default_factory=Hints)
+    waveform_formats: tuple[str, ...] = ()
+    report: bool = True
+
+
+def choose_lines(recording: Recording, request: Request) -> tuple[list[LineSettings], Signals]:
+    chosen: list[tuple[Channel, LineKind]] = [
+        *((name, LineKind.ARTERIAL) for name in request.arterial),
+        *((name, LineKind.PULMONARY) for name in request.pulmonary),
+    ]
+    chosen = chosen or _recognised(recording)
+    signals = recording.select([channel for channel, _ in chosen], request.respiration)
+    lines = [
+        LineSettings(name=name[-64:] or str(channel), kind=kind, monitor_filter_hz=request.monitor_filter_hz)
+        for name, (channel, kind) in zip(signals.names, chosen, strict=False)
+    ]
+    if len({line.name for line in lines}) < len(lines):
+        raise RecordingError(recording.path, "two channels have names that end in the same 64 characters")
+    return lines, signals
+
+
+def _recognised(recording: Recording) -> list[tuple[Channel, LineKind]]:
+    """An unusable channel is left out with a note, as long as another is sound."""
+    named = [(column, kind) for column, name in enumerate(recording.names) if (kind := kind_by_name(name))]
+    if not 0 < len(named) <= MAX_LINES:
+        found = f"{len(named)} pressure channels are" if named else "no pressure channel is"
+        raise RecordingError(
+            recording.path,
+            f"{found} recognised; it has {recording.listing()}. Pick one with --arterial or --pulmonary",
+        )
+    sound: list[tuple[Channel, LineKind]] = []
+    faults = []
+    for column, kind in sorted(named, key=lambda each: -(recording.tracks[each[0]].rate_hz or 0)):
+        try:
+            recording.select([*(channel for channel, _ in sound), column])
+            sound.append((column, kind))
+        except ChannelError as error:
+            faults.append(error.cause)
+            recording.notes[f"left out {column}"] = f"not analysed: {error.cause}"
+    if not sound:
+        raise RecordingError(recording.path, "; ".join(dict.fromkeys(faults)))
+    return sound

@@ -1,0 +1,143 @@
+"""What is kept of a run for its summary and report: counts and sums, and little else."""
+
+import math
+from array import array
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from monitord.config.beds import LineSettings
+from monitord.core.events.alarms import Alarm, AlarmChange, AlarmPhase
+from monitord.core.events.flushes import FlushTest
+from monitord.core.events.vitals import Beat, Pressures, Trend
+from monitord.core.samples import Samples
+from monitord.core.terms import LineKind, LineParameters
+
+DRAWN_AT_EACH_END = 12
+TREND_SERIES = (
+    "systolic",
+    "diastolic",
+    "mean",
+    "raw_systolic",
+    "raw_diastolic",
+    "raw_mean",
+    "end_expiratory",
+)
+_UNKNOWN = Pressures(math.nan, math.nan, math.nan)
+
+
+@dataclass(slots=True)
+class AlarmSpan:
+    """One spell of an alarm's condition. It has no end if it outlasts the recording."""
+
+    alarm: Alarm
+    start_s: float
+    end_s: float | None = None
+
+
+class AlarmSpans:
+    def __init__(self) -> None:
+        self.spans: list[AlarmSpan] = []
+        self._open: dict[str, AlarmSpan] = {}
+
+    def add(self, change: AlarmChange) -> None:
+        if change.phase in (AlarmPhase.START, AlarmPhase.RECURRED):
+            self.spans.append(AlarmSpan(change.alarm, float(change.time_s)))
+            self._open[change.alarm.id] = self.spans[-1]
+        elif change.phase in (AlarmPhase.END, AlarmPhase.LATCHED) and change.alarm.id in self._open:
+            self._open.pop(change.alarm.id).end_s = float(change.time_s)
+
+
+@dataclass(frozen=True, slots=True)
+class Excerpt:
+    start_s: float
+    measured: Samples
+    shown: Samples
+    corrected: bool
+
+
+class _Sum:
+    def __init__(self) -> None:
+        self.count = 0
+        self._systolic = self._diastolic = self._mean = 0.0
+
+    def add(self, systolic: float, diastolic: float, mean: float) -> None:
+        self.count += 1
+        self._systolic += systolic
+        self._diastolic += diastolic
+        self._mean += mean
+
+    @property
+    def average(self) -> Pressures | None:
+        count = self.count
+        return (
+            Pressures(self._systolic / count, self._diastolic / count, self._mean / count) if count else None
+        )
+
+
+class LineTally:
+    def __init__(self, settings: LineSettings) -> None:
+        self.name, self.kind = settings.name, settings.kind
+        self.beats = 0
+        self.faults: Counter[str] = Counter()
+        self.shown = _Sum()
+        """Over the valid beats."""
+        self.error = _Sum()
+        """Measured less corrected, over the valid beats that were corrected."""
+        self.tests: list[FlushTest] = []
+        """Only the first and the last few keep their samples."""
+        self.trend = array("f")
+        """`TREND_SERIES` for each epoch in turn."""
+        self.valid_epochs = self.corrected_epochs = 0
+        self.ventilation: Counter[str] = Counter()
+        self.ventilator_rates = array("f")
+        """Of the epochs in which the ventilator's swing was removed."""
+        self.flushing_needed_s: float | None = None
+        self.excerpt: Excerpt | None = None
+
+    def add_beat(self, beat: Beat) -> None:
+        self.beats += 1
+        if beat.fault:
+            self.faults[beat.fault] += 1
+            return
+        measured, shown = beat.measured, beat.shown
+        self.shown.add(shown.systolic, shown.diastolic, shown.mean)
+        if beat.corrected:
+            # The ventilator's swing moves a whole beat, and is no error of the line.
+            swing = measured.mean - shown.mean if self.kind is LineKind.PULMONARY else 0.0
+            self.error.add(
+                measured.systolic - shown.systolic - swing,
+                measured.diastolic - shown.diastolic - swing,
+                measured.mean - shown.mean - swing,
+            )
+
+    def add_trend(self, trend: Trend) -> None:
+        for each in (trend.shown or _UNKNOWN, trend.measured or _UNKNOWN):
+            self.trend.extend((each.systolic, each.diastolic, each.mean))
+        self.trend.append((trend.end_expiratory or _UNKNOWN).mean)
+        self.valid_epochs += trend.valid
+        self.corrected_epochs += trend.valid and trend.corrected
+        if trend.valid and trend.ventilation:
+            self.ventilation[trend.ventilation] += 1
+        if trend.ventilator_rate:
+            self.ventilator_rates.append(trend.ventilator_rate)
+
+    def add_flush(self, test: FlushTest) -> None:
+        self.tests.append(test)
+        if len(self.tests) > 2 * DRAWN_AT_EACH_END:
+            old = self.tests[-DRAWN_AT_EACH_END - 1]
+            bare = replace(old.capture, samples=(), onsets_s=(), history=())
+            self.tests[-DRAWN_AT_EACH_END - 1] = replace(old, capture=bare, fit=(), corrector=None)
+
+    def wants_excerpt(self, trend: Trend) -> bool:
+        """The 1st, 2nd, 4th, 8th ... epoch of the best kind so far: chosen by place, never by looks."""
+        if not trend.valid or (self.corrected_epochs and not trend.corrected):
+            return False
+        return (self.corrected_epochs or self.valid_epochs).bit_count() == 1
+
+    @property
+    def accepted(self) -> list[LineParameters]:
+        return [test.parameters for test in self.tests if test.accepted and test.parameters]
+
+    @property
+    def epochs(self) -> int:
+        return len(self.trend) // len(TREND_SERIES)

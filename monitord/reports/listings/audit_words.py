@@ -1,0 +1,73 @@
+"""One line of plain words for each kind of audit row."""
+
+from datetime import tzinfo
+
+from monitord.core.events.actions import CalibrationChange, PatientChange, StaffAction
+from monitord.core.events.alarms import ALARM_RULES, AlarmChange
+from monitord.core.events.flushes import CorrectionChange, FlushTest, TestDecision, ValvePulse
+from monitord.core.terms import LineParameters, Patient
+from monitord.storage.notes import Configuration, Loss, Retirement
+from monitord.storage.queries import AuditRow
+
+
+def parameter_words(line: LineParameters | None, absent: str = "uncorrected") -> str:
+    return f"{line.natural_frequency_hz:.2f} Hz, damping {line.damping:.3f}" if line else absent
+
+
+def flush_words(test: FlushTest) -> str:
+    numbers = f", {parameter_words(test.parameters)}" if test.parameters else ""
+    return f"{'accepted' if test.accepted else 'rejected'} ({test.finding}){numbers}: {test.reason}"
+
+
+def summary(row: AuditRow, zone: tzinfo) -> str:
+    match event := row.event:
+        case FlushTest():
+            return f"{'automatic' if event.capture.automatic else 'manual'} flush {flush_words(event)}"
+        case CorrectionChange():
+            return f"{parameter_words(event.old)} -> {parameter_words(event.new)}: {event.reason}"
+        case TestDecision():
+            outcome = f"the valve stays shut: {event.refusal}" if event.refusal else "the valve may open"
+            return f"test wanted ({event.trigger}); {outcome}"
+        case ValvePulse():
+            return f"valve ordered open for {event.duration_s:g} s, {event.volume_ml:.2f} ml"
+        case AlarmChange():
+            return _alarm_words(event)
+        case StaffAction():
+            return _because(f"{event.action} {event.detail}".strip(), event.refusal, "; refused: ")
+        case CalibrationChange():
+            return (
+                f"at {event.reference_mmhg:g} mmHg: gain {event.old_gain:.6g} -> {event.gain:.6g},"
+                f" offset {event.old_offset:.2f} -> {event.offset:.2f}"
+            )
+        case PatientChange():
+            return _because(f"{_who(event.old)} -> {_who(event.new)}", event.reason)
+        case Configuration() | Loss() | Retirement():
+            return _note_words(event, zone)
+    return row.detail
+
+
+def _note_words(note: Configuration | Loss | Retirement, zone: tzinfo) -> str:
+    if isinstance(note, Configuration):
+        return f"monitord {note.version} started as {note.daemon}"
+    if isinstance(note, Retirement):
+        return f"removed {note.rows} rows of {note.table} from before {note.before:%Y-%m-%d} UTC"
+    first, last = (at.astimezone(zone).isoformat(timespec="seconds") for at in (note.first, note.last))
+    counts = {"trend rows": note.trend_rows, "audit rows": note.audit_rows, "messages": note.messages}
+    lost = ", ".join(f"{count} {what}" for what, count in counts.items() if count) or "rows"
+    return f"{_because(lost, ', '.join(note.beds), ' of ')} not stored, {first} to {last}: {note.reason}"
+
+
+def _alarm_words(change: AlarmChange) -> str:
+    alarm = change.alarm
+    words = f"{alarm.id} {change.phase}: {ALARM_RULES[alarm.kind].title} ({alarm.priority})"
+    if alarm.value is not None and alarm.limit is not None:
+        words += f", {alarm.value:.0f} against a limit of {alarm.limit:g}"
+    return _because(words, alarm.detail)
+
+
+def _because(words: str, reason: str, joint: str = ": ") -> str:
+    return f"{words}{joint}{reason}" if reason else words
+
+
+def _who(patient: Patient | None) -> str:
+    return patient.id if patient else "nobody"

@@ -1,0 +1,38 @@
+"""The stored trend as CSV or JSON."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import tzinfo
+from typing import Any, TextIO
+
+from monitord.reports.listings.formats import write_csv, write_json
+from monitord.storage.tables import TREND_NUMBERS
+
+_STORED = (
+    "bed",
+    "line",
+    "patient",
+    "valid",
+    "corrected",
+    *TREND_NUMBERS,
+    "reason",
+    "ventilation",
+    "simulated",
+)
+_DECIMALS = 3
+
+
+def write_trend(
+    rows: Iterable[Mapping[Any, Any]], form: str, zone: tzinfo, stream: TextIO, *, identity: bool
+) -> int:
+    exported = _exported(rows, zone, identity)
+    return write_json(exported, stream) if form == "json" else write_csv(("time", *_STORED), exported, stream)
+
+
+def _exported(rows: Iterable[Mapping[Any, Any]], zone: tzinfo, identity: bool) -> Iterator[dict[str, Any]]:
+    aliases: dict[str, str] = {}
+    for row in rows:
+        exported = {"time": row["at"].astimezone(zone).isoformat(timespec="milliseconds")}
+        exported |= {name: round(x, _DECIMALS) if type(x := row[name]) is float else x for name in _STORED}
+        if row["patient"] is not None and not identity:
+            exported["patient"] = aliases.setdefault(row["patient"], f"anonymous-{len(aliases) + 1}")
+        yield exported

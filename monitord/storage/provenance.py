@@ -1,0 +1,87 @@
+"""Finding the audit rows that stand behind a stored number."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from sqlalchemy import ColumnElement, Connection
+
+from monitord.core.events.flushes import CorrectionChange, FlushTest
+from monitord.core.terms import EPOCH_S
+from monitord.storage.audit_form import AuditKind
+from monitord.storage.queries import AuditRow, Selection, TrendRow, latest_history, latest_trends
+from monitord.storage.tables import audit
+from monitord.storage.verification import row_is_sound
+
+_EPOCH = timedelta(seconds=EPOCH_S)
+_CLOSING = timedelta(seconds=3)
+"""An epoch is closed a moment after its end, with the parameters then in force."""
+_LOOK_BACK = 20
+
+
+@dataclass(frozen=True, slots=True)
+class Provenance:
+    epoch: TrendRow
+    changes: tuple[AuditRow, ...]
+    """The change of parameters that held as the epoch began, and any within it."""
+    in_force: AuditRow | None
+    """For a corrected epoch, the change that brought in its parameters."""
+    flush: AuditRow | None
+    """The test that earned them or, for any other epoch, the patient's latest. It has its signal."""
+    calibration: AuditRow | None
+    configuration: AuditRow | None
+    unsound: tuple[int, ...]
+    """Those of these rows that do not match their hashes."""
+
+
+def epoch_at(connection: Connection, bed: str, line: str, at: datetime) -> TrendRow | None:
+    """Charts and exports cut an epoch's start to the second or the millisecond, and still mean that epoch."""
+    until = at + (timedelta(milliseconds=1) if at.microsecond else timedelta(seconds=1))
+    found = latest_trends(connection, Selection(bed, line, since=at - _EPOCH, until=until), limit=1)
+    return found[0] if found else None
+
+
+def provenance_of(connection: Connection, epoch: TrendRow) -> Provenance:
+    end, same_run = epoch.at + _EPOCH, audit.c.run == epoch.run
+    same_line = audit.c.line == epoch.trend.line
+
+    def latest(kind: AuditKind, until: datetime | None, *more: ColumnElement[bool]) -> list[AuditRow]:
+        selection = Selection(epoch.bed, until=until)
+        return latest_history(connection, selection, [kind], _LOOK_BACK, signals=True, where=more)
+
+    # A correction does not outlive its daemon's run, though a calibration does.
+    recent = latest(AuditKind.PARAMETERS, end + _CLOSING, same_run, same_line)
+    in_force = next((row for row in recent if _brought_in(row, epoch)), None)
+    before = [row for row in recent if row.at <= epoch.at][:1]
+    changes = tuple(
+        reversed([row for row in recent if epoch.at < row.at < end or row is in_force or row in before])
+    )
+    if in_force:
+        tests = [
+            row for row in latest(AuditKind.FLUSH, in_force.at, same_run, same_line) if _earned(row, in_force)
+        ]
+    elif epoch.trend.corrected:
+        tests = []
+    else:
+        tests = latest(AuditKind.FLUSH, end, same_run, same_line, audit.c.patient == epoch.patient)
+    flush = next(iter(tests), None)
+    calibration = next(iter(latest(AuditKind.CALIBRATION, end, same_line)), None)
+    configuration = next(iter(latest(AuditKind.CONFIGURATION, None, same_run)), None)
+    used = [row.sequence for row in (*changes, flush, calibration, configuration) if row]
+    unsound = tuple(sequence for sequence in used if not row_is_sound(connection, sequence))
+    return Provenance(epoch, changes, in_force, flush, calibration, configuration, unsound)
+
+
+def _brought_in(row: AuditRow, epoch: TrendRow) -> bool:
+    change, trend = row.event, epoch.trend
+    return (
+        trend.corrected
+        and isinstance(change, CorrectionChange)
+        and change.new is not None
+        and change.new == trend.parameters
+    )
+
+
+def _earned(row: AuditRow, change: AuditRow) -> bool:
+    if not (isinstance(row.event, FlushTest) and isinstance(change.event, CorrectionChange)):
+        return False
+    return row.event.time_s == change.event.release_s and row.event.parameters == change.event.new

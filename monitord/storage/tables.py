@@ -1,0 +1,104 @@
+"""The tables of facts, and those by which daemons share them."""
+
+from sqlalchemy import BigInteger, Boolean, Column, Double, Index, Integer, LargeBinary, MetaData, Table, Text
+
+from monitord.storage.columns import AnyText, RowId, UtcTime
+
+metadata = MetaData()
+
+TREND_NUMBERS = (
+    "systolic",
+    "diastolic",
+    "mean",
+    "raw_systolic",
+    "raw_diastolic",
+    "raw_mean",
+    "heart_rate",
+    "natural_frequency_hz",
+    "damping",
+    "frequency_sd_hz",
+    "damping_sd",
+    "end_expiratory_systolic",
+    "end_expiratory_diastolic",
+    "end_expiratory_mean",
+    "ventilator_rate",
+    "end_pressure",
+    "end_pressure_sd",
+    "decay_time_s",
+    "decay_time_sd_s",
+    "ppv",
+)
+
+runs = Table(
+    "runs",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("origin", Text, nullable=False, unique=True),
+    Column("stored_through", BigInteger, nullable=False),
+)
+"""One row for each start of a daemon, with the number of the last parcel that it has stored."""
+
+leases = Table(
+    "leases",
+    metadata,
+    Column("bed", AnyText, primary_key=True),
+    Column("daemon", AnyText, nullable=False),
+    Column("since", UtcTime, nullable=False),
+    Column("until", UtcTime, nullable=False),
+    Column("audit_days", Integer),
+)
+
+trends = Table(
+    "trends",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("run", BigInteger, nullable=False),
+    Column("at", UtcTime, nullable=False),
+    Column("bed", AnyText, nullable=False),
+    Column("line", AnyText, nullable=False),
+    Column("patient", AnyText),
+    Column("simulated", Boolean, nullable=False),
+    Column("time_s", Double, nullable=False),
+    Column("valid", Boolean, nullable=False),
+    Column("corrected", Boolean, nullable=False),
+    Column("reason", AnyText, nullable=False),
+    Column("ventilation", AnyText, nullable=False),
+    *(Column(name, Double) for name in TREND_NUMBERS),
+    Column("extra", Text),
+    Index("trends_by_bed", "bed", "at"),
+    Index("trends_by_patient", "patient", "at"),
+)
+
+audit = Table(
+    "audit",
+    metadata,
+    Column("sequence", RowId, primary_key=True, autoincrement=False),
+    Column("run", BigInteger, nullable=False),
+    Column("at", UtcTime, nullable=False),
+    Column("bed", AnyText, nullable=False),
+    Column("line", AnyText, nullable=False),
+    Column("patient", AnyText),
+    Column("former_patient", AnyText),
+    Column("simulated", Boolean, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("staff", AnyText, nullable=False),
+    Column("hash", Text, nullable=False),
+    # Text rather than JSON, since the hash covers these very characters.
+    Column("detail", Text, nullable=False),
+    # Last, so that SQLite reads the other columns without touching it.
+    Column("signal", LargeBinary),
+    Index("audit_by_time", "at"),
+    Index("audit_by_bed", "bed", "kind", "at"),
+    Index("audit_by_patient", "patient", "at"),
+    Index("audit_by_former_patient", "former_patient"),
+)
+
+audit_head = Table(
+    "audit_head",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("sequence", BigInteger, nullable=False),
+    Column("hash", Text, nullable=False),
+    Column("retired_through", BigInteger, nullable=False),
+)
+"""The one row that a writer locks to extend the chain."""

@@ -1,0 +1,229 @@
+"""The task that takes records to the database. Nothing that befalls the database reaches a bed."""
+
+import logging
+import secrets
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import partial
+from itertools import count
+from typing import TypeVar
+
+import anyio
+from sqlalchemy import Connection
+
+from monitord import __version__
+from monitord.config import Settings
+from monitord.core.errors import InputError
+from monitord.core.events import SYSTEM
+from monitord.core.events.alarms import AlarmKind
+from monitord.core.events.flushes import FlushTest
+from monitord.storage.async_database import DatabaseLink
+from monitord.storage.backlog import Backlog
+from monitord.storage.database import Database, DatabaseUnavailable
+from monitord.storage.leases import LEASE_S, Lease, daemon_name, hold_beds, release_beds
+from monitord.storage.notes import Configuration, Loss, without_secrets
+from monitord.storage.pending_rows import Parcel, note_parcel, record_parcel
+from monitord.storage.retention_task import keep_retention
+from monitord.storage.writer import Entry, write_parcels
+
+log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+
+_GATHER_S = 0.1
+_RETRY_S = 0.5
+_RENEW_S = 5.0
+_ALARM_AFTER_S = 2.0
+_LAST_WRITE_S, _LAST_COUNT_S = 0.8, 0.2
+
+
+@dataclass(frozen=True, slots=True)
+class StorageStatus:
+    available: bool
+    problem: str
+    waiting_bytes: int
+    dropped_rows: int
+    """Since the daemon started."""
+
+
+class Storage:
+    def __init__(self, settings: Settings, report_alarm: Callable[[AlarmKind, bool, str], None]) -> None:
+        self._settings = settings
+        self._report_alarm = report_alarm
+        self._started_at = datetime.now(UTC)
+        """Before any bed's clock, so that a run's history opens with its configuration."""
+        self._link = DatabaseLink(Database.of(settings))
+        self._backlog = Backlog(settings.state_dir / "spool", settings.database.spool_mb * 1e6)
+        self._daemon = daemon_name(settings.state_dir)
+        self._origin, self._numbers = secrets.token_hex(16), count(1)
+        self._lines = {(bed.id, line.name): line for bed in settings.beds for line in bed.lines}
+        self._beds = self.owned_beds = frozenset(bed.id for bed in settings.beds)
+        """The configured beds that no other daemon holds."""
+        self.on_bed_regained: Callable[[], None] = lambda: None
+        self._rivals: list[Lease] = []
+        self._renewal_due = 0.0
+        self._prepared = False
+        self._problem = ""
+        self._failing_since: float | None = None
+        self._arrival, self._commit, self._storing = anyio.Event(), anyio.Event(), anyio.Lock()
+
+    async def open(self) -> None:
+        """Before any bed starts. Raises `InputError` for what waiting cannot mend, but not for an outage."""
+        await self._backlog.recover()
+        try:
+            await self._link.prepare()
+            await self._link.write(self._take_all_beds)
+            self._prepared = True
+        except DatabaseUnavailable as error:
+            self._note_failure(str(error), time.monotonic() - _ALARM_AFTER_S)
+        except InputError:
+            await self._link.close()
+            raise
+        self._record_configuration()
+
+    def put(self, entry: Entry) -> None:
+        """Never blocks, and never raises."""
+        record, context = entry.record, {}
+        if isinstance(record.event, FlushTest) and (line := self._lines.get((record.bed, record.event.line))):
+            context["correction_settings"] = line.correction.model_dump(mode="json")
+        try:
+            parcel = record_parcel(self._origin, next(self._numbers), record, entry.messages, context)
+        except (TypeError, ValueError) as error:
+            reason = f"a {type(record.event).__name__} has no stored form ({type(error).__name__})"
+            self._backlog.count(Loss(reason, (record.bed,), record.at, record.at, 0, 1, len(entry.messages)))
+        else:
+            self._backlog.add(parcel)
+        self._arrival.set()
+
+    def next_commit(self) -> anyio.Event:
+        """Set when entries have next been committed. Take it before looking at the database."""
+        return self._commit
+
+    def status(self) -> StorageStatus:
+        problem = self._problem or self._contest(self._rivals)
+        return StorageStatus(self._prepared, problem, self._backlog.size, self._backlog.dropped_rows)
+
+    async def transact(self, work: Callable[[Connection], Result]) -> Result:
+        """Raises `DatabaseUnavailable`. As with any database, the work may then still have been committed."""
+        self._require_database()
+        return await self._link.write(work)
+
+    async def read(self, work: Callable[[Connection], Result]) -> Result:
+        """On a snapshot, which holds up no writer. Raises `DatabaseUnavailable`."""
+        self._require_database()
+        return await self._link.read(work)
+
+    async def run(self) -> None:
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(self._backlog.keep_safe)
+            tasks.start_soon(keep_retention, self, self._settings.database, self._origin)
+            while True:
+                self._arrival = anyio.Event()
+                if not await self._store_backlog():
+                    await anyio.sleep(_RETRY_S)
+                    continue
+                with anyio.move_on_after(_RENEW_S):
+                    await self._arrival.wait()
+                await anyio.sleep(_GATHER_S)
+
+    async def flush(self) -> None:
+        """Called once after the beds have stopped. What the database does not take at once stays spooled."""
+        try:
+            with anyio.move_on_after(_LAST_WRITE_S), suppress(DatabaseUnavailable):
+                await self._backlog.spill()
+                while self._prepared and self._backlog.size:
+                    await self._store_oldest()
+                await self.transact(lambda connection: release_beds(connection, self._daemon))
+        finally:
+            with anyio.move_on_after(_LAST_COUNT_S, shield=True):
+                await self._backlog.close()
+                await self._link.close()
+
+    def _require_database(self) -> None:
+        if not self._prepared:
+            raise DatabaseUnavailable(self._problem or "the database is not open")
+
+    async def _store_backlog(self) -> bool:
+        while True:
+            began = time.monotonic()
+            try:
+                if not self._prepared:
+                    await self._link.prepare()
+                await self._store_oldest()
+            except (DatabaseUnavailable, InputError) as error:
+                self._note_failure(str(error), began)
+                return False
+            except Exception as error:
+                # Its text could quote a row.
+                self._note_failure(f"unexpected {type(error).__name__}", began)
+                return False
+            self._note_success()
+            if not self._backlog.size:
+                return True
+
+    async def _store_oldest(self) -> None:
+        async with self._storing, self._backlog.oldest() as parcels:
+            began = time.monotonic()
+            renew = began >= self._renewal_due
+            self._rivals, refused = await self._link.write(partial(self._write, parcels, renew))
+            before, self.owned_beds = self.owned_beds, self._beds - {lease.bed for lease in self._rivals}
+            if self.owned_beds - before:
+                self.on_bed_regained()
+            if renew:
+                self._renewal_due = began + _RENEW_S
+            for loss in refused:
+                log.error("%s: a row is set aside in the audit trail: the database refused it", loss.beds[0])
+            if parcels:
+                self._commit.set()
+                self._commit = anyio.Event()
+
+    def _write(
+        self, parcels: Sequence[Parcel], renew: bool, connection: Connection
+    ) -> tuple[list[Lease], list[Loss]]:
+        rivals = self._hold_beds(connection) if renew else self._rivals
+        beds = {parcel.bed for parcel in parcels}
+        return rivals, write_parcels(connection, parcels, [lease for lease in rivals if lease.bed in beds])
+
+    def _hold_beds(self, connection: Connection) -> list[Lease]:
+        # The state folder's lock already keeps other daemons from the database that lies in it.
+        sole = self._settings.database.url is None
+        return hold_beds(connection, self._daemon, self._beds, self._settings.database.audit_days, sole=sole)
+
+    def _take_all_beds(self, connection: Connection) -> None:
+        if contest := self._contest(self._hold_beds(connection)):
+            raise InputError(
+                f"{self._link.database}: {contest}; a bed is free {LEASE_S} s after its daemon dies"
+            )
+
+    def _contest(self, rivals: Sequence[Lease]) -> str:
+        return "; ".join(
+            f"bed {lease.bed} belongs to another daemon, {lease.daemon}"
+            for lease in rivals
+            if lease.bed in self._beds
+        )
+
+    def _note_failure(self, problem: str, began: float) -> None:
+        if problem != self._problem:
+            log.warning("%s: %s; rows wait in the spool", self._link.database, problem)
+        self._prepared, self._problem, self._renewal_due = False, problem, 0.0
+        self._failing_since = self._failing_since or began
+        if time.monotonic() - self._failing_since >= _ALARM_AFTER_S:
+            self._report_alarm(AlarmKind.DATABASE_DOWN, True, problem)
+
+    def _note_success(self) -> None:
+        if self._problem:
+            log.info("%s takes rows again", self._link.database)
+        self._prepared, self._problem, self._failing_since = True, "", None
+        contest = self._contest(self._rivals)
+        self._report_alarm(AlarmKind.BED_TAKEN, bool(contest), contest)
+        self._report_alarm(AlarmKind.DATABASE_DOWN, False, "")
+
+    def _record_configuration(self) -> None:
+        settings = without_secrets(self._settings.model_dump(mode="json"))
+        parts = {bed["id"]: bed for bed in settings.pop("beds")}
+        for bed, part in {SYSTEM: settings, **parts}.items():
+            note = Configuration(__version__, self._daemon, part)
+            self._backlog.add(note_parcel(bed, self._started_at, note, self._origin, next(self._numbers)))

@@ -1,0 +1,61 @@
+"""The stored form of a trend: a column for each number, and JSON in `extra` for a field without one."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from monitord.core.events.vitals import Trend
+from monitord.storage.audit_form import adapter_for, as_json
+from monitord.storage.columns import storable
+
+_PRESSURES = ("systolic", "diastolic", "mean")
+_GROUPS = {
+    "shown": {name: name for name in _PRESSURES},
+    "measured": {name: f"raw_{name}" for name in _PRESSURES},
+    "end_expiratory": {name: f"end_expiratory_{name}" for name in _PRESSURES},
+    "parameters": {
+        name: name for name in ("natural_frequency_hz", "damping", "frequency_sd_hz", "damping_sd")
+    },
+}
+"""For each nested field, the column of each of its own fields."""
+_NUMBERS = (
+    "time_s",
+    "heart_rate",
+    "ventilator_rate",
+    "end_pressure",
+    "end_pressure_sd",
+    "decay_time_s",
+    "decay_time_sd_s",
+    "ppv",
+)
+_TEXTS = ("line", "reason", "ventilation")
+_EXTRA = [field for field in fields(Trend) if field.name not in (*_GROUPS, *_NUMBERS, *_TEXTS, "corrected")]
+
+
+def trend_values(trend: Trend) -> dict[str, Any]:
+    """Columns that would be NULL are left out. SQLite has no NaN, so neither database gets one."""
+    values: dict[str, Any] = {name: storable(str(getattr(trend, name))) for name in _TEXTS}
+    for name in _NUMBERS:
+        if (number := getattr(trend, name)) is not None and math.isfinite(number):
+            values[name] = float(number)
+    for name, columns in _GROUPS.items():
+        if group := getattr(trend, name):
+            numbers = {column: float(getattr(group, part)) for part, column in columns.items()}
+            if all(map(math.isfinite, numbers.values())):
+                values |= numbers
+    if extra := {f.name: getattr(trend, f.name) for f in _EXTRA if getattr(trend, f.name) != f.default}:
+        values["extra"] = as_json(extra)
+    return values | {"valid": "mean" in values, "corrected": bool(trend.corrected)}
+
+
+def stored_trend(row: Mapping[Any, Any]) -> Trend:
+    values = json.loads(row["extra"] or "{}") | {
+        name: row[name] for name in (*_NUMBERS, *_TEXTS, "corrected")
+    }
+    for name, columns in _GROUPS.items():
+        group = {part: row[column] for part, column in columns.items()}
+        values[name] = None if None in group.values() else group
+    trend: Trend = adapter_for(Trend).validate_python(values)
+    return trend

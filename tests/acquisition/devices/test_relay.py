@@ -1,0 +1,146 @@
+import math
+from contextlib import aclosing
+
+import anyio
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from monitord.acquisition.devices import modbus_frames
+from monitord.acquisition.devices.catalogue import make_devices
+from monitord.acquisition.devices.interfaces import PulseNotSent
+from monitord.core.errors import DeviceError
+from tests.support.acquiring import bed_table, ward_settings
+from tests.support.emulators import RelayBoards
+
+pytestmark = pytest.mark.anyio
+
+PULSE = bytes.fromhex("01 05 02 00 00 03 8C 73")
+OFF = bytes.fromhex("01 05 00 00 00 00 CD CA")
+READ = bytes.fromhex("01 01 00 00 00 08 3D CC")
+
+
+def valves(port, *places):
+    beds = []
+    for at, (unit, relay) in enumerate(places):
+        beds.append(bed_table({"kind": "serial-text", "port": f"tty{at}", "rate_hz": 500}, bed=f"b{at}"))
+        beds[-1]["lines"][0]["valve"] = {"kind": "modbus-relay", "port": port, "unit": unit, "relay": relay}
+    return [devices.valves["L0"] for devices in make_devices(ward_settings(*beds)).values()]
+
+
+def valve_on(boards):
+    return aclosing(valves(boards.port, (1, 0))[0])
+
+
+def test_frames_match_the_makers():
+    assert modbus_frames.pulse(1, 0, 0.3).frame == PULSE
+    assert modbus_frames.pulse(1, 0, 0.7).frame == bytes.fromhex("01 05 02 00 00 07 8D B0")
+    assert (modbus_frames.off(1, 0).frame, modbus_frames.read_states(1, 0).frame) == (OFF, READ)
+    assert modbus_frames.read_modes(1, 0).frame == bytes.fromhex("01 03 10 00 00 08 40 CC")
+
+
+@given(st.integers(-1, 600), st.floats() | st.floats(0, 3))
+def test_the_encoder_never_asks_for_more_than_a_second(relay, duration_s):
+    try:
+        frame = modbus_frames.pulse(1, relay, duration_s).frame
+    except PulseNotSent:
+        assert not 0 <= relay < 32 or math.isnan(duration_s) or duration_s < 0.1
+    else:
+        assert frame[:5] == bytes([1, 5, 2, relay, 0])
+        assert 1 <= frame[5] <= 10
+
+
+def test_only_a_sound_echo_confirms_a_pulse():
+    request = modbus_frames.pulse(1, 0, 0.3)
+    assert request.answer_in(b"\0\x01\x05" + OFF + PULSE) == b""
+    assert [request.answer_in(heard) for heard in (PULSE[:7], PULSE[:7] + b"\0", OFF)] == [None] * 3
+    with pytest.raises(modbus_frames.Refused, match="code 3"):
+        request.answer_in(bytes.fromhex("01 85 03 02 91"))
+
+
+@pytest.mark.parametrize(
+    ("functions", "others"), [((1, 3, 5), "refuse"), ((5,), "refuse"), ((1, 5), "ignore"), ((5,), "echo")]
+)
+async def test_a_board_need_only_echo_writes(pty, functions, others):
+    with RelayBoards(pty, functions=functions, others=others) as boards:
+        async with valve_on(boards) as valve:
+            await valve.check()
+            await valve.check()
+            await valve.pulse(0.3, 0)
+    assert boards.pulses == [(1, 0, 0.3)]
+    assert {frame for frame in boards.frames if frame[1] == 5} == {OFF, PULSE}
+    assert boards.frames[0] == boards.frames[-1] == OFF
+
+
+async def test_a_pulse_whose_echo_is_lost_is_never_resent(pty):
+    with RelayBoards(pty) as boards:
+        async with valve_on(boards) as valve:
+            await valve.check()
+            boards.lose_pulse_echo = True
+            with pytest.raises(DeviceError, match="does not answer; relay 0 of unit 1 reads off"):
+                await valve.pulse(0.3, 0)
+            after = boards.frames[boards.frames.index(PULSE) + 1 :]
+            assert list(dict.fromkeys(after)) == [OFF, READ]
+            with pytest.raises(PulseNotSent):
+                await valve.pulse(0.3, 0)
+    assert len(boards.pulses) == 1
+
+
+async def test_a_relay_found_on_is_switched_off_and_reported(pty):
+    with RelayBoards(pty) as boards:
+        async with valve_on(boards) as valve:
+            await valve.check()
+            boards.on_until[1, 0] = math.inf
+            with pytest.raises(DeviceError, match="found on"):
+                await valve.check()
+            assert not boards.is_on(1, 0)
+
+
+async def test_a_relay_that_follows_an_input_is_never_pulsed(pty):
+    with RelayBoards(pty) as boards:
+        boards.modes[0] = 1
+        async with valve_on(boards) as valve:
+            with pytest.raises(DeviceError, match="control mode"):
+                await valve.check()
+            with pytest.raises(PulseNotSent):
+                await valve.pulse(0.3, 0)
+    assert not boards.pulses
+
+
+async def test_a_pulse_for_an_unplugged_board_is_not_given_when_it_returns(pty):
+    with RelayBoards(pty) as boards:
+        async with valve_on(boards) as valve:
+            await valve.check()
+            boards.unplug()
+            with pytest.raises(DeviceError, match="could not be reached"):
+                await valve.pulse(0.3, 0)
+            with pytest.raises(DeviceError, match="No such file"):
+                await valve.check()
+            boards.plug_in()
+            await valve.check()
+    assert not boards.pulses
+
+
+async def test_beds_share_a_port_and_a_dead_board_spoils_only_its_own(pty):
+    async def pulse(valve):
+        while True:
+            try:
+                return await valve.pulse(0.2, 0)
+            except PulseNotSent:
+                continue
+
+    async def check_dead(valve):
+        with pytest.raises(DeviceError, match="unit 9 does not answer"):
+            await valve.check()
+
+    with RelayBoards(pty, units=(1, 2)) as boards:
+        *sound, dead = valves(boards.port, (1, 0), (1, 12), (2, 0), (9, 0))
+        for valve in sound:
+            await valve.check()
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(check_dead, dead)
+            for valve in sound:
+                tasks.start_soon(pulse, valve)
+        for valve in (*sound, dead):
+            await valve.aclose()
+    assert sorted(boards.pulses) == [(1, 0, 0.2), (1, 12, 0.2), (2, 0, 0.2)]

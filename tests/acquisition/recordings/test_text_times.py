@@ -1,0 +1,153 @@
+"""Rates and gaps from stamps that are rounded, repeated, jittered or wrapped."""
+
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from monitord.core.errors import InputError
+from tests.support.waves import read_all
+
+START = datetime(2024, 3, 30, 23, 59, 20, 400_000, UTC)
+
+
+def at(seconds):
+    return START + timedelta(seconds=seconds)
+
+
+STAMPS = {
+    "exact": repr,
+    "milliseconds": "{:.3f}".format,
+    "epoch": lambda t: f"{1.7e9 + t:.4f}",
+    "iso over midnight": lambda t: at(t).isoformat(),
+    "daylight saving": lambda t: at(t + 3600).astimezone(ZoneInfo("Europe/Berlin")).isoformat(),
+    "clock over midnight": lambda t: at(t).strftime("%H:%M:%S.%f")[:-3],
+    "american": lambda t: at(t).strftime("%m/%d/%Y %I:%M:%S.%f %p"),
+}
+COARSE = {
+    "whole seconds": lambda t: at(t).strftime("%H:%M:%S"),
+    "spreadsheet tenths": lambda t: at(t).strftime("%M:%S.%f")[:-5],
+    "five digits": lambda t: f"{t + 950:.5g}",
+}
+
+
+def read(tmp_path, times_s, stamp, numbers=None, **hints):
+    """Each sample is its own number, so that any shift shows."""
+    numbers = np.arange(len(times_s)) if numbers is None else numbers
+    rows = [f"{stamp(t)},{number}\n" for t, number in zip(times_s.tolist(), numbers.tolist(), strict=True)]
+    (tmp_path / "wave.csv").write_text("time,ABP\n" + "".join(rows))
+    return read_all(tmp_path / "wave.csv", "ABP", **hints)
+
+
+def assert_in_place(samples, numbers):
+    expected = np.full(numbers[-1] + 1, np.nan)
+    expected[numbers] = numbers
+    np.testing.assert_array_equal(samples, expected)
+
+
+@pytest.mark.parametrize("form", STAMPS)
+def test_lost_samples_become_a_gap_of_the_right_length(tmp_path, form):
+    numbers = np.delete(np.arange(20_000), [700, *range(4000, 5111), 9000, 9001, 19_000])
+    samples, rate_hz, notes = read(tmp_path, numbers / 360, STAMPS[form], numbers)
+    assert rate_hz == 360
+    assert_in_place(samples, numbers)
+    assert "count as missing" in notes["gaps"]
+
+
+@pytest.mark.parametrize("rate_hz", [100, 124.945, 128, 256, 300, 500, 900, 960, 1000])
+def test_rounding_is_never_taken_for_a_gap(tmp_path, rate_hz):
+    numbers = np.arange(20_000)
+    samples, found_hz, notes = read(tmp_path, numbers / rate_hz, lambda t: f"{t + 0.5:.3f}")
+    assert found_hz == pytest.approx(rate_hz, abs=1e-3)
+    assert_in_place(samples, numbers)
+    assert not notes
+
+
+@given(st.integers(100, 1000), st.sampled_from([".1f", ".2f", ".3f", ".4f", ".5g"]), st.integers(0, 99_000))
+def test_any_whole_rate_survives_any_rounding(tmp_path, rate_hz, form, start_ms):
+    numbers = np.arange(6000)
+    samples, found_hz, _ = read(tmp_path, start_ms / 1000 + numbers / rate_hz, lambda t: format(t, form))
+    assert found_hz == rate_hz
+    assert_in_place(samples, numbers)
+
+
+@pytest.mark.parametrize("form", COARSE)
+def test_repeated_stamps_lose_and_move_nothing(tmp_path, form):
+    numbers = np.arange(25_000)
+    samples, rate_hz, notes = read(tmp_path, numbers / 125, COARSE[form])
+    assert rate_hz == 125
+    assert_in_place(samples, numbers)
+    assert not notes
+
+
+def test_a_gap_among_repeated_stamps_keeps_later_samples_on_time(tmp_path):
+    numbers = np.delete(np.arange(25_000), range(5030, 5999))
+    samples, rate_hz, _ = read(tmp_path, numbers / 125, COARSE["whole seconds"], numbers)
+    assert rate_hz == 125
+    assert_in_place(samples, numbers)
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "start_s", "lost"),
+    [(250, 33.853, range(16_525, 16_925)), (360, 87.22, range(3718, 4718)), (250, 0, range(9790, 9793))],
+)
+def test_a_gap_among_stamps_of_four_figures_moves_nothing_by_more_than_a_sample(
+    tmp_path, rate_hz, start_s, lost
+):
+    numbers = np.delete(np.arange(20_000), lost)
+    samples, _, notes = read(tmp_path, start_s + numbers / rate_hz, "{:.4g}".format, numbers)
+    assert np.nanmax(abs(samples - np.arange(len(samples)))) <= 1
+    assert "gaps" in notes
+
+
+def test_stamps_that_jitter_into_one_another_keep_the_rate(tmp_path):
+    times_s = np.arange(20_000) / 250 + np.random.default_rng(1).exponential(0.001, 20_000)
+    samples, rate_hz, _ = read(tmp_path, np.maximum.accumulate(times_s), "{:.4f}".format)
+    assert rate_hz == 250
+    assert_in_place(samples, np.arange(20_000))
+
+
+def test_a_loss_within_one_stamp_blanks_all_that_share_it(tmp_path):
+    numbers = np.delete(np.arange(9000), range(5100, 5130))
+    samples, _, _ = read(tmp_path, numbers / 125, COARSE["whole seconds"], numbers)
+    assert_in_place(samples, np.delete(np.arange(9000), range(5075, 5200)))
+
+
+def test_gaps_anywhere_among_the_chunks_are_found_once(tmp_path):
+    lost = np.add.outer(np.arange(1000, 79_000, 311), np.arange(7)).ravel()
+    numbers = np.delete(np.arange(80_000), lost)
+    assert_in_place(read(tmp_path, numbers / 250, "{:.3f}".format, numbers)[0], numbers)
+
+
+def test_stamps_taken_on_arrival_are_no_gaps(tmp_path):
+    numbers = np.arange(40_000)
+    late_s = np.random.default_rng(1).exponential(0.006, len(numbers) // 25).repeat(25)
+    samples, rate_hz, _ = read(tmp_path, numbers // 25 / 10 + late_s, "{:.4f}".format)
+    assert rate_hz == 250
+    assert_in_place(samples, numbers)
+
+
+def test_a_row_written_twice_counts_once(tmp_path):
+    numbers = np.sort(np.append(np.arange(9000), [5, 3000, 3000, 7000]))
+    samples, rate_hz, _ = read(tmp_path, numbers / 250, "{:.3f}".format, numbers)
+    assert rate_hz == 250
+    assert_in_place(samples, np.arange(9000))
+
+
+def test_a_change_of_rate_is_refused(tmp_path):
+    times_s = np.append(np.arange(30_000) / 125, 240 + np.arange(30_000) / 250)
+    with pytest.raises(InputError, match="the rate changes"):
+        read(tmp_path, times_s, "{:.3f}".format)
+
+
+@pytest.mark.parametrize("jump_s", [-3600, 1e7])
+def test_a_jump_of_the_clock_is_refused_until_the_rate_is_given(tmp_path, jump_s):
+    times_s = 5000 + np.arange(4000) / 250 + jump_s * (np.arange(4000) >= 2000)
+    with pytest.raises(InputError, match=r"line 2002: the time .* --rate"):
+        read(tmp_path, times_s, "{:.3f}".format)
+    samples, _, notes = read(tmp_path, times_s, "{:.3f}".format, rate_hz=250)
+    np.testing.assert_array_equal(samples, np.insert(np.arange(4000.0), 2000, np.nan))
+    assert "line 2002" in notes["clock"]

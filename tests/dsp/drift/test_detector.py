@@ -1,0 +1,91 @@
+import pytest
+
+from monitord.config import simulation as sim
+from monitord.core.events.alarms import AlarmKind
+from monitord.core.events.flushes import CorrectionChange, ValvePulse
+from monitord.simulation.bed import SimulatedBed
+from monitord.simulation.vessel import Recorded
+from tests.benchmarks.drift import Watch
+from tests.support.bedside import WITH_VALVE, Loop
+from tests.support.recordings import read_channel
+
+TEST = sim.Flush(at_s=10)
+
+
+def triggers_s(*script, seconds=130, **keys):
+    bed = SimulatedBed(sim.SimulatedSource(kind="simulated", rate_hz=125, script=script, **keys))
+    return Watch().run(bed.advance(seconds * 125).measured, 125)[0]
+
+
+@pytest.mark.parametrize("heart_rate", [50, 140])
+@pytest.mark.parametrize(
+    "change", [sim.Bubble(at_s=60, volume_ul=200), sim.Clot(at_s=60, resistance=8)], ids=["bubble", "clot"]
+)
+def test_a_bubble_or_clot_is_reported_once_within_60_s(change, heart_rate):
+    (time_s,) = triggers_s(change, heart_rate=heart_rate, natural_frequency_hz=12, seconds=170)
+    assert 60 < time_s < 120
+
+
+def test_a_clot_that_grows_for_a_quarter_of_an_hour_is_not_taken_for_the_new_normal():
+    growing = sim.Response(at_s=40, over_s=900, natural_frequency_hz=10, damping=0.5)
+    assert triggers_s(growing, seconds=940)
+
+
+def test_a_clot_is_seen_behind_a_balloon_pump_and_in_fibrillation():
+    for rhythm in (sim.BalloonPump(), sim.Fibrillation()):
+        assert 60 < triggers_s(rhythm, sim.Clot(at_s=60, resistance=8))[0] < 120
+
+
+def test_a_clot_is_seen_after_the_patient_has_changed():
+    faster = sim.Rate(at_s=40, heart_rate=135)
+    assert triggers_s(faster, sim.Clot(at_s=200, resistance=6), heart_rate=70, seconds=260)[0] > 200
+
+
+@pytest.mark.parametrize("at_s", [20, 70], ids=["just after the test", "later"])
+def test_a_line_that_improves_loses_its_old_correction(at_s):
+    loop = Loop(natural_frequency_hz=22, bubble_ul=60, damping=0.1, script=[TEST, sim.Clear(at_s=at_s)])
+    earned, withdrawn = loop.run(at_s + 60).of(CorrectionChange)
+    assert earned.new
+    assert withdrawn.new is None
+    assert withdrawn.reason.startswith("drift")
+    assert withdrawn.time_s > at_s
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        sim.Rate(at_s=60, heart_rate=140),
+        sim.Rate(at_s=60, heart_rate=70, over_s=30),
+        sim.Pressure(at_s=60, systolic=62, diastolic=38),
+        sim.Pressure(at_s=60, systolic=100, diastolic=82),
+        sim.Pressure(at_s=60, systolic=210, diastolic=100, over_s=20),
+        sim.Fibrillation(at_s=60),
+        sim.Ectopy(at_s=60, share=1),
+        sim.Arrest(at_s=60, duration_s=20),
+        sim.Cough(at_s=60, duration_s=3),
+    ],
+    ids=lambda change: change.kind,
+)
+def test_a_change_of_the_patient_is_no_drift(change):
+    assert not triggers_s(TEST, change)
+
+
+def test_a_change_that_a_new_test_has_seen_is_no_drift():
+    assert not triggers_s(TEST, sim.Bubble(at_s=60.2, volume_ul=40), sim.Flush(at_s=60))
+
+
+def test_a_nearly_blocked_line_raises_flushing_needed_and_is_not_flushed():
+    loop = Loop(WITH_VALVE, script=[sim.Clot(at_s=60, resistance=80)]).run(130)
+    (raised_s,) = loop.alarm_times_s(AlarmKind.FLUSHING_NEEDED)
+    assert 60 < raised_s < 100
+    assert "blocked" in loop.standing()[AlarmKind.FLUSHING_NEEDED].detail
+    assert [pulse for pulse in loop.of(ValvePulse) if pulse.time_s > 60] == []
+
+
+def test_a_real_pulse_drifts_only_when_its_line_changes(recordings):
+    recorded = {"ART": Recorded(*read_channel(recordings / "challenge2014" / "1036", "ART"))}
+    source = sim.SimulatedSource(kind="simulated", script=[sim.Clot(at_s=300, resistance=12)])
+    measured = SimulatedBed(source, recorded=recorded).advance(360 * 250).measured
+    times_s = Watch().run(measured, 250)[0]
+    assert len(times_s) == 1
+    assert times_s[0] > 300

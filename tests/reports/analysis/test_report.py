@@ -1,0 +1,123 @@
+"""The answer, and the page that opens with it."""
+
+import re
+
+import pytest
+
+from monitord.cli.main import main
+from monitord.config.beds import LineSettings
+from monitord.config.simulation import Ventilation
+from monitord.core.events.flushes import Adequacy, Finding, FlushCapture, FlushTest
+from monitord.core.terms import LineKind, LineParameters
+from monitord.reports.analysis.tally import DRAWN_AT_EACH_END, LineTally
+from monitord.reports.analysis.verdict import Trust, judge
+from tests.support.ventilated import RATE_HZ, simulate
+from tests.support.waves import pulse, write_csv
+
+CAPTURE = FlushCapture("ART", 20, 19, LineKind.ARTERIAL, 125, 0, (80.0,), ())
+
+
+def flush(finding=Finding.IDENTIFIED, adequacy=None, error=None):
+    return FlushTest(
+        "ART", 20, CAPTURE, finding, "why", LineParameters(10, 0.2), adequacy=adequacy, systolic_error=error
+    )
+
+
+def tally(*tests):
+    line = LineTally(LineSettings(name="ART"))
+    line.shown.add(120, 70, 90)
+    for test in tests:
+        line.add_flush(test)
+    return line
+
+
+SOUND = flush(adequacy=Adequacy.ADEQUATE, error=0.4)
+
+
+@pytest.mark.parametrize(
+    ("tests", "trust", "error"),
+    [
+        ([], Trust.UNTESTED, None),
+        ([flush(Finding.NOT_A_TEST)], Trust.UNTESTED, None),
+        ([flush(Finding.DOUBTFUL, Adequacy.ADEQUATE, 0.1)], Trust.INCONCLUSIVE, None),
+        ([flush(Finding.UNCLEAR), SOUND], Trust.TRUSTWORTHY, 0.4),
+        ([flush(Finding.FAST)], Trust.TRUSTWORTHY, None),
+        ([flush(adequacy=Adequacy.CORRECTED, error=9), SOUND], Trust.DISTORTED, 9),
+        ([SOUND, flush(Finding.DAMPED), SOUND], Trust.UNTRUSTWORTHY, None),
+        ([flush(adequacy=Adequacy.BEYOND_CORRECTION, error=-14)], Trust.UNTRUSTWORTHY, -14),
+    ],
+)
+def test_the_answer_is_the_worst_that_any_test_showed(tests, trust, error):
+    verdict = judge(tally(*tests))
+    assert (verdict.trust, verdict.systolic_error) == (trust, error)
+
+
+@pytest.mark.parametrize(
+    ("finding", "adequacy", "trust"),
+    [
+        (Finding.FAST, Adequacy.ADEQUATE, Trust.TRUSTWORTHY),
+        (Finding.DAMPED, Adequacy.BEYOND_CORRECTION, Trust.UNTRUSTWORTHY),
+    ],
+)
+def test_the_error_of_a_line_that_was_not_identified_is_stated_where_it_is_known(finding, adequacy, trust):
+    verdict = judge(tally(SOUND, flush(finding, adequacy, -6.5)))
+    assert (verdict.trust, verdict.systolic_error) == (trust, -6.5)
+    assert verdict.headline.endswith("systolic read 6.5 mmHg low")
+
+
+def test_a_line_that_later_went_wrong_is_not_called_trustworthy():
+    clotted, sharpened = tally(SOUND), tally(SOUND)
+    clotted.flushing_needed_s = 600
+    sharpened.error.add(6, 0, 0)
+    assert (judge(clotted).trust, judge(sharpened).trust) == (Trust.INCONCLUSIVE, Trust.DISTORTED)
+
+
+def test_only_the_first_and_last_flushes_keep_their_samples():
+    kept = [bool(test.capture.samples) for test in tally(*[SOUND] * (2 * DRAWN_AT_EACH_END + 5)).tests]
+    assert kept == [True] * DRAWN_AT_EACH_END + [False] * 5 + [True] * DRAWN_AT_EACH_END
+
+
+def page(recording, out, *flags):
+    assert main(["analyze", str(recording), "--out", str(out), *flags]) == 0
+    return (out / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_page_opens_with_the_answer_and_needs_no_network(tmp_path):
+    assert main(["simulate", "--out", str(tmp_path), "--duration", "50"]) == 0
+    html = page(tmp_path / "recording.csv", tmp_path / "out")
+    answer = re.search(r"Not trustworthy as measured: systolic read [\d.]+ mmHg high", html)
+    assert answer.start() < html.index("<img")
+    assert re.findall("<h3>(.*?)</h3>", html) == [
+        *("Measured and corrected waveform", "Flushes", "Error map", "Trend", "Artifacts", "Alarms")
+    ]
+    assert set(re.findall(r'(?:src|href)="(data:|.)', html)) == {"data:", "#"}
+
+
+def test_without_a_flush_the_page_claims_nothing_and_a_name_stays_text(tmp_path):
+    path = write_csv(tmp_path / "in.csv", 125, **{r"<b>$\x$": pulse(15, 125)})
+    html = page(path, tmp_path, "--arterial", "1")
+    assert "Unknown: this recording holds no flush test" in html
+    assert "Error map" not in html
+    assert "<b>" not in html
+    assert r"&lt;b&gt;$\x$" in html
+
+
+def test_a_recording_too_short_for_a_beat_still_gets_a_page(tmp_path):
+    assert "No usable pressure" in page(write_csv(tmp_path / "in.csv", 125, ART=pulse(0.3, 125)), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("ventilator", "rates"),
+    [
+        ({"ventilator_rate": 14}, [14]),
+        ({"ventilator_rate": 12, "script": [Ventilation(at_s=50, ventilator_rate=20)]}, [12, 20]),
+        ({"ventilator_rate": 0}, []),
+    ],
+    ids=["steady", "changed", "none"],
+)
+def test_a_pulmonary_line_alone_states_the_ventilator_rate(tmp_path, ventilator, rates):
+    waves = {"ART": pulse(110, RATE_HZ), "PAP": simulate(110, **ventilator).measured[:, 0]}
+    html = page(write_csv(tmp_path / "in.csv", RATE_HZ, **waves), tmp_path)
+    (stated,) = re.findall("<dt>Ventilator rate</dt><dd>(.*?)</dd>", html)
+    assert [float(each) for each in re.findall(r"[\d.]+", stated)] == pytest.approx(rates, abs=0.5)
+    assert stated.endswith("a minute" if rates else "not found")

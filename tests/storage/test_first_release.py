@@ -1,0 +1,117 @@
+"""What the first release stored must open in every later one. Mend the code, never these files."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+from alembic import command as alembic
+from alembic.config import Config
+from sqlalchemy import MetaData
+
+from monitord.core.events.messages import DeliveryState
+from monitord.core.shipped import shipped_folder
+from monitord.storage import outbox
+from monitord.storage.audit_form import as_json_value, stored_event
+from monitord.storage.database import Database
+from monitord.storage.patients import load_claims
+from monitord.storage.provenance import provenance_of
+from monitord.storage.queries import Selection, latest_history, latest_trends
+from monitord.storage.schema import migrate
+from monitord.storage.spool import Spool
+from monitord.storage.verification import verify
+from monitord.storage.writer import write_parcels
+from tests.support.databases import settings_for
+from tests.support.facts import execute, write_config
+
+FILES = Path(__file__).parent / "first_release"
+HEAD = "17:21685c6fe845be272191f52468aeaff54a139c8b432dbad390d2b6aa767de3e5"
+NOTES = {
+    "loss": '{"reason":"the spool was full","beds":["icu-1"],"first":"2025-03-29T12:00:00+00:00",'
+    '"last":"2025-03-29T13:00:00+00:00","trend_rows":720,"audit_rows":1,"messages":2,"content":""}',
+    "retention": '{"table":"audit","before":"2025-03-30T00:00:00+00:00","rows":9,"through":9,"hash":"ab"}',
+}
+
+
+@pytest.fixture
+def first_file(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "facts.db")) as connection:
+        connection.executescript((FILES / "database.sql").read_text(encoding="utf-8"))
+    return tmp_path / "facts.db"
+
+
+@pytest.fixture
+def migrated(first_file, database_url, tmp_path):
+    with Database.of(settings_for(tmp_path, database_url)) as database:
+        if not database.path:
+            copy_in_the_first_schema(first_file, database)
+        migrate(database)
+        yield database
+
+
+def copy_in_the_first_schema(path, database):
+    with Database.in_file(path) as first, first.reading() as source, database.writing() as target:
+        config = Config(attributes={"connection": target})
+        config.set_main_option("script_location", str(shipped_folder("migrations")).replace("%", "%%"))
+        alembic.upgrade(config, "0002")
+        target.exec_driver_sql(
+            "SET LOCAL TIME ZONE 'UTC'; DELETE FROM audit_head; DELETE FROM alembic_version"
+        )
+        (tables := MetaData()).reflect(source)
+        for table in tables.sorted_tables:
+            target.execute(table.insert(), [row._asdict() for row in source.execute(table.select())])
+    counted = ("runs", "trends", "outbox")
+    execute(database, *(f"SELECT setval('{name}_id_seq', max(id)) FROM {name}" for name in counted))
+
+
+def holds(now, then):
+    """Whether every field that was stored comes back under its name."""
+    if isinstance(then, dict):
+        return all(key in now and holds(now[key], value) for key, value in then.items())
+    if isinstance(then, list):
+        return len(now) == len(then) and all(map(holds, now, then))
+    return now == then
+
+
+def test_the_first_database_opens_whole_and_verifies(migrated):
+    with migrated.reading() as connection:
+        result = verify(connection)
+        assert (str(result.head), result.faults) == (HEAD, [])
+
+        rows = latest_history(connection, Selection())
+        assert len(rows) == 17
+        for row in rows:
+            stored = json.loads(row.detail)
+            stored.pop("correction_settings", None)
+            assert holds(as_json_value(row.event), stored), row.kind
+
+        epochs = latest_trends(connection, Selection("icu-1"))
+        assert len(epochs) == 44
+        found = provenance_of(connection, next(row for row in epochs if row.trend.corrected))
+        assert (found.flush.event.accepted, found.unsound) == (True, ())
+        samples = found.flush.event.capture.samples
+        assert (len(samples), sum(samples)) == (2574, 248837.75)
+        assert sum(len(outbox.listed(connection, None, state, 10)) for state in DeliveryState) == 5
+        assert "T0001" in load_claims(connection, ["icu-1"])["icu-1"]
+
+
+def test_the_first_spool_is_stored(migrated, tmp_path):
+    spool = Spool(shutil.copytree(FILES, tmp_path / "spool"))
+    spool.recover()
+    segment = spool.oldest()
+    with migrated.writing() as connection:
+        assert (segment.damaged, write_parcels(connection, segment.parcels)) == (False, [])
+        assert (verify(connection).rows, verify(connection).faults) == (18, [])
+        assert outbox.find(connection, None, "SPOOLED").message.payload.startswith(b"MSH|")
+
+
+def test_the_first_database_restores_as_a_backup(first_file, command):
+    status, output, _ = command("restore", first_file, "--config", write_config(first_file.parent / "new"))
+    assert (status, output.split()[-1]) == (0, HEAD)
+
+
+@pytest.mark.parametrize("kind", NOTES)
+def test_the_notes_that_the_first_database_lacks_are_read(kind):
+    assert holds(as_json_value(stored_event(kind, NOTES[kind])), json.loads(NOTES[kind]))
