@@ -57,7 +57,7 @@ class _Excursion:
         return beyond_s
 
 
-class SampleGate:
+class JitterBuffer:
     def __init__(self, clock: SampleClock, record_s: float) -> None:
         self._clock = clock
         self._record_s = record_s

@@ -11,7 +11,7 @@ from anyio.abc import ObjectSendStream
 
 from monitord.acquisition.clock import SampleClock
 from monitord.acquisition.devices.interfaces import Instrument, Source
-from monitord.acquisition.jitter_buffer import NOTABLE_RATE_ERROR, Flow, SampleGate
+from monitord.acquisition.jitter_buffer import NOTABLE_RATE_ERROR, Flow, JitterBuffer
 from monitord.core.errors import DeviceError
 from monitord.core.samples import Samples
 
@@ -68,7 +68,7 @@ class _Acquisition:
         self._columns = columns
         self._clock = clock
         self._out = out
-        self._gate = SampleGate(clock, source.record_s) if isinstance(source, Instrument) else None
+        self._jitter_buffer = JitterBuffer(clock, source.record_s) if isinstance(source, Instrument) else None
         self._patience = _Patience.with_source(source)
         # Held from counting samples until they are sent, so waiting for a slow engine is never silence.
         self._sending = anyio.Lock(fast_acquire=True)
@@ -109,12 +109,12 @@ class _Acquisition:
     def _watch_silence(self) -> None:
         patience = self._patience
         allowed_s = patience.before_gap_s if self._clock.count else patience.at_start_s
-        if self._gate and not self._fault and self._unserved_s > allowed_s:
+        if self._jitter_buffer and not self._fault and self._unserved_s > allowed_s:
             if self._silent_s > allowed_s / 2:
                 self._fail(self._silence())
             else:
-                self._gate.flow = Flow.GAP
-                self._note(self._gate.complaint or "samples were lost")
+                self._jitter_buffer.flow = Flow.GAP
+                self._note(self._jitter_buffer.complaint or "samples were lost")
         if self._silent_s > patience.before_reconnecting_s:
             self._connection.cancel()
 
@@ -129,9 +129,9 @@ class _Acquisition:
             return
         async with self._sending:
             arrived, self._silent_s = time.monotonic(), 0.0
-            if self._gate:
-                samples = self._gate.admit(samples)
-                if self._gate.flow is not Flow.OPEN:
+            if self._jitter_buffer:
+                samples = self._jitter_buffer.admit(samples)
+                if self._jitter_buffer.flow is not Flow.OPEN:
                     return
                 self._note_rate_once()
             else:
@@ -149,8 +149,8 @@ class _Acquisition:
         await self._out.send(Block(samples, arrived, fault, disarm))
 
     def _fail(self, fault: str) -> None:
-        if self._gate:
-            self._gate.interrupt()
+        if self._jitter_buffer:
+            self._jitter_buffer.interrupt()
         self._note(fault)
 
     def _note(self, fault: str) -> None:

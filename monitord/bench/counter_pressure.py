@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.stats import ttest_rel
 
 from monitord.bench.counter_pressure_loop import BUBBLES_UL, LOCATIONS_M, Loop, bubble_circuit
-from monitord.bench.result import Cell, Result, Table
+from monitord.bench.result import BenchResult, Cell, Table
 from monitord.core.samples import Samples
 from monitord.dsp.catheter.dynamics import transmit
 from monitord.dsp.catheter.reference_pulses import patel_pulse
@@ -38,7 +38,7 @@ class _Run:
     outputs: dict[str, Samples]
 
 
-def examine_counter_pressure(gain: float, seed: int, *, steps: bool) -> Result:
+def examine_counter_pressure(gain: float, seed: int, *, steps: bool) -> BenchResult:
     random = np.random.default_rng(seed)
     runs = [
         _run(order, location_m, bubble_ul, gain, _wandering_pulse(random, steps))
@@ -52,7 +52,7 @@ def examine_counter_pressure(gain: float, seed: int, *, steps: bool) -> Result:
         "The published RMS errors are for three of the lines, with steps between beats (--steps).",
         "This is a simulation: monitord drives no such source.",
     ]
-    return Result("counter-pressure", [_line_table(runs), _test_table(runs)], _figure(runs), notes)
+    return BenchResult("counter-pressure", [_line_table(runs), _test_table(runs)], _figure(runs), notes)
 
 
 def _wandering_pulse(random: np.random.Generator, steps: bool) -> Samples:

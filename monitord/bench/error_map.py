@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitord.bench.result import Cell, Result, Table
+from monitord.bench.result import BenchResult, Cell, Table
 from monitord.config import Settings
 from monitord.core.terms import LineParameters
 from monitord.dsp.correction.distortion import (
@@ -56,14 +56,14 @@ def stored_dots(settings: Settings, selection: Selection, zone: tzinfo) -> list[
         ]
 
 
-def map_errors(dots: Sequence[Dot]) -> Result:
+def map_errors(dots: Sequence[Dot]) -> BenchResult:
     figure = error_map_figure([dot.parameters for dot in dots], mean_error=True)
     if not dots:
-        return Result("error-map", [published_table()], figure, ["There are no tested lines to mark."])
+        return BenchResult("error-map", [published_table()], figure, ["There are no tested lines to mark."])
     table = _dot_table(dots)
     failing = sum(row[-1] == "false" for row in table.rows)
     note = f"{failing} of {len(dots)} are off by over {ACCEPTABLE_MMHG:g} mmHg on a reference pulse."
-    return Result("error-map", [published_table(), table], figure, [note])
+    return BenchResult("error-map", [published_table(), table], figure, [note])
 
 
 def published_table() -> Table:

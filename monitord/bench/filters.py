@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from scipy.signal import freqz, lfilter, unit_impulse
 
-from monitord.bench.result import Cell, Result, Table
+from monitord.bench.result import BenchResult, Cell, Table
 from monitord.config.correction import CorrectionSettings
 from monitord.core.errors import InputError
 from monitord.core.samples import Samples
@@ -33,7 +33,7 @@ def requested_corrector(chain: Chain, settings: CorrectionSettings) -> Corrector
     return corrector_at(chain, settings, settings.cutoff_hz)
 
 
-def examine_corrector(chain: Chain, settings: CorrectionSettings) -> Result:
+def examine_corrector(chain: Chain, settings: CorrectionSettings) -> BenchResult:
     corrector = requested_corrector(chain, settings)
     coefficients = coefficients_of(corrector)
     title = (
@@ -47,14 +47,16 @@ def examine_corrector(chain: Chain, settings: CorrectionSettings) -> Result:
     return _result(title, coefficients, chain.rate_hz, chain, note)
 
 
-def examine_filter(name: str, coefficients: Coefficients, rate_hz: float) -> Result:
+def examine_filter(name: str, coefficients: Coefficients, rate_hz: float) -> BenchResult:
     if np.abs(np.roots(coefficients[1])).max(initial=0) >= 1:
         raise InputError("--order: so high an order is unstable in direct form at this cut-off and rate")
     note = f"Order {len(coefficients[0]) - 1}, noise gain {noise_gain(coefficients, rate_hz):.2f}."
     return _result(f"{name} at {rate_hz:g} samples a second", coefficients, rate_hz, None, note)
 
 
-def _result(title: str, coefficients: Coefficients, rate_hz: float, chain: Chain | None, note: str) -> Result:
+def _result(
+    title: str, coefficients: Coefficients, rate_hz: float, chain: Chain | None, note: str
+) -> BenchResult:
     frequencies_hz = np.array([each for each in _PRINTED_HZ if each <= rate_hz / 2], dtype=float)
     responses = _responses(coefficients, rate_hz, chain, frequencies_hz)
     columns = {"frequency_hz": "g"} | {f"{name}_gain": ".4f" for name in responses}
@@ -69,7 +71,7 @@ def _result(title: str, coefficients: Coefficients, rate_hz: float, chain: Chain
             terms,
         ),
     ]
-    return Result("filter", tables, _figure(title, coefficients, rate_hz, chain), [note])
+    return BenchResult("filter", tables, _figure(title, coefficients, rate_hz, chain), [note])
 
 
 def _responses(

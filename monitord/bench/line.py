@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from monitord.bench.result import Cell, Result, Table
+from monitord.bench.result import BenchResult, Cell, Table
 from monitord.config.simulation import TubingSettings
 from monitord.core.errors import InputError
 from monitord.dsp.catheter.circuit import Circuit
@@ -24,7 +24,7 @@ _COLUMNS = {
 }
 
 
-def examine_tubing(given: TubingSettings, order: int, bubbles_ul: Sequence[float]) -> Result:
+def examine_tubing(given: TubingSettings, order: int, bubbles_ul: Sequence[float]) -> BenchResult:
     description = (
         f"{given.length_mm:g} mm of tubing of radius {given.radius_mm:g} mm, behind a cannula of "
         f"{given.cannula_length_mm:g} mm and radius {given.cannula_radius_mm:g} mm"
@@ -32,7 +32,7 @@ def examine_tubing(given: TubingSettings, order: int, bubbles_ul: Sequence[float
     return _examine(tubing_circuit(given, order), bubbles_ul, description)
 
 
-def examine_components(names: Sequence[str], bubbles_ul: Sequence[float]) -> Result:
+def examine_components(names: Sequence[str], bubbles_ul: Sequence[float]) -> BenchResult:
     line = expected_parameters(names)
     if line is None:
         raise InputError("--component: name at least one")
@@ -41,12 +41,12 @@ def examine_components(names: Sequence[str], bubbles_ul: Sequence[float]) -> Res
     )
 
 
-def _examine(circuit: Circuit, bubbles_ul: Sequence[float], description: str) -> Result:
+def _examine(circuit: Circuit, bubbles_ul: Sequence[float], description: str) -> BenchResult:
     circuits = {volume_ul: circuit.with_bubble(volume_ul) for volume_ul in bubbles_ul}
     table = Table("line", description, _COLUMNS, [(volume, *_row(each)) for volume, each in circuits.items()])
     slow, fast = slow_and_fast_pulses()
     note = f"Errors are uncorrected, in mmHg. The slow pulse is {slow} and the fast one {fast}."
-    return Result("line", [table], _figure(circuits), [note])
+    return BenchResult("line", [table], _figure(circuits), [note])
 
 
 def _row(circuit: Circuit) -> tuple[Cell, ...]:

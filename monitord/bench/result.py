@@ -25,14 +25,14 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Result:
+class BenchResult:
     name: str
     tables: Sequence[Table]
     figure: Figure
     notes: Sequence[str] = ()
 
 
-def publish(result: Result, folder: Path, plot_format: str) -> None:
+def publish(result: BenchResult, folder: Path, plot_format: str) -> None:
     """Write the plot and a CSV file for each table, then print the tables."""
     folder.mkdir(parents=True, exist_ok=True)
     paths = [folder / f"{result.name}.{plot_format}"]

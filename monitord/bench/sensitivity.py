@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy.signal import freqz
 
 from monitord.bench.filters import requested_corrector
-from monitord.bench.result import Result, Table
+from monitord.bench.result import BenchResult, Table
 from monitord.config.correction import CorrectionSettings
 from monitord.core.terms import LineParameters
 from monitord.dsp.catheter.reference_pulses import FourierPulse
@@ -25,7 +25,7 @@ _COLUMNS = {"frequency_error_percent": "+d", "damping_error_percent": "+d"} | {
 }
 
 
-def examine_sensitivity(chain: Chain, settings: CorrectionSettings, pulse: FourierPulse) -> Result:
+def examine_sensitivity(chain: Chain, settings: CorrectionSettings, pulse: FourierPulse) -> BenchResult:
     line_gains = chain.response(pulse.frequencies_hz)
     gains = [[_corrector_gains(chain, settings, pulse, f, d) for d in _PERCENTS] for f in _PERCENTS]
     errors, uncorrected = distortion(pulse, line_gains * np.array(gains)), distortion(pulse, line_gains)
@@ -46,7 +46,7 @@ def examine_sensitivity(chain: Chain, settings: CorrectionSettings, pulse: Fouri
         Table("sensitivity-grid", "Both wrong at once", _COLUMNS, rows),
     ]
     note = ", ".join(f"{name} {each:.1f}" for name, each in uncorrected._asdict().items())
-    return Result("sensitivity", tables, _figure(errors, uncorrected, title), [f"Uncorrected: {note}."])
+    return BenchResult("sensitivity", tables, _figure(errors, uncorrected, title), [f"Uncorrected: {note}."])
 
 
 def _corrector_gains(

@@ -14,7 +14,7 @@ from scipy.signal.windows import tukey
 from monitord.acquisition.recordings.opening import open_recording
 from monitord.acquisition.recordings.recording import Hints, RecordingError
 from monitord.acquisition.recordings.units import mmhg_per
-from monitord.bench.result import Cell, Result, Table
+from monitord.bench.result import BenchResult, Cell, Table
 from monitord.core.errors import InputError
 from monitord.core.samples import Samples
 from monitord.core.terms import LineParameters
@@ -81,16 +81,16 @@ def from_peak(peak_hz: float, peak_gain: float) -> LineParameters:
     return LineParameters(peak_hz / math.sqrt(1 - 2 * damping**2), damping)
 
 
-def examine_peak(peak_hz: float, peak_gain: float) -> Result:
+def examine_peak(peak_hz: float, peak_gain: float) -> BenchResult:
     """For a resonance that was read off an instrument."""
     line = from_peak(peak_hz, peak_gain)
     frequencies_hz = np.linspace(0, 2.5 * line.natural_frequency_hz, 500, dtype=float)
     row = ("peak", line.natural_frequency_hz, line.damping, "")
     table = Table("sweep", f"A gain of {peak_gain:g} at {peak_hz:g} Hz", _COLUMNS, [row])
-    return Result("sweep", [table], _figure(line, frequencies_hz, None))
+    return BenchResult("sweep", [table], _figure(line, frequencies_hz, None))
 
 
-def examine_sweep(sweep: Sweep) -> Result:
+def examine_sweep(sweep: Sweep) -> BenchResult:
     frequencies_hz, gains = _transfer(sweep)
     if np.median(_phase_degrees(gains)) > 0:
         raise InputError(f"{sweep.source}: the measured pressure leads the applied one; are they swapped?")
@@ -105,7 +105,7 @@ def examine_sweep(sweep: Sweep) -> Result:
             "sweep-response", "Response", {"frequency_hz": ".2f", "gain": ".3f", "phase_deg": ".1f"}, response
         ),
     ]
-    return Result("sweep", tables, _figure(line, frequencies_hz, gains), sweep.notes)
+    return BenchResult("sweep", tables, _figure(line, frequencies_hz, gains), sweep.notes)
 
 
 def _transfer(sweep: Sweep) -> tuple[Samples, _Gains]:

@@ -10,7 +10,7 @@ from monitord.core.errors import InputError
 from monitord.core.terms import MAX_RATE_HZ, MIN_RATE_HZ, LineParameters, MonitorFilter
 
 if TYPE_CHECKING:
-    from monitord.bench.result import Result
+    from monitord.bench.result import BenchResult
     from monitord.config.base import Section
     from monitord.dsp.correction.chain import Chain
 
@@ -18,7 +18,7 @@ _Section = TypeVar("_Section", bound="Section")
 
 
 def add_tool(
-    tools: Subcommands, name: str, summary: str, run: "Callable[[Namespace], Result]"
+    tools: Subcommands, name: str, summary: str, run: "Callable[[Namespace], BenchResult]"
 ) -> ArgumentParser:
     def handler(arguments: Namespace) -> None:
         from monitord.bench.result import publish

@@ -15,7 +15,7 @@ from monitord.core.errors import InputError
 from monitord.core.terms import CorrectionMethod
 
 if TYPE_CHECKING:
-    from monitord.bench.result import Result
+    from monitord.bench.result import BenchResult
     from monitord.dsp.correction.chain import Coefficients
 
 _CORRECTOR_KEYS = ("frequency", "damping", "monitor_filter", "max_noise_gain", "order")
@@ -49,7 +49,7 @@ def add_filter(tools: Subcommands) -> None:
     plain.add_argument("--transition", type=between(0.1, 250), metavar="HZ", help="Kaiser (default: 10)")
 
 
-def _filter(arguments: Namespace) -> "Result":
+def _filter(arguments: Namespace) -> "BenchResult":
     from monitord.bench.filters import examine_corrector, examine_filter
     from monitord.config.correction import CorrectionSettings
 

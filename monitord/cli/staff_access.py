@@ -20,9 +20,9 @@ def enrolled_at(state_dir: Path) -> tuple[str, ...]:
     except Unreachable as error:
         if not error.is_stopped:
             raise
-    from monitord.daemon.staff.accounts import load_roll
+    from monitord.daemon.staff.accounts import load_accounts
 
-    return tuple(sorted(load_roll(state_dir).members))
+    return tuple(sorted(load_accounts(state_dir).members))
 
 
 def submit_to_register(state_dir: Path, request: "Act") -> str:
@@ -44,9 +44,9 @@ def submit_to_register(state_dir: Path, request: "Act") -> str:
 def sign_for_discarding(state_dir: Path, by: str) -> str:
     """Gives the id to record. Where nobody was ever enrolled, the daemon is not asked."""
     from monitord.control.requests import Discard
-    from monitord.daemon.staff.accounts import has_roll
+    from monitord.daemon.staff.accounts import has_accounts
 
-    if not (has_roll(state_dir) and enrolled_at(state_dir)):
+    if not (has_accounts(state_dir) and enrolled_at(state_dir)):
         return by
     request = signed(by, read_pin(f"PIN of {by}: "), Discard)
     submit_to_register(state_dir, request)

@@ -9,7 +9,7 @@ from monitord.config.base import Section, require_unique
 from monitord.config.correction import CorrectionSettings
 from monitord.config.devices import SourceSettings, ValveSettings
 from monitord.config.ventilation import VentilationSettings
-from monitord.core.terms import MAX_PULSE_S, AgeGroup, Channel, LineKind, MonitorFilter, Patient, Vital
+from monitord.core.terms import MAX_OPENING_S, AgeGroup, Channel, LineKind, MonitorFilter, Patient, Vital
 
 _ChannelSetting = Annotated[StrictInt, Field(ge=0)] | Annotated[str, Field(min_length=1)]
 
@@ -49,7 +49,7 @@ class PatientSettings(Section):
 class FlushSettings(Section):
     automatic: bool = False
     """Arms a fixed adult patient. Anyone else is armed by staff."""
-    pulse_s: float = Field(default=0.3, ge=0.2, le=MAX_PULSE_S, multiple_of=0.1)
+    pulse_s: float = Field(default=0.3, ge=0.2, le=MAX_OPENING_S, multiple_of=0.1)
     interval_s: float = Field(default=300, ge=30)
     longest_interval_s: float = Field(default=1800, ge=30)
     spacing_s: float = Field(default=10, ge=8)

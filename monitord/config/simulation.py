@@ -45,7 +45,7 @@ class Rate(Gradual):
     heart_rate: _HeartRate
 
 
-class Ventilation(Change):
+class VentilatorRate(Change):
     kind: Literal["ventilation"] = "ventilation"
     ventilator_rate: _BreathRate
 
@@ -107,7 +107,7 @@ class Clot(OnLine, Gradual):
     """As a multiple of the clean line's."""
 
 
-class Response(OnLine, Gradual):
+class LineResponse(OnLine, Gradual):
     kind: Literal["response"] = "response"
     natural_frequency_hz: _Frequency
     damping: _Damping
@@ -141,8 +141,8 @@ class EmptyBag(OnLine, Episode):
     kind: Literal["empty_bag"] = "empty_bag"
 
 
-_BedChange = Rate | Ventilation | Arrest | Fibrillation | Ectopy | BalloonPump | Cough | Gap
-_LineChange = Pressure | Wedge | Bubble | Clot | Response | Clear
+_BedChange = Rate | VentilatorRate | Arrest | Fibrillation | Ectopy | BalloonPump | Cough | Gap
+_LineChange = Pressure | Wedge | Bubble | Clot | LineResponse | Clear
 _Handling = Flush | Sampling | Zeroing | StuckValve | EmptyBag
 ScriptedChange = Annotated[_BedChange | _LineChange | _Handling, Field(discriminator="kind")]
 
@@ -152,7 +152,7 @@ def require_pulse(systolic: float, diastolic: float) -> None:
         raise ValueError(f"systolic {systolic:g} must be above diastolic {diastolic:g}")
 
 
-class Pulse(StrEnum):
+class PulseShape(StrEnum):
     NATURAL = "natural"
     DEVASAHAYAM = "devasahayam"
     PATEL = "patel"
@@ -171,7 +171,7 @@ class TubingSettings(Section):
 class LineModel(Section):
     """The pressure at a line's tip, the line, and the monitor behind it."""
 
-    pulse: Pulse = Pulse.NATURAL
+    pulse: PulseShape = PulseShape.NATURAL
     systolic: _Pressure | None = None
     diastolic: _Pressure | None = None
     swing_mmhg: float | None = Field(default=None, ge=-40, le=40)
@@ -202,7 +202,7 @@ class LineModel(Section):
         return self
 
 
-class SimulatedLine(LineModel):
+class SimulatedLineSettings(LineModel):
     kind: LineKind | None = None
     """Needed only without a bed, whose own line says it otherwise."""
 
@@ -218,7 +218,7 @@ class SimulatedSource(LineModel):
     rate_variability: float = Field(default=0.02, ge=0, le=0.2)
     ventilator_rate: _BreathRate = 14
     manual_flushes_s: tuple[Annotated[float, Field(ge=0, le=_FOREVER_S)], ...] = ()
-    lines: dict[str, SimulatedLine] = Field(default_factory=dict)
+    lines: dict[str, SimulatedLineSettings] = Field(default_factory=dict)
     script: tuple[ScriptedChange, ...] = ()
 
 

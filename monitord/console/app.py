@@ -9,9 +9,9 @@ from textual.app import App
 from textual.screen import Screen
 
 from monitord.console import forms
-from monitord.console.link import Link
+from monitord.console.link import DaemonLink
 from monitord.console.screens.alarms import AlarmsScreen
-from monitord.console.screens.base import View
+from monitord.console.screens.base import BaseScreen
 from monitord.console.screens.dialog import ActionDialog
 from monitord.console.screens.help import HelpScreen
 from monitord.console.screens.menu import ActionMenu
@@ -32,7 +32,7 @@ class Console(App[None]):
     ENABLE_COMMAND_PALETTE = False
     ALLOW_SELECT = False
 
-    def __init__(self, links: Sequence[Link]) -> None:
+    def __init__(self, links: Sequence[DaemonLink]) -> None:
         super().__init__()
         self.session = Session(links)
         self.register_theme(THEME)
@@ -62,10 +62,10 @@ class Console(App[None]):
         # The screen under a dialog shows through. One that is hidden catches up before it is uncovered.
         stack = self.screen_stack
         for screen in stack[-2:] if stack and stack[-1].is_modal else stack[-1:]:
-            if isinstance(screen, View):
+            if isinstance(screen, BaseScreen):
                 screen.renew()
 
-    def _open(self, screen: type[View]) -> None:
+    def _open(self, screen: type[BaseScreen]) -> None:
         if not any(isinstance(each, screen) for each in self.screen_stack):
             self.push_screen(screen(self.session))
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from monitord.console.link import Link
+from monitord.console.link import DaemonLink
 from monitord.control.views import AlarmView, BedView, LineView
 from monitord.core.events import SYSTEM
 from monitord.core.events.alarms import AlarmState
@@ -13,14 +13,14 @@ from monitord.core.plain_text import terminal_text
 
 
 class LineKey(NamedTuple):
-    link: Link
+    link: DaemonLink
     bed: str
     line: str
 
 
 @dataclass(frozen=True)
 class Bed:
-    link: Link
+    link: DaemonLink
     view: BedView
     label: str
     alarms: tuple[AlarmView, ...]
@@ -51,13 +51,13 @@ class Line:
 
 @dataclass(frozen=True)
 class WardAlarm:
-    link: Link
+    link: DaemonLink
     view: AlarmView
     bed: Bed | None
     age_s: float
 
     @property
-    def key(self) -> tuple[Link, str]:
+    def key(self) -> tuple[DaemonLink, str]:
         return self.link, self.view.id
 
     @property
@@ -72,7 +72,7 @@ class WardAlarm:
 class Board:
     """A snapshot, made anew whenever a daemon answers or fails to."""
 
-    def __init__(self, links: Sequence[Link]) -> None:
+    def __init__(self, links: Sequence[DaemonLink]) -> None:
         self.links = links
         self.lost = [link for link in links if link.fault]
         uses = Counter(bed.id for link in links for bed in link.beds)
@@ -104,6 +104,6 @@ class Board:
         return keys[(keys.index(key) + by) % len(keys)]
 
 
-def _bed(link: Link, view: BedView, ambiguous: bool) -> Bed:
+def _bed(link: DaemonLink, view: BedView, ambiguous: bool) -> Bed:
     alarms = tuple(alarm for alarm in link.ward.alarms if alarm.bed == view.id) if link.ward else ()
     return Bed(link, view, terminal_text(f"{link.name}/{view.id}" if ambiguous else view.id), alarms)

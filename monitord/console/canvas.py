@@ -22,7 +22,7 @@ class Ink(IntEnum):
     MARK = 4
 
 
-class Scale(NamedTuple):
+class Axis(NamedTuple):
     low: float
     high: float
 
@@ -73,18 +73,18 @@ class Canvas:
             self.marks[row, column : column + len(text)] = [ord(mark) for mark in text]
             self.inks[row, column : column + len(text)] = ink
 
-    def row_of(self, value: float, scale: Scale) -> int:
+    def row_of(self, value: float, scale: Axis) -> int:
         return int(self._dot_rows(np.array(value), scale)) // 4
 
-    def band(self, low: Values, high: Values, scale: Scale, ink: Ink) -> None:
+    def band(self, low: Values, high: Values, scale: Axis, ink: Ink) -> None:
         """Fill each dot column from `low` to `high`. A cell has one ink, so it gives up any other's dots."""
         rows = np.arange(4 * self.height)[:, None]
         self.dots((rows >= self._dot_rows(high, scale)) & (rows <= self._dot_rows(low, scale)), ink)
 
-    def curve(self, curve: Curve, times_s: Scale, scale: Scale, ink: Ink) -> None:
+    def curve(self, curve: Curve, times_s: Axis, scale: Axis, ink: Ink) -> None:
         self.band(*envelope(curve, np.linspace(*times_s, 2 * self.width + 1)), scale, ink)
 
-    def rule(self, value: float, scale: Scale) -> None:
+    def rule(self, value: float, scale: Axis) -> None:
         row, dot = divmod(int(self._dot_rows(np.array(value), scale)), 4)
         self.marks[row, ::2], self.inks[row, ::2] = _BRAILLE | _BITS[dot, 0], Ink.GRID
 
@@ -97,6 +97,6 @@ class Canvas:
         self.marks[drawn] = (kept | cells)[drawn]
         self.inks[drawn] = ink
 
-    def _dot_rows(self, values: Values, scale: Scale) -> Values:
+    def _dot_rows(self, values: Values, scale: Axis) -> Values:
         share = np.clip((scale.high - values) / (scale.high - scale.low), 0, 1)
         return np.asarray(np.rint(share * (4 * self.height - 1)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypedDict
 
 from monitord.console.board import Line, WardAlarm
-from monitord.console.link import Link
+from monitord.console.link import DaemonLink
 from monitord.control import requests, wording
 from monitord.core.errors import InputError
 from monitord.core.terms import AgeGroup, Limit
@@ -23,7 +23,7 @@ class Field(NamedTuple):
 
 @dataclass(frozen=True)
 class Form:
-    link: Link
+    link: DaemonLink
     title: str
     subject: str
     note: str
@@ -46,17 +46,19 @@ def acknowledge(alarm: WardAlarm) -> Form:
         alarm.place + (f" · {wording.patient_label(alarm.bed.view.patient)}" if alarm.bed else ""),
         f"{wording.MARKS[view.priority]} {wording.alarm_title(view)}: {view.advice}",
         "Acknowledge",
-        lambda _: [requests.Acknowledge(alarm=view.id)],
+        lambda _: [requests.AcknowledgeRequest(alarm=view.id)],
     )
 
 
 def flush_test(line: Line) -> Form:
     note = "The valve will open and flush this patient's line for a moment."
-    return _confirming(line, "Test the line now?", note, "Open the valve", requests.Flush(**_target(line)))
+    return _confirming(
+        line, "Test the line now?", note, "Open the valve", requests.FlushRequest(**_target(line))
+    )
 
 
 def arming(line: Line) -> Form:
-    action = requests.Arm(**_target(line), armed=not line.view.armed)
+    action = requests.ArmRequest(**_target(line), armed=not line.view.armed)
     if line.view.armed:
         note = "It stays shut. You will be asked to flush by hand when a test is due."
         return _confirming(line, "Disarm the valve?", note, "Disarm", action)
@@ -66,12 +68,12 @@ def arming(line: Line) -> Form:
 
 def zeroing(line: Line) -> Form:
     note = "First close the stopcock to the patient and open the transducer to air, level with the heart."
-    action = requests.Calibrate(**_target(line), reference_mmhg=0)
+    action = requests.CalibrateRequest(**_target(line), reference_mmhg=0)
     return _confirming(line, "Zero the transducer?", note, "Zero", action)
 
 
 def correction(line: Line) -> Form:
-    action = requests.Correction(**_target(line), enabled=not line.view.correction_enabled)
+    action = requests.CorrectionRequest(**_target(line), enabled=not line.view.correction_enabled)
     if line.view.correction_enabled:
         note = "The pressure will be shown and charted as measured."
         return _confirming(line, "Switch correction off?", note, "Switch off", action)
@@ -82,7 +84,7 @@ def correction(line: Line) -> Form:
 def parameters(line: Line) -> Form:
     def actions(answers: Answers) -> list[requests.Action]:
         hz, damping = _number(answers, "frequency"), _number(answers, "damping")
-        return [requests.Parameters(**_target(line), natural_frequency_hz=hz, damping=damping)]
+        return [requests.ParametersRequest(**_target(line), natural_frequency_hz=hz, damping=damping)]
 
     now = line.view.parameters
     rows = {
@@ -101,7 +103,7 @@ def limits(line: Line) -> Form:
         for vital, old in line.view.limits.items():
             low, high = _number(answers, f"{vital}-low"), _number(answers, f"{vital}-high")
             if Limit(low, high) != old:
-                changed.append(requests.Limits(**_target(line), vital=vital, low=low, high=high))
+                changed.append(requests.LimitsRequest(**_target(line), vital=vital, low=low, high=high))
         return changed
 
     rows = {

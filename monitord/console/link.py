@@ -29,7 +29,7 @@ _UNKNOWN: Mapping[str, object] = {
 }
 
 
-class Link:
+class DaemonLink:
     def __init__(self, name: str, state_dir: Path) -> None:
         self.name = name
         self._state_dir = state_dir
@@ -59,12 +59,12 @@ class Link:
                 await anyio.sleep(POLL_S)
 
 
-def links_to(configs: Mapping[Path, Path]) -> list[Link]:
+def links_to(configs: Mapping[Path, Path]) -> list[DaemonLink]:
     """From state folders to configuration files, whose names, or else folders, tell the daemons apart."""
     names = [config.stem for config in configs.values()]
     if len(set(names)) < len(names):
         names = [f"{config.parent.name}/{config.stem}" for config in configs.values()]
-    return [Link(terminal_text(name), folder) for name, folder in zip(names, configs, strict=True)]
+    return [DaemonLink(terminal_text(name), folder) for name, folder in zip(names, configs, strict=True)]
 
 
 def _blanked(bed: BedView) -> BedView:

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from monitord.console.board import Board, Line, LineKey
-from monitord.console.link import Link
+from monitord.console.link import DaemonLink
 from monitord.console.sound import Sound
 
 
 class Session:
-    def __init__(self, links: Sequence[Link]) -> None:
+    def __init__(self, links: Sequence[DaemonLink]) -> None:
         self.board = Board(links)
         self.sound = Sound()
         self.selected: LineKey | None = None

@@ -4,22 +4,22 @@ import math
 
 import numpy as np
 
-from monitord.console.canvas import Canvas, Curve, Ink, Scale, envelope
+from monitord.console.canvas import Axis, Canvas, Curve, Ink, envelope
 from monitord.control.views import LineView
 from monitord.core.terms import LineKind
 
 AXIS_WIDTH = 4
-_WHOLE = {LineKind.ARTERIAL: Scale(0, 200), LineKind.PULMONARY: Scale(0, 60)}
+_WHOLE = {LineKind.ARTERIAL: Axis(0, 200), LineKind.PULMONARY: Axis(0, 60)}
 _STEP = {LineKind.ARTERIAL: 20, LineKind.PULMONARY: 10}
 
 
-def rounded_scale(low: float, high: float, step: float) -> Scale:
+def rounded_scale(low: float, high: float, step: float) -> Axis:
     """At least two steps high, so that a feeble pulse is never blown up to look like a good one."""
     bottom = math.floor(low / step - 0.2) * step
-    return Scale(bottom, max(math.ceil(high / step + 0.2) * step, bottom + 2 * step))
+    return Axis(bottom, max(math.ceil(high / step + 0.2) * step, bottom + 2 * step))
 
 
-def fitting_scale(line: LineView, current: Scale | None) -> Scale:
+def fitting_scale(line: LineView, current: Axis | None) -> Axis:
     """It follows the numbers and not the trace, and changes seldom: a flush leaves it alone."""
     if not (line.shown and line.measured):
         return current if current and line.signal == "high" else _WHOLE[line.kind]
@@ -31,15 +31,15 @@ def fitting_scale(line: LineView, current: Scale | None) -> Scale:
     return fitting
 
 
-def tight_scale(line: LineView, current: Scale | None) -> Scale:
+def tight_scale(line: LineView, current: Axis | None) -> Axis:
     """For a trace a few dots high, where a margin would make a good pulse look damped."""
     if line.shown is None:
         return fitting_scale(line, current)
     low = line.shown.diastolic
-    return Scale(low, max(line.shown.systolic, low + 1.5 * _STEP[line.kind]))
+    return Axis(low, max(line.shown.systolic, low + 1.5 * _STEP[line.kind]))
 
 
-def with_axis(canvas: Canvas, scale: Scale) -> Canvas:
+def with_axis(canvas: Canvas, scale: Axis) -> Canvas:
     """Label and rule the scale, and give the part that is left to draw on."""
     area = canvas.part(slice(None), slice(AXIS_WIDTH, None))
     span = scale.high - scale.low
@@ -51,7 +51,7 @@ def with_axis(canvas: Canvas, scale: Scale) -> Canvas:
     return area
 
 
-def sweep(canvas: Canvas, curve: Curve, seconds: float, scale: Scale, ink: Ink) -> None:
+def sweep(canvas: Canvas, curve: Curve, seconds: float, scale: Axis, ink: Ink) -> None:
     """Each instant keeps its column until the gap comes round, so few cells change between frames."""
     columns = 2 * canvas.width
     if not (len(curve.time_s) and columns):

@@ -32,7 +32,7 @@ class _Model(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
-class Acknowledge(_Model):
+class AcknowledgeRequest(_Model):
     do: Literal["ack"] = "ack"
     alarm: Name
 
@@ -80,41 +80,41 @@ class LineAction(BedAction):
     line: Name
 
 
-class Flush(LineAction):
+class FlushRequest(LineAction):
     do: Literal["flush"] = "flush"
 
 
-class Arm(LineAction):
+class ArmRequest(LineAction):
     do: Literal["arm"] = "arm"
     armed: bool
 
 
-class Calibrate(LineAction):
+class CalibrateRequest(LineAction):
     do: Literal["calibrate"] = "calibrate"
     reference_mmhg: float
 
 
-class Correction(LineAction):
+class CorrectionRequest(LineAction):
     do: Literal["correction"] = "correction"
     enabled: bool
 
 
-class Parameters(LineAction):
+class ParametersRequest(LineAction):
     do: Literal["parameters"] = "parameters"
     natural_frequency_hz: float
     damping: float
 
 
-class Limits(LineAction):
+class LimitsRequest(LineAction):
     do: Literal["limits"] = "limits"
     vital: Vital
     low: float
     high: float
 
 
-OnLine = Flush | Arm | Calibrate | Correction | Parameters | Limits
+OnLine = FlushRequest | ArmRequest | CalibrateRequest | CorrectionRequest | ParametersRequest | LimitsRequest
 OnRegister = Enrol | Unenrol | Discard
-Action = Acknowledge | OnRegister | Admit | Discharge | OnLine
+Action = AcknowledgeRequest | OnRegister | Admit | Discharge | OnLine
 
 
 class Act(_Model):

@@ -1,6 +1,6 @@
 """Where the control socket is, and what crosses it.
 
-A request is one line of JSON. Its reply is one line too: an `Outcome`, a space, and JSON.
+A request is one line of JSON. Its reply is one line too: an `ReplyStatus`, a space, and JSON.
 """
 
 import json
@@ -28,7 +28,7 @@ class Unreachable(InputError):
         return isinstance(self.__cause__, _NOT_RUNNING)
 
 
-class Outcome(StrEnum):
+class ReplyStatus(StrEnum):
     DONE = "done"
     REFUSED = "refused"
     INVALID = "invalid"
@@ -49,10 +49,10 @@ def socket_address(state_dir: Path) -> Iterator[str]:
 
 
 def success(body: str) -> bytes:
-    return f"{Outcome.DONE} {body}\n".encode()
+    return f"{ReplyStatus.DONE} {body}\n".encode()
 
 
-def failure(outcome: Outcome, reason: str) -> bytes:
+def failure(outcome: ReplyStatus, reason: str) -> bytes:
     return f"{outcome} {json.dumps(reason)}\n".encode()
 
 
@@ -60,11 +60,11 @@ def body_of(reply: bytes) -> bytes:
     """The JSON of a success. Any other reply is raised."""
     outcome, _, body = reply.partition(b" ")
     match outcome.decode(errors="replace"):
-        case Outcome.DONE:
+        case ReplyStatus.DONE:
             return body
-        case Outcome.REFUSED:
+        case ReplyStatus.REFUSED:
             raise Refusal(json.loads(body))
-        case Outcome.INVALID:
+        case ReplyStatus.INVALID:
             raise InputError(json.loads(body))
     raise ConnectionError("the reply makes no sense")
 

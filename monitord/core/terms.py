@@ -7,7 +7,7 @@ from enum import StrEnum
 MIN_RATE_HZ = 100.0
 MAX_RATE_HZ = 1000.0
 EPOCH_S = 5
-MAX_PULSE_S = 1.0
+MAX_OPENING_S = 1.0
 
 Channel = int | str
 """A column number counted from 0, or a name where the source has names."""

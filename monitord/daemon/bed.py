@@ -16,7 +16,7 @@ from monitord.core.commands import Command
 from monitord.core.events import Event, Record
 from monitord.core.events.actions import PatientChange
 from monitord.core.events.alarms import AlarmKind
-from monitord.core.events.flushes import FlushCapture, ValvePulse
+from monitord.core.events.flushes import FlushCapture, ValveOpening
 from monitord.core.events.vitals import Beat, Trend
 from monitord.daemon.cross_validation import CrossValidator
 from monitord.daemon.memory_file import MemoryFile
@@ -130,9 +130,9 @@ class BedRunner:
                     tasks.start_soon(self._cross_validate, event)
                 elif isinstance(event, FlushCapture):
                     await self._cross_validate(event)
-                elif isinstance(event, ValvePulse) and live:
+                elif isinstance(event, ValveOpening) and live:
                     valves[event.line].order(event)
-                elif isinstance(event, ValvePulse):
+                elif isinstance(event, ValveOpening):
                     await valves[event.line].give(event, on_time=False)
 
     def _feed(self, block: Block, live: bool) -> list[Event]:

@@ -11,7 +11,7 @@ import anyio
 from monitord.acquisition.devices.catalogue import BedDevices
 from monitord.config import Settings
 from monitord.daemon.bed import BedRunner
-from monitord.daemon.control.handlers import Desk
+from monitord.daemon.control.handlers import RequestHandlers
 from monitord.daemon.control.server import ControlServer, control_socket
 from monitord.daemon.heap import keep_trimmed
 from monitord.daemon.lock import own_state_folder
@@ -39,7 +39,7 @@ async def running_ward(
         ward = Ward(settings, devices)
         await ward.storage.open()
         staff = StaffRegister(settings.state_dir, ward.record)
-        server = ControlServer(Desk(ward, staff).answer)
+        server = ControlServer(RequestHandlers(ward, staff).answer)
         try:
             async with anyio.create_task_group() as tasks:
                 tasks.start_soon(server.run, listening)

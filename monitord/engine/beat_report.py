@@ -4,19 +4,19 @@ from monitord.core.events.vitals import Beat, BeatFault
 from monitord.core.samples import History, Samples
 from monitord.dsp.beats.features import LEAD_S, measure
 from monitord.dsp.correction.stream import CorrectedSignal
-from monitord.dsp.flush_test.flush_finder import Flush
+from monitord.dsp.flush_test.flush_finder import DetectedFlush
 from monitord.dsp.quality.beat_tracker import Cycle
 
 _REBOUND_S = 0.1
 _RINGING_S = 0.25
 
 
-def is_part_of(flush: Flush, cycle: Cycle, rate_hz: float) -> bool:
+def is_part_of(flush: DetectedFlush, cycle: Cycle, rate_hz: float) -> bool:
     return flush.opened - LEAD_S * rate_hz <= cycle.start <= flush.release + _REBOUND_S * rate_hz
 
 
 def report_beat(
-    line: str, cycle: Cycle, measured: History, shown: CorrectedSignal, last_flush: Flush | None
+    line: str, cycle: Cycle, measured: History, shown: CorrectedSignal, last_flush: DetectedFlush | None
 ) -> tuple[Beat, Samples]:
     """The beat, and its cycle as shown."""
     rate_hz, fault = measured.rate_hz, cycle.fault

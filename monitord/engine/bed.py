@@ -17,7 +17,7 @@ from monitord.core.errors import InputError, Refusal
 from monitord.core.events import Event
 from monitord.core.events.actions import PatientChange, StaffAction
 from monitord.core.events.alarms import Alarm, AlarmKind, AlarmState
-from monitord.core.events.flushes import FlushTest, Trigger, ValvePulse
+from monitord.core.events.flushes import FlushTest, Trigger, ValveOpening
 from monitord.core.samples import MAX_BLOCK_S, History, Samples, highest
 from monitord.core.terms import MAX_RATE_HZ, MIN_RATE_HZ, Patient
 from monitord.engine import line_snapshots
@@ -151,15 +151,15 @@ class BedEngine:
     def valve_found_open(self, line: str, reason: str) -> None:
         self._lines[line].guard.stuck(reason)
 
-    def may_still_open(self, pulse: ValvePulse) -> bool:
+    def may_still_open(self, opening: ValveOpening) -> bool:
         """False if the valve was disarmed between the order and its moment."""
-        guard = self._lines[pulse.line].guard
-        return guard.pulse is pulse and not guard.disarmed
+        guard = self._lines[opening.line].guard
+        return guard.opening is opening and not guard.disarmed
 
-    def pulse_not_given(self, pulse: ValvePulse) -> None:
-        guard = self._lines[pulse.line].guard
-        if guard.pulse is pulse:
-            guard.pulse = None
+    def opening_not_given(self, opening: ValveOpening) -> None:
+        guard = self._lines[opening.line].guard
+        if guard.opening is opening:
+            guard.opening = None
 
     def waveform(self, line: str, start: int, stop: int) -> tuple[Samples, Samples]:
         """Measured and shown pressure by sample number, for the last block and 30 s before it."""

@@ -13,7 +13,7 @@ _MANUAL_FREQUENCY_HZ = (6.0, 60.0)
 _MANUAL_DAMPING = (0.05, 1.0)
 
 
-class CorrectionKeeper:
+class LineCorrection:
     def __init__(self, settings: LineSettings, measured: History, timeline: Timeline) -> None:
         self._line = settings.name
         self._settings = settings.correction

@@ -16,7 +16,7 @@ from monitord.core.events.flushes import Finding, FlushCapture, FlushTest
 from monitord.core.samples import History
 from monitord.core.terms import LineParameters
 from monitord.dsp.catheter.components import expected_parameters
-from monitord.dsp.flush_test.flush_finder import Flush
+from monitord.dsp.flush_test.flush_finder import DetectedFlush
 from monitord.engine.timeline import Timeline
 
 Examiner = Callable[[FlushCapture, CorrectionSettings], FlushTest]
@@ -55,7 +55,7 @@ class FlushTests:
         self.latest: FlushTest | None = None
         self._history: deque[LineParameters] = deque(maxlen=8)
         self._unconfirmed: LineParameters | None = None
-        self._uncaptured: dict[Flush, bool] = {}
+        self._uncaptured: dict[DetectedFlush, bool] = {}
         self._concluded: list[FlushTest] = []
         self._awaited = 0
         self._forgotten_s = -math.inf
@@ -64,7 +64,7 @@ class FlushTests:
     def under_way(self) -> bool:
         return self._awaited > 0
 
-    def begin(self, flush: Flush, automatic: bool) -> None:
+    def begin(self, flush: DetectedFlush, automatic: bool) -> None:
         self._awaited += 1
         self._uncaptured[flush] = automatic
         due = flush.release + round(AFTER_RELEASE_S * self._measured.rate_hz)
@@ -87,7 +87,7 @@ class FlushTests:
         self._history.clear()
         self.latest = self._unconfirmed = None
 
-    def _capture(self, flush: Flush) -> None:
+    def _capture(self, flush: DetectedFlush) -> None:
         if flush not in self._uncaptured:
             return
         rate_hz, now = self._measured.rate_hz, self._timeline.now

@@ -11,16 +11,16 @@ from monitord.core.events.vitals import Beat, BeatFault, Trend
 from monitord.core.samples import History, Samples
 from monitord.core.terms import EPOCH_S, AgeGroup, LineKind, Patient
 from monitord.dsp.drift.detector import Drift, DriftDetector
-from monitord.dsp.flush_test.flush_finder import Flush, FlushFinder
+from monitord.dsp.flush_test.flush_finder import DetectedFlush, FlushFinder
 from monitord.dsp.quality.beat_tracker import BeatTracker, Cycle
 from monitord.engine.alarms.board import AlarmBoard
 from monitord.engine.alarms.limits import LimitWatch, default_limits
 from monitord.engine.alarms.pulse_watch import PulseWatch, Signal
 from monitord.engine.beat_report import is_part_of, report_beat
-from monitord.engine.correction import CorrectionKeeper
+from monitord.engine.correction import LineCorrection
 from monitord.engine.flush_tests import Examiner, FlushTests
 from monitord.engine.timeline import Timeline, Turn
-from monitord.engine.trend.epochs import TrendKeeper
+from monitord.engine.trend.epochs import TrendBuilder
 from monitord.engine.valve.guard import ValveGuard
 from monitord.engine.valve.scheduler import FlushScheduler, has_passed
 
@@ -51,9 +51,9 @@ class LineMonitor:
         self.measured = History(timeline.rate_hz)
         self._tracker = BeatTracker(self.measured, settings.kind)
         self._finder = FlushFinder(self.measured, settings.kind)
-        self.correction = CorrectionKeeper(settings, self.measured, timeline)
+        self.correction = LineCorrection(settings, self.measured, timeline)
         self.tests = FlushTests(settings, self.measured, timeline, examiner, self._on_verdict)
-        self._last_flush: Flush | None = None
+        self._last_flush: DetectedFlush | None = None
         self._spoilt_s = -math.inf
         self._age_group = AgeGroup.UNKNOWN
         self.calibrated_s = -math.inf
@@ -87,7 +87,7 @@ class LineMonitor:
         self._admitted = timeline.now
         self.watch = PulseWatch(self.name, settings.kind, self._alarms, timeline.now_s)
         self.limits = LimitWatch(settings, self._age_group, self._alarms)
-        self._trends = TrendKeeper(settings, timeline.rate_hz, self._respiration)
+        self._trends = TrendBuilder(settings, timeline.rate_hz, self._respiration)
         self._drift = DriftDetector(timeline.rate_hz, settings.kind)
         self.trend: Trend | None = None
 
@@ -146,9 +146,9 @@ class LineMonitor:
             occlusion.suspect(f"the line may be blocked: {reason}", recovery * self.watch.usual_pulse_mmhg())
             self.scheduler.fail(occlusion.reason)
 
-    def _on_flush(self, flush: Flush) -> None:
-        release_s, pulse = flush.release / self._timeline.rate_hz, self.guard.pulse
-        automatic = pulse is not None and 0 < release_s - pulse.time_s < pulse.duration_s + 0.7
+    def _on_flush(self, flush: DetectedFlush) -> None:
+        release_s, opening = flush.release / self._timeline.rate_hz, self.guard.opening
+        automatic = opening is not None and 0 < release_s - opening.time_s < opening.duration_s + 0.7
         if not automatic:
             self.guard.handled_s = self._timeline.now_s
         self._last_flush = flush

@@ -31,7 +31,7 @@ def memory_of(line: LineMonitor) -> LineMemory:
     return LineMemory(
         configured_calibration=(line.settings.calibration.gain, line.settings.calibration.offset),
         calibration=line.calibration,
-        pulses=tuple(line.guard.budget.pulses),
+        pulses=tuple(line.guard.budget.openings),
         held_because=line.guard.disarmed if line.guard.held else "",
         occlusion=line.guard.occlusion.reason,
         open_pulse_mmhg=line.guard.occlusion.open_pulse_mmhg,
@@ -44,7 +44,7 @@ def memory_of(line: LineMonitor) -> LineMemory:
 def restore(line: LineMonitor, memory: LineMemory) -> None:
     if memory.configured_calibration == line.calibration:
         line.calibration = memory.calibration
-    line.guard.budget.pulses.extend(memory.pulses)
+    line.guard.budget.openings.extend(memory.pulses)
     if memory.held_because:
         line.guard.disarm(memory.held_because)
     line.guard.occlusion.suspect(memory.occlusion, memory.open_pulse_mmhg)

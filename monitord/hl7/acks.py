@@ -39,7 +39,7 @@ class Rejection(Exception):
         self.code = code
 
 
-class Verdict(Enum):
+class Acceptance(Enum):
     ACCEPTED = auto()
     NOT_NOW = auto()
     FAULTY = auto()
@@ -47,7 +47,7 @@ class Verdict(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Answer:
-    verdict: Verdict
+    verdict: Acceptance
     code: str
     remark: str
     """The receiver's words, which may name the patient."""
@@ -67,7 +67,7 @@ def read_answer(payload: bytes, control_id: str) -> Answer | None:
     msa, err = message.first("MSA"), message.first("ERR")
     code, answered = msa.text(1).strip().upper(), msa.text(2).strip()
     if code in ("AA", "CA"):
-        return Answer(Verdict.ACCEPTED, code, "") if answered == control_id else None
+        return Answer(Acceptance.ACCEPTED, code, "") if answered == control_id else None
     # A receiver that could not read a message cannot quote its id.
     if code not in ("AE", "CE", "AR", "CR") or answered not in (control_id, ""):
         return None
@@ -77,7 +77,7 @@ def read_answer(payload: bytes, control_id: str) -> Answer | None:
     passing = known in _PASSING if known else code.endswith("R")
     words = dict.fromkeys((code, error, err.text(3, 2), msa.text(3), err.text(7), err.text(8)))
     remark = " ".join(filter(None, words))[:_LONGEST_REMARK]
-    return Answer(Verdict.NOT_NOW if passing else Verdict.FAULTY, code, remark)
+    return Answer(Acceptance.NOT_NOW if passing else Acceptance.FAULTY, code, remark)
 
 
 def acknowledgement(message: Message | None, rejection: Rejection | None = None) -> bytes | None:

@@ -17,7 +17,7 @@ from monitord.core.terms import Patient
 from monitord.hl7.observations import observation
 
 
-class Chart:
+class BedChart:
     def __init__(self, settings: Hl7Settings, bed: BedSettings) -> None:
         self._settings = settings
         self._bed = bed

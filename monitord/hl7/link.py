@@ -17,7 +17,7 @@ BROKEN = (OSError, anyio.BrokenResourceError, anyio.EndOfStream)
 _LONGEST_ANSWER_BYTES = 65536
 
 
-class Link:
+class ReceiverLink:
     def __init__(self, host: str, port: int, tls: ssl.SSLContext | None) -> None:
         self._host = host
         self._port = port

@@ -17,7 +17,7 @@ from monitord.core.samples import Samples
 from monitord.core.terms import LineKind
 from monitord.dsp.catheter.circuit import Circuit
 from monitord.simulation.heart import Heart, Heartbeat
-from monitord.simulation.line import LineState, Scene, SimulatedLine, line_model
+from monitord.simulation.line import LineState, SharedSignals, SimulatedLine, line_model
 from monitord.simulation.script import of_kind
 from monitord.simulation.ventilator import Ventilator
 from monitord.simulation.vessel import Recorded
@@ -155,9 +155,9 @@ class SimulatedBed:
             return np.random.default_rng((self._settings.seed, number, stream))
 
         beats = self._heart.beats(self._state.beat, fine_s[-1], random(0))
-        scene = Scene(fine_s, self._ventilator.at(fine_s), beats)
+        shared = SharedSignals(fine_s, self._ventilator.at(fine_s), beats)
         rendered = [
-            line.render(self._state.lines[column], scene, random(1 + column))
+            line.render(self._state.lines[column], shared, random(1 + column))
             for column, line in enumerate(self._lines.values())
         ]
         readings, truths, states = zip(*rendered, strict=True)
@@ -165,5 +165,5 @@ class SimulatedBed:
         for gap in of_kind(self._script, Gap):
             measured[slice(*np.searchsorted(time_s, [gap.at_s, gap.end_s]))] = np.nan
         onsets_s = np.array([beat.onset_s for beat in beats if beat.strength])
-        page = Stretch(time_s, measured, np.column_stack(truths), scene.chest[:-1:step], onsets_s)
+        page = Stretch(time_s, measured, np.column_stack(truths), shared.chest[:-1:step], onsets_s)
         return page, _State(beats[-1], states)

@@ -15,7 +15,7 @@ from monitord.config.simulation import (
     Rate,
     SimulatedSource,
 )
-from monitord.simulation.script import Track, of_kind, under_way
+from monitord.simulation.script import Trajectory, of_kind, under_way
 
 _FIBRILLATION_SPREAD = 0.22
 _PREMATURITY = 0.62
@@ -44,7 +44,7 @@ class Heartbeat(NamedTuple):
 class Heart:
     def __init__(self, settings: SimulatedSource, script: Sequence[Change]) -> None:
         self._variability = settings.rate_variability
-        self._rate = Track(settings.heart_rate)
+        self._rate = Trajectory(settings.heart_rate)
         for change in of_kind(script, Rate):
             self._rate.move(change.heart_rate, change.at_s, change.over_s)
         self._arrests = of_kind(script, Arrest)

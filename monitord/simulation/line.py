@@ -35,7 +35,7 @@ class LineState(NamedTuple):
     monitor: Samples | None = None
 
 
-class Scene(NamedTuple):
+class SharedSignals(NamedTuple):
     """What all lines share during one stretch, on the fine time grid and one step beyond its end."""
 
     time_s: Samples
@@ -65,18 +65,18 @@ class SimulatedLine:
         self.flushes = [old for old, new in zip(self.flushes, given, strict=True) if new.end_s + 1 > time_s]
 
     def render(
-        self, state: LineState, scene: Scene, random: np.random.Generator
+        self, state: LineState, shared: SharedSignals, random: np.random.Generator
     ) -> tuple[Samples, Samples, LineState]:
         """Measured and true pressure, and the state in which the next stretch begins."""
-        pressure, ejection = self.vessel.pressure(state.ejection, scene.beats, scene.time_s, scene.chest)
-        pressure += self.vessel.swing_mmhg * scene.chest
+        pressure, ejection = self.vessel.pressure(state.ejection, shared.beats, shared.time_s, shared.chest)
+        pressure += self.vessel.swing_mmhg * shared.chest
         fluid = at_rest(self.plumbing.circuit(0), pressure[0]) if state.plumbing is None else state.plumbing
         filtered = self._monitor.at_rest(pressure[0]) if state.monitor is None else state.monitor
-        begun = [flush for flush in self.flushes if flush.at_s < scene.time_s[-1]]
-        reading, fluid = self.plumbing.transmit(fluid, begun, scene.time_s, pressure, self._fine_rate_hz)
+        begun = [flush for flush in self.flushes if flush.at_s < shared.time_s[-1]]
+        reading, fluid = self.plumbing.transmit(fluid, begun, shared.time_s, pressure, self._fine_rate_hz)
         measured, filtered = self._monitor.export(filtered, reading[:-1], random)
         true = pressure[: -1 : self._oversampling]
         if self._recorded:
-            missing = self._recorded.is_missing(scene.time_s[: -1 : self._oversampling])
+            missing = self._recorded.is_missing(shared.time_s[: -1 : self._oversampling])
             measured[missing] = true[missing] = np.nan
         return measured, true, LineState(ejection, fluid, filtered)

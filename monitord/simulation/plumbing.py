@@ -17,7 +17,7 @@ from monitord.config.simulation import (
     EmptyBag,
     Flush,
     LineModel,
-    Response,
+    LineResponse,
     Sampling,
     StuckValve,
     TubingSettings,
@@ -26,7 +26,7 @@ from monitord.config.simulation import (
 from monitord.core.samples import Samples
 from monitord.dsp.catheter.circuit import MAX_THIRD_ORDER_DAMPING, Circuit, Tubing
 from monitord.dsp.catheter.dynamics import stepper
-from monitord.simulation.script import Track, of_kind, presence, under_way
+from monitord.simulation.script import Trajectory, of_kind, presence, under_way
 
 _OPENING_S = 0.03
 _STOPCOCK_S = 0.08
@@ -43,11 +43,11 @@ class Plumbing:
     def __init__(self, model: LineModel, script: Sequence[Change]) -> None:
         self._model = model
         self._clean, *pair = _clean_line(model)
-        dampings = [pair[1], *(change.damping for change in of_kind(script, Response))]
+        dampings = [pair[1], *(change.damping for change in of_kind(script, LineResponse))]
         if model.order == 3 and max(dampings) > MAX_THIRD_ORDER_DAMPING:
             raise ValueError(f"a third-order line's damping is at most {MAX_THIRD_ORDER_DAMPING:g}")
-        self._frequency, self._damping = map(Track, pair)
-        self._bubble, self._clot = Track(model.bubble_ul), Track(1.0)
+        self._frequency, self._damping = map(Trajectory, pair)
+        self._bubble, self._clot = Trajectory(model.bubble_ul), Trajectory(1.0)
         self._tracks = (self._frequency, self._damping, self._bubble, self._clot)
         for change in script:
             self._follow(change)
@@ -62,7 +62,7 @@ class Plumbing:
                 self._bubble.move(change.volume_ul, change.at_s, change.over_s)
             case Clot():
                 self._clot.move(change.resistance, change.at_s, change.over_s)
-            case Response():
+            case LineResponse():
                 self._frequency.move(change.natural_frequency_hz, change.at_s, change.over_s)
                 self._damping.move(change.damping, change.at_s, change.over_s)
             case Clear():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from monitord.config.simulation import Pulse
+from monitord.config.simulation import PulseShape
 from monitord.core.samples import Samples
 from monitord.core.terms import LineKind
 from monitord.dsp.catheter.reference_pulses import devasahayam_pulse, patel_pulse
@@ -25,7 +25,7 @@ _WAVE_HEIGHTS = {
 }
 
 
-class Cycle(NamedTuple):
+class SteadyCycle(NamedTuple):
     """Pressure decays towards `end_pressure`, and each beat adds `rise` at `age_s` to that decay."""
 
     age_s: Samples
@@ -40,7 +40,9 @@ def ejection_s(period_s: float) -> float:
 
 
 @lru_cache(maxsize=64)
-def steady_cycle(pulse: Pulse, kind: LineKind, period_s: float, systolic: float, diastolic: float) -> Cycle:
+def steady_cycle(
+    pulse: PulseShape, kind: LineKind, period_s: float, systolic: float, diastolic: float
+) -> SteadyCycle:
     """Repeated every `period_s`, the cycle runs from `diastolic` to `systolic`."""
     age_s = np.linspace(0, period_s, _POINTS + 1)
     height = systolic - diastolic
@@ -48,7 +50,7 @@ def steady_cycle(pulse: Pulse, kind: LineKind, period_s: float, systolic: float,
     fall = math.log1p(_NOTCH_SHARE[kind] * height / (diastolic - end_pressure))
     decay_time_s = min(3.0, (period_s - ejection_s(period_s)) / fall)
     decay = np.exp(-age_s / decay_time_s)
-    if pulse is Pulse.NATURAL:
+    if pulse is PulseShape.NATURAL:
         refill = 1 + (1 / decay[-1] - 1) * edge(age_s, 0, ejection_s(period_s))
         reservoir = end_pressure + (diastolic - end_pressure) * decay * refill
         wave = _wave(kind)(np.minimum(age_s / ejection_s(period_s), _WAVE_TIMES[-1]))
@@ -58,7 +60,7 @@ def steady_cycle(pulse: Pulse, kind: LineKind, period_s: float, systolic: float,
         pressure = diastolic + height * _published_shape(pulse)
     foot = float(pressure[0])
     rise = pressure - end_pressure - (foot - end_pressure) * decay
-    return Cycle(age_s, rise, foot, end_pressure, decay_time_s)
+    return SteadyCycle(age_s, rise, foot, end_pressure, decay_time_s)
 
 
 @cache
@@ -68,10 +70,10 @@ def _wave(kind: LineKind) -> CubicSpline:
 
 
 @cache
-def _published_shape(pulse: Pulse) -> Samples:
-    series = patel_pulse() if pulse is Pulse.PATEL else devasahayam_pulse(60, 1, 0)
+def _published_shape(pulse: PulseShape) -> Samples:
+    series = patel_pulse() if pulse is PulseShape.PATEL else devasahayam_pulse(60, 1, 0)
     shape = series.at(np.arange(_POINTS) * series.period_s / _POINTS)
-    if pulse is Pulse.PATEL:
+    if pulse is PulseShape.PATEL:
         shape = (shape - shape.min()) / np.ptp(shape)
     foot = int(np.diff(shape).argmax())
     while shape[foot - 1] < shape[foot]:

@@ -37,7 +37,7 @@ def presence(episodes: Iterable[Episode], time_s: Samples, rise_s: float, fall_s
     return level
 
 
-class Track:
+class Trajectory:
     """A value over time. Moves are given in order, and each cuts short the one before it."""
 
     def __init__(self, initial: float) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from monitord.config.simulation import Change, Ventilation
+from monitord.config.simulation import Change, VentilatorRate
 from monitord.core.samples import Samples
 from monitord.simulation.script import of_kind
 
@@ -27,7 +27,7 @@ class Ventilator:
         self._phases = np.linspace(0, 1, _SHAPE_POINTS)
         self._shape = _breath(self._phases)
         self._spells = [(0.0, rate / 60)]
-        for change in of_kind(script, Ventilation):
+        for change in of_kind(script, VentilatorRate):
             start_s, rate_hz = self._spells[-1]
             wait_s = (start_s - change.at_s) % (1 / rate_hz) if rate_hz else 0.0
             self._spells.append((max(start_s, change.at_s + wait_s), change.ventilator_rate / 60))

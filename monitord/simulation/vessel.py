@@ -12,8 +12,8 @@ from monitord.config.simulation import Change, Cough, LineModel, Pressure, Wedge
 from monitord.core.samples import Samples
 from monitord.core.terms import LineKind
 from monitord.simulation.heart import Heartbeat
-from monitord.simulation.pulse_shapes import Cycle, ejection_s, steady_cycle
-from monitord.simulation.script import Track, edge, of_kind, presence
+from monitord.simulation.pulse_shapes import SteadyCycle, ejection_s, steady_cycle
+from monitord.simulation.script import Trajectory, edge, of_kind, presence
 
 
 class _Usual(NamedTuple):
@@ -66,8 +66,8 @@ class Vessel:
         self._kind = kind
         self.recorded = recorded
         usual = _USUAL[kind]
-        self._systolic = Track(usual.systolic if model.systolic is None else model.systolic)
-        self._diastolic = Track(usual.diastolic if model.diastolic is None else model.diastolic)
+        self._systolic = Trajectory(usual.systolic if model.systolic is None else model.systolic)
+        self._diastolic = Trajectory(usual.diastolic if model.diastolic is None else model.diastolic)
         require_pulse(self._systolic.initial, self._diastolic.initial)
         usual_swing = 0.0 if recorded else usual.swing_mmhg
         self.swing_mmhg = usual_swing if model.swing_mmhg is None else model.swing_mmhg
@@ -79,7 +79,7 @@ class Vessel:
         self._coughs = of_kind(script, Cough)
         self._wedges = of_kind(script, Wedge)
 
-    def cycle(self, onset_s: float, period_s: float) -> Cycle:
+    def cycle(self, onset_s: float, period_s: float) -> SteadyCycle:
         systolic, diastolic = self._systolic.at(onset_s), self._diastolic.at(onset_s)
         return steady_cycle(self._model.pulse, self._kind, period_s, systolic, diastolic)
 

@@ -19,7 +19,7 @@ from pydantic import TypeAdapter
 from monitord.core.events import Event
 from monitord.core.events.actions import CalibrationChange, PatientChange, StaffAction
 from monitord.core.events.alarms import AlarmChange
-from monitord.core.events.flushes import CorrectionChange, FlushTest, TestDecision, ValvePulse
+from monitord.core.events.flushes import CorrectionChange, FlushTest, TestDecision, ValveOpening
 from monitord.storage.columns import storable
 from monitord.storage.notes import Configuration, Loss, Note, Retirement
 
@@ -43,7 +43,7 @@ CLASS_OF: dict[str, type] = {
     AuditKind.FLUSH: FlushTest,
     AuditKind.PARAMETERS: CorrectionChange,
     AuditKind.DECISION: TestDecision,
-    AuditKind.PULSE: ValvePulse,
+    AuditKind.PULSE: ValveOpening,
     AuditKind.ALARM: AlarmChange,
     AuditKind.ACTION: StaffAction,
     AuditKind.CALIBRATION: CalibrationChange,

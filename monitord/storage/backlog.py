@@ -1,6 +1,6 @@
 """What is not in the database yet: in memory at first, and in the spool once it has waited.
 
-Everything in the spool is older than everything in memory, so parcels reach the database in order.
+Everything in the spool is older than everything in memory, so rows reach the database in order.
 Near a bound, trends that are not charted are dropped first, which keeps room for the audit trail
 and the hospital's messages. Whatever is dropped is counted, and the count becomes an audit row.
 """
@@ -23,7 +23,7 @@ import anyio
 from monitord.core.events import SYSTEM
 from monitord.core.threads import detached
 from monitord.storage.notes import Loss
-from monitord.storage.pending_rows import Parcel, loss_of, note_parcel
+from monitord.storage.pending_rows import PendingRow, loss_of, row_of_note
 from monitord.storage.spool import Spool
 
 log = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ _LOSS_REPORT_S = 60.0
 class _Held(NamedTuple):
     place: int
     since: float
-    parcel: Parcel
+    row: PendingRow
 
 
 @dataclass(slots=True)
@@ -47,8 +47,8 @@ class _Tally:
     loss: Loss
     saved: Loss | None = None
 
-    def parcel(self) -> Parcel:
-        return note_parcel(SYSTEM, datetime.now(UTC), self.loss, self.origin)
+    def row(self) -> PendingRow:
+        return row_of_note(SYSTEM, datetime.now(UTC), self.loss, self.origin)
 
 
 class Backlog:
@@ -68,19 +68,19 @@ class Backlog:
         return self._spool.size + self._memory_bytes
 
     async def recover(self) -> None:
-        for parcel in await detached(self._spool.recover):
-            self._hold(parcel)
+        for row in await detached(self._spool.recover):
+            self._hold(row)
         if self._spool.size:
             log.info("%d bytes from an earlier run wait in the spool", self._spool.size)
 
-    def add(self, parcel: Parcel) -> None:
-        share = 1.0 if parcel.is_essential else _SHARE_FOR_ANY
-        if self.size + parcel.size > share * self._limit_bytes:
-            self.count(loss_of([parcel], "the spool was full"))
-        elif self._memory_bytes + parcel.size > share * MEMORY_BYTES:
-            self.count(loss_of([parcel], "neither the database nor the spool took it in time"))
+    def add(self, row: PendingRow) -> None:
+        share = 1.0 if row.is_essential else _SHARE_FOR_ANY
+        if self.size + row.size > share * self._limit_bytes:
+            self.count(loss_of([row], "the spool was full"))
+        elif self._memory_bytes + row.size > share * MEMORY_BYTES:
+            self.count(loss_of([row], "neither the database nor the spool took it in time"))
         else:
-            self._hold(parcel)
+            self._hold(row)
 
     def count(self, loss: Loss) -> None:
         self.dropped_rows += loss.trend_rows + loss.audit_rows
@@ -91,21 +91,21 @@ class Backlog:
             self._tallies[loss.reason] = _Tally(secrets.token_hex(16), loss)
 
     @asynccontextmanager
-    async def oldest(self) -> AsyncIterator[list[Parcel]]:
-        """The next parcels to store, perhaps none. They leave the backlog if the block succeeds."""
+    async def oldest(self) -> AsyncIterator[list[PendingRow]]:
+        """The next rows to store, perhaps none. They leave the backlog if the block succeeds."""
         if self._spool.size and (segment := await detached(self._spool.oldest)):
-            yield (parcels := segment.parcels)
+            yield (rows := segment.rows)
             await detached(partial(self._spool.remove, segment))
         else:
             held = [] if self._spool.size else list(islice(self._memory, _BATCH))
-            yield (parcels := [each.parcel for each in held])
+            yield (rows := [each.row for each in held])
             self._let_go(held)
-        for origin in [parcel.origin for parcel in parcels if parcel.values.get("kind") == "loss"]:
+        for origin in [row.origin for row in rows if row.values.get("kind") == "loss"]:
             await detached(partial(self._spool.forget_loss, origin))
         if self._tallies and not self._spool.size and time.monotonic() >= self._next_loss_report:
             self._next_loss_report = time.monotonic() + _LOSS_REPORT_S
             while self._tallies:
-                self._hold(self._tallies.popitem()[1].parcel())
+                self._hold(self._tallies.popitem()[1].row())
 
     async def keep_safe(self) -> None:
         while True:
@@ -118,7 +118,7 @@ class Backlog:
         """Move what is in memory to the spool, as far as the disk allows."""
         async with self._spilling:
             held = list(self._memory)
-            writes = self._spool.append([each.parcel for each in held])
+            writes = self._spool.append([each.row for each in held])
             try:
                 while written := await detached(lambda: next(writes, 0)):
                     self._let_go(held[:written])
@@ -132,9 +132,9 @@ class Backlog:
     async def close(self) -> None:
         """Count what neither the database nor the disk would take."""
         if self._memory and self._spool_fault:
-            parcels = [each.parcel for each in self._memory]
+            rows = [each.row for each in self._memory]
             self.count(
-                loss_of(parcels, f"the daemon stopped while nothing could be written: {self._spool_fault}")
+                loss_of(rows, f"the daemon stopped while nothing could be written: {self._spool_fault}")
             )
             self._let_go(list(self._memory))
         if self.dropped_rows:
@@ -145,15 +145,15 @@ class Backlog:
         for tally in list(self._tallies.values()):
             if tally.saved is not (loss := tally.loss):
                 with suppress(OSError):
-                    await detached(partial(self._spool.save_loss, tally.parcel()))
+                    await detached(partial(self._spool.save_loss, tally.row()))
                     tally.saved = loss
 
-    def _hold(self, parcel: Parcel) -> None:
+    def _hold(self, row: PendingRow) -> None:
         self._places += 1
-        self._memory.append(_Held(self._places, time.monotonic(), parcel))
-        self._memory_bytes += parcel.size
+        self._memory.append(_Held(self._places, time.monotonic(), row))
+        self._memory_bytes += row.size
 
     def _let_go(self, held: list[_Held]) -> None:
-        """The spool and the database race for the same parcels, so some may have gone already."""
+        """The spool and the database race for the same rows, so some may have gone already."""
         while held and self._memory and self._memory[0].place <= held[-1].place:
-            self._memory_bytes -= self._memory.popleft().parcel.size
+            self._memory_bytes -= self._memory.popleft().row.size

@@ -14,7 +14,7 @@ from monitord.storage.tables import audit, audit_head
 _HASHED = ("bed", "line", "patient", "former_patient", "simulated", "kind", "staff", "detail")
 
 
-class Link(NamedTuple):
+class ChainLink(NamedTuple):
     sequence: int
     hash: str
 
@@ -22,7 +22,7 @@ class Link(NamedTuple):
         return f"{self.sequence}:{self.hash}"
 
 
-START = Link(0, "0" * 64)
+START = ChainLink(0, "0" * 64)
 
 
 def row_hash(previous: str, row: Mapping[Any, Any]) -> str:
@@ -32,12 +32,12 @@ def row_hash(previous: str, row: Mapping[Any, Any]) -> str:
     return hashlib.sha256(json.dumps(content, separators=(",", ":")).encode()).hexdigest()
 
 
-def lock_head(connection: Connection) -> Link:
+def lock_head(connection: Connection) -> ChainLink:
     """Other writers of audit rows wait from here until this transaction ends."""
     head = connection.execute(select(audit_head.c.sequence, audit_head.c.hash).with_for_update()).first()
     if head is None:
         raise DatabaseUnavailable("the head of the audit trail has been removed")
-    return Link(*head)
+    return ChainLink(*head)
 
 
 def append(connection: Connection, rows: Sequence[Mapping[str, Any]]) -> None:
@@ -46,7 +46,7 @@ def append(connection: Connection, rows: Sequence[Mapping[str, Any]]) -> None:
     head, chained = lock_head(connection), []
     for row in rows:
         numbered = {**row, "sequence": head.sequence + 1}
-        head = Link(numbered["sequence"], row_hash(head.hash, numbered))
+        head = ChainLink(numbered["sequence"], row_hash(head.hash, numbered))
         chained.append(numbered | {"hash": head.hash})
     connection.execute(insert(audit), chained)
     connection.execute(update(audit_head).values(sequence=head.sequence, hash=head.hash))

@@ -61,7 +61,7 @@ class StoredMessage:
     remark: str = ""
 
 
-class Outcome(NamedTuple):
+class DeliveryOutcome(NamedTuple):
     state: DeliveryState
     at: datetime
     remark: str = ""
@@ -114,7 +114,7 @@ def count(connection: Connection, beds: Beds, state: DeliveryState) -> int:
     return connection.execute(select(func.count()).where(_of(beds), _in(state))).scalar_one()
 
 
-def settle(connection: Connection, outcomes: Mapping[str, Outcome]) -> None:
+def settle(connection: Connection, outcomes: Mapping[str, DeliveryOutcome]) -> None:
     """Note what became of messages, by control id."""
     rows = [
         {"key": control_id, "state": state.value, "settled_at": at, "remark": remark}

@@ -20,8 +20,8 @@ _OVERHEAD_BYTES = 600
 
 @with_config(ConfigDict(val_json_bytes="base64"))
 @dataclass(frozen=True, slots=True)
-class Parcel:
-    """The parcels of one `origin` are stored in the order of `number`, which is how each is stored once."""
+class PendingRow:
+    """The rows of one `origin` are stored in the order of `number`, which is how each is stored once."""
 
     origin: str
     number: int
@@ -47,40 +47,40 @@ class Parcel:
         return as_json(self).encode()
 
     @staticmethod
-    def from_json(text: bytes) -> "Parcel":
-        parcel: Parcel = adapter_for(Parcel).validate_json(text)
-        return parcel
+    def from_json(text: bytes) -> "PendingRow":
+        row: PendingRow = adapter_for(PendingRow).validate_json(text)
+        return row
 
 
-def record_parcel(
+def row_of_record(
     origin: str,
     number: int,
     record: Record,
     messages: tuple[OutboundMessage, ...] = (),
     context: Mapping[str, Any] | None = None,
-) -> Parcel:
+) -> PendingRow:
     event = record.event
     who = {"patient": record.patient and storable(record.patient.id), "simulated": record.simulated}
     if isinstance(event, Trend):
-        return Parcel(
+        return PendingRow(
             origin, number, "trends", record.bed, record.at, trend_values(event) | who, None, messages
         )
     values, signal = audit_values(event, dict(context or {}))
-    return Parcel(origin, number, "audit", record.bed, record.at, values | who, signal, messages)
+    return PendingRow(origin, number, "audit", record.bed, record.at, values | who, signal, messages)
 
 
-def loss_of(parcels: Sequence[Parcel], reason: str) -> Loss:
+def loss_of(rows: Sequence[PendingRow], reason: str) -> Loss:
     return Loss(
         reason,
-        tuple(sorted({parcel.bed for parcel in parcels})),
-        min(parcel.at for parcel in parcels),
-        max(parcel.at for parcel in parcels),
-        trend_rows=sum(parcel.table == "trends" for parcel in parcels),
-        audit_rows=sum(parcel.table == "audit" for parcel in parcels),
-        messages=sum(len(parcel.messages) for parcel in parcels),
+        tuple(sorted({row.bed for row in rows})),
+        min(row.at for row in rows),
+        max(row.at for row in rows),
+        trend_rows=sum(row.table == "trends" for row in rows),
+        audit_rows=sum(row.table == "audit" for row in rows),
+        messages=sum(len(row.messages) for row in rows),
     )
 
 
-def note_parcel(bed: str, at: datetime, note: Note, origin: str = "", number: int = 1) -> Parcel:
+def row_of_note(bed: str, at: datetime, note: Note, origin: str = "", number: int = 1) -> PendingRow:
     values, _ = audit_values(note, {})
-    return Parcel(origin, number, "audit", bed, at, values | {"patient": None, "simulated": False})
+    return PendingRow(origin, number, "audit", bed, at, values | {"patient": None, "simulated": False})

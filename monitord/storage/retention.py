@@ -11,7 +11,7 @@ from sqlalchemy import Connection, delete, func, select, update
 from monitord.core.events import SYSTEM
 from monitord.storage import chain
 from monitord.storage.notes import Retirement
-from monitord.storage.pending_rows import note_parcel
+from monitord.storage.pending_rows import row_of_note
 from monitord.storage.tables import audit, audit_head, leases, trends
 from monitord.storage.writer import lock_run, write_rows
 
@@ -24,7 +24,7 @@ def retire_trends(connection: Connection, origin: str, now: datetime, bed: str, 
     oldest = connection.scalar(select(func.min(trends.c.at)).where(trends.c.bed == bed))
     if before := _expired_day_end(oldest, now, days):
         rows = connection.execute(delete(trends).where(trends.c.bed == bed, trends.c.at < before)).rowcount
-        write_rows(connection, run, [note_parcel(bed, now, Retirement("trends", before, rows))])
+        write_rows(connection, run, [row_of_note(bed, now, Retirement("trends", before, rows))])
 
 
 def retire_audit(connection: Connection, origin: str, now: datetime, days: int) -> None:
@@ -51,7 +51,7 @@ def retire_audit(connection: Connection, origin: str, now: datetime, days: int) 
     ).one()
     connection.execute(update(audit_head).values(retired_through=last.sequence))
     rows = connection.execute(delete(audit).where(expired)).rowcount
-    write_rows(connection, run, [note_parcel(SYSTEM, now, Retirement("audit", before, rows, *last))])
+    write_rows(connection, run, [row_of_note(SYSTEM, now, Retirement("audit", before, rows, *last))])
 
 
 def _expired_day_end(oldest: datetime | None, now: datetime, days: int) -> datetime | None:

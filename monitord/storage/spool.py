@@ -1,8 +1,8 @@
-"""Parcels that wait on the local disk for the database.
+"""Rows that wait on the local disk for the database.
 
-They lie in numbered segments, a line each: the CRC-32 in hex, a space and the parcel's JSON. A
-segment is deleted once its parcels are committed. If a crash comes between the two, they are
-offered again and the database knows them by their numbers. A `.loss` file holds one parcel: the
+They lie in numbered segments, a line each: the CRC-32 in hex, a space and the row's JSON. A
+segment is deleted once its rows are committed. If a crash comes between the two, they are
+offered again and the database knows them by their numbers. A `.loss` file holds one row: the
 running count of what was dropped. Every method blocks, and may be called from any thread.
 """
 
@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 from monitord.core.events import SYSTEM
 from monitord.storage.notes import Loss
-from monitord.storage.pending_rows import Parcel, note_parcel
+from monitord.storage.pending_rows import PendingRow, row_of_note
 from monitord.storage.private_files import PRIVATE_FOLDER, private_opener, replace_durably, sync
 
 log = logging.getLogger(__name__)
@@ -28,9 +28,9 @@ _SEGMENT_BYTES = 256 * 1024
 _RESERVE_BYTES = 64 * 1024
 
 
-class Segment(NamedTuple):
+class SpoolFile(NamedTuple):
     path: Path
-    parcels: list[Parcel]
+    rows: list[PendingRow]
     damaged: bool
 
 
@@ -44,7 +44,7 @@ class Spool:
         self.size = 0
         """Bytes that wait. Reading it never blocks."""
 
-    def recover(self) -> list[Parcel]:
+    def recover(self) -> list[PendingRow]:
         """Take over what an earlier run left. Returns its counts of what it dropped."""
         with self._turn:
             for path in sorted(self._folder.glob("[0-9]" * 12 + ".*")):
@@ -55,28 +55,28 @@ class Spool:
                 self._folder.mkdir(mode=PRIVATE_FOLDER, parents=True, exist_ok=True)
                 # Room for the count of what a full disk has cost.
                 replace_durably(self._folder / "reserve", os.urandom(_RESERVE_BYTES))
-            return [each for path in self._folder.glob("[!.]*.loss") for each in _read_segment(path).parcels]
+            return [each for path in self._folder.glob("[!.]*.loss") for each in _read_segment(path).rows]
 
-    def append(self, parcels: Sequence[Parcel]) -> Iterator[int]:
-        """Yields how many more of the parcels are safe, after each write. Raises `OSError`."""
+    def append(self, rows: Sequence[PendingRow]) -> Iterator[int]:
+        """Yields how many more of the rows are safe, after each write. Raises `OSError`."""
         lines, size = [], 0
-        for place, parcel in enumerate(parcels, 1):
-            lines.append(_line(parcel))
+        for place, row in enumerate(rows, 1):
+            lines.append(_line(row))
             size += len(lines[-1])
-            if size >= _SEGMENT_BYTES or place == len(parcels):
+            if size >= _SEGMENT_BYTES or place == len(rows):
                 with self._turn:
                     self._write(b"".join(lines))
                 yield len(lines)
                 lines, size = [], 0
 
-    def oldest(self) -> Segment | None:
+    def oldest(self) -> SpoolFile | None:
         with self._turn:
             path = next(iter(self._sizes), None)
             if path == self._growing:
                 self._growing = None
             return _read_segment(path) if path else None
 
-    def remove(self, segment: Segment) -> None:
+    def remove(self, segment: SpoolFile) -> None:
         with self._turn:
             # A file that cannot be deleted is only read again at the next start.
             with suppress(OSError):
@@ -86,15 +86,15 @@ class Spool:
                     segment.path.unlink()
             self.size -= self._sizes.pop(segment.path, 0)
 
-    def save_loss(self, parcel: Parcel) -> None:
+    def save_loss(self, row: PendingRow) -> None:
         """Raises `OSError`."""
-        path = self._folder / f"{parcel.origin}.loss"
+        path = self._folder / f"{row.origin}.loss"
         with self._turn:
             try:
-                replace_durably(path, _line(parcel))
+                replace_durably(path, _line(row))
             except OSError:
                 (self._folder / "reserve").unlink()
-                replace_durably(path, _line(parcel))
+                replace_durably(path, _line(row))
 
     def forget_loss(self, origin: str) -> None:
         with self._turn, suppress(OSError):
@@ -126,31 +126,31 @@ class Spool:
         self._sizes[path] = size
 
 
-def _line(parcel: Parcel) -> bytes:
-    text = parcel.to_json()
+def _line(row: PendingRow) -> bytes:
+    text = row.to_json()
     return b"%08x %s\n" % (zlib.crc32(text), text)
 
 
-def _parcel_in(line: bytes) -> Parcel | None:
+def _row_in(line: bytes) -> PendingRow | None:
     checksum, _, text = line.partition(b" ")
     try:
-        return Parcel.from_json(text) if int(checksum, 16) == zlib.crc32(text) else None
+        return PendingRow.from_json(text) if int(checksum, 16) == zlib.crc32(text) else None
     except ValueError:
         return None
 
 
-def _read_segment(path: Path) -> Segment:
+def _read_segment(path: Path) -> SpoolFile:
     """What is sound, followed by a note of what is not."""
     try:
-        found = [_parcel_in(line) for line in path.read_bytes().splitlines()]
-        parcels = [parcel for parcel in found if parcel]
-        if len(parcels) == len(found):
-            return Segment(path, parcels, damaged=False)
-        fault = f"{len(found) - len(parcels)} of its lines are damaged"
+        found = [_row_in(line) for line in path.read_bytes().splitlines()]
+        rows = [row for row in found if row]
+        if len(rows) == len(found):
+            return SpoolFile(path, rows, damaged=False)
+        fault = f"{len(found) - len(rows)} of its lines are damaged"
     except OSError as error:
-        parcels, fault = [], error.strerror or "it cannot be read"
+        rows, fault = [], error.strerror or "it cannot be read"
     log.error("%s: %s; it will be kept as %s", path, fault, path.with_suffix(".damaged").name)
     now = datetime.now(UTC)
-    times = [parcel.at for parcel in parcels] or [now]
+    times = [row.at for row in rows] or [now]
     loss = Loss(f"spool file {path.name}: {fault}", (), min(times), max(times))
-    return Segment(path, [*parcels, note_parcel(SYSTEM, now, loss, secrets.token_hex(16))], damaged=True)
+    return SpoolFile(path, [*rows, row_of_note(SYSTEM, now, loss, secrets.token_hex(16))], damaged=True)

@@ -36,7 +36,7 @@ runs = Table(
     Column("origin", Text, nullable=False, unique=True),
     Column("stored_through", BigInteger, nullable=False),
 )
-"""One row for each start of a daemon, with the number of the last parcel that it has stored."""
+"""One row for each start of a daemon, with the number of the last row that it has stored."""
 
 leases = Table(
     "leases",

@@ -25,9 +25,9 @@ from monitord.storage.backlog import Backlog
 from monitord.storage.database import Database, DatabaseUnavailable
 from monitord.storage.leases import LEASE_S, Lease, daemon_name, hold_beds, release_beds
 from monitord.storage.notes import Configuration, Loss, without_secrets
-from monitord.storage.pending_rows import Parcel, note_parcel, record_parcel
+from monitord.storage.pending_rows import PendingRow, row_of_note, row_of_record
 from monitord.storage.retention_task import keep_retention
-from monitord.storage.writer import Entry, write_parcels
+from monitord.storage.writer import Entry, store_once
 
 log = logging.getLogger(__name__)
 
@@ -90,12 +90,12 @@ class Storage:
         if isinstance(record.event, FlushTest) and (line := self._lines.get((record.bed, record.event.line))):
             context["correction_settings"] = line.correction.model_dump(mode="json")
         try:
-            parcel = record_parcel(self._origin, next(self._numbers), record, entry.messages, context)
+            row = row_of_record(self._origin, next(self._numbers), record, entry.messages, context)
         except (TypeError, ValueError) as error:
             reason = f"a {type(record.event).__name__} has no stored form ({type(error).__name__})"
             self._backlog.count(Loss(reason, (record.bed,), record.at, record.at, 0, 1, len(entry.messages)))
         else:
-            self._backlog.add(parcel)
+            self._backlog.add(row)
         self._arrival.set()
 
     def next_commit(self) -> anyio.Event:
@@ -165,10 +165,10 @@ class Storage:
                 return True
 
     async def _store_oldest(self) -> None:
-        async with self._storing, self._backlog.oldest() as parcels:
+        async with self._storing, self._backlog.oldest() as rows:
             began = time.monotonic()
             renew = began >= self._renewal_due
-            self._rivals, refused = await self._link.write(partial(self._write, parcels, renew))
+            self._rivals, refused = await self._link.write(partial(self._write, rows, renew))
             before, self.owned_beds = self.owned_beds, self._beds - {lease.bed for lease in self._rivals}
             if self.owned_beds - before:
                 self.on_bed_regained()
@@ -176,16 +176,16 @@ class Storage:
                 self._renewal_due = began + _RENEW_S
             for loss in refused:
                 log.error("%s: a row is set aside in the audit trail: the database refused it", loss.beds[0])
-            if parcels:
+            if rows:
                 self._commit.set()
                 self._commit = anyio.Event()
 
     def _write(
-        self, parcels: Sequence[Parcel], renew: bool, connection: Connection
+        self, rows: Sequence[PendingRow], renew: bool, connection: Connection
     ) -> tuple[list[Lease], list[Loss]]:
         rivals = self._hold_beds(connection) if renew else self._rivals
-        beds = {parcel.bed for parcel in parcels}
-        return rivals, write_parcels(connection, parcels, [lease for lease in rivals if lease.bed in beds])
+        beds = {row.bed for row in rows}
+        return rivals, store_once(connection, rows, [lease for lease in rivals if lease.bed in beds])
 
     def _hold_beds(self, connection: Connection) -> list[Lease]:
         # The state folder's lock already keeps other daemons from the database that lies in it.
@@ -226,4 +226,4 @@ class Storage:
         parts = {bed["id"]: bed for bed in settings.pop("beds")}
         for bed, part in {SYSTEM: settings, **parts}.items():
             note = Configuration(__version__, self._daemon, part)
-            self._backlog.add(note_parcel(bed, self._started_at, note, self._origin, next(self._numbers)))
+            self._backlog.add(row_of_note(bed, self._started_at, note, self._origin, next(self._numbers)))

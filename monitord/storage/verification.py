@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Select, Text, select, type_coerce
 
 from monitord.core.events import SYSTEM
 from monitord.storage.audit_form import AuditKind, stored_event
-from monitord.storage.chain import START, Link, row_hash
+from monitord.storage.chain import START, ChainLink, row_hash
 from monitord.storage.notes import Retirement
 from monitord.storage.tables import audit, audit_head
 
@@ -19,9 +19,9 @@ _STREAMED = {"yield_per": 50}
 
 @dataclass(slots=True)
 class Verification:
-    start: Link
+    start: ChainLink
     """What the first row hangs from: `START`, or the last row that retention removed."""
-    head: Link
+    head: ChainLink
     rows: int = 0
     fault_count: int = 0
     faults: list[str] = field(default_factory=list)
@@ -33,13 +33,13 @@ class Verification:
             self.faults.append(fault)
 
 
-def verify(connection: Connection, noted: Link | None = None) -> Verification:
+def verify(connection: Connection, noted: ChainLink | None = None) -> Verification:
     """`noted` is a head from an earlier check, which the chain must still pass through."""
     start = _start(connection)
     result = Verification(start, start)
     hash_at_noted = start.hash if noted and noted.sequence == start.sequence else None
     for row in _rows(connection, _stored().order_by(audit.c.sequence)):
-        previous, result.head = result.head, Link(row["sequence"], row["hash"])
+        previous, result.head = result.head, ChainLink(row["sequence"], row["hash"])
         result.rows += 1
         if row["sequence"] > previous.sequence + 1:
             result.add_fault(f"{_span(previous.sequence + 1, row['sequence'] - 1)} missing")
@@ -82,11 +82,13 @@ def _follows(previous: str, row: Mapping[Any, Any]) -> bool:
         return False
 
 
-def _start(connection: Connection) -> Link:
+def _start(connection: Connection) -> ChainLink:
     """Taken from retention's own row, which is in the chain, rather than from a table that is not."""
     query = select(audit.c.detail).where(audit.c.bed == SYSTEM, audit.c.kind == AuditKind.RETENTION.value)
     notes = (stored_event(AuditKind.RETENTION, detail) for detail in connection.scalars(query))
-    links = [Link(note.through, note.hash) for note in notes if isinstance(note, Retirement) and note.through]
+    links = [
+        ChainLink(note.through, note.hash) for note in notes if isinstance(note, Retirement) and note.through
+    ]
     return max(links, default=START)
 
 
@@ -94,11 +96,11 @@ def _check_end(connection: Connection, result: Verification) -> None:
     kept = connection.execute(select(audit_head.c.sequence, audit_head.c.hash)).first()
     if kept and isinstance(kept.sequence, int) and kept.sequence > result.head.sequence:
         result.add_fault(f"{_span(result.head.sequence + 1, kept.sequence)} missing from the end")
-    elif kept is None or Link(*kept) != result.head:
+    elif kept is None or ChainLink(*kept) != result.head:
         result.add_fault("the database's own note of the head does not match the last row")
 
 
-def _noted_fault(noted: Link, result: Verification) -> str:
+def _noted_fault(noted: ChainLink, result: Verification) -> str:
     if noted.sequence > result.head.sequence:
         return f"the tail was cut: it ends at row {result.head.sequence}, and row {noted.sequence} was noted"
     if noted.sequence < result.start.sequence:

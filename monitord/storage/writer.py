@@ -1,4 +1,4 @@
-"""Storing each parcel once, in one transaction with the messages that report it."""
+"""Storing each row once, in one transaction with the messages that report it."""
 
 import json
 import secrets
@@ -16,7 +16,7 @@ from monitord.storage.audit_form import as_json_value
 from monitord.storage.database import cause_of, insert_with_conflicts, is_row_fault
 from monitord.storage.leases import Lease
 from monitord.storage.notes import Loss
-from monitord.storage.pending_rows import Parcel, loss_of, note_parcel, record_parcel
+from monitord.storage.pending_rows import PendingRow, loss_of, row_of_note, row_of_record
 from monitord.storage.tables import TREND_NUMBERS, runs, trends
 
 _EMPTY_TREND = dict.fromkeys((*TREND_NUMBERS, "extra"))
@@ -28,14 +28,14 @@ class Entry:
     messages: tuple[OutboundMessage, ...] = ()
 
 
-def write_parcels(
-    connection: Connection, parcels: Sequence[Parcel], rivals: Sequence[Lease] = ()
+def store_once(
+    connection: Connection, rows: Sequence[PendingRow], rivals: Sequence[Lease] = ()
 ) -> list[Loss]:
     """Skips what an earlier attempt stored. Returns what the database refused, which is on the record."""
     refused = []
-    for origin, group in groupby(parcels, lambda parcel: parcel.origin):
+    for origin, group in groupby(rows, lambda row: row.origin):
         run, stored_through = lock_run(connection, origin)
-        fresh = {parcel.number: parcel for parcel in group if parcel.number > stored_through}
+        fresh = {row.number: row for row in group if row.number > stored_through}
         if fresh:
             allowed = list(fresh.values())
             for lease in rivals:
@@ -48,7 +48,7 @@ def write_parcels(
 def write_records(connection: Connection, records: Sequence[Record]) -> None:
     """For a command, which has no spool: the records are a run of their own."""
     origin = secrets.token_hex(16)
-    write_parcels(connection, [record_parcel(origin, number, each) for number, each in enumerate(records, 1)])
+    store_once(connection, [row_of_record(origin, number, each) for number, each in enumerate(records, 1)])
 
 
 def lock_run(connection: Connection, origin: str) -> tuple[int, int]:
@@ -61,56 +61,56 @@ def lock_run(connection: Connection, origin: str) -> tuple[int, int]:
     return row.id, row.stored_through
 
 
-def write_rows(connection: Connection, run: int, parcels: Sequence[Parcel]) -> None:
-    def row(parcel: Parcel) -> dict[str, Any]:
-        return parcel.values | {"run": run, "bed": parcel.bed, "at": parcel.at}
+def write_rows(connection: Connection, run: int, rows: Sequence[PendingRow]) -> None:
+    def columns(row: PendingRow) -> dict[str, Any]:
+        return row.values | {"run": run, "bed": row.bed, "at": row.at}
 
-    if epochs := [_EMPTY_TREND | row(parcel) for parcel in parcels if parcel.table == "trends"]:
+    if epochs := [_EMPTY_TREND | columns(row) for row in rows if row.table == "trends"]:
         connection.execute(insert(trends), epochs)
-    outbox.enqueue(connection, [(parcel.bed, message) for parcel in parcels for message in parcel.messages])
+    outbox.enqueue(connection, [(row.bed, message) for row in rows for message in row.messages])
     chain.append(
-        connection, [row(each) | {"signal": each.signal} for each in parcels if each.table == "audit"]
+        connection, [columns(each) | {"signal": each.signal} for each in rows if each.table == "audit"]
     )
 
 
-def _yield_to(lease: Lease, parcels: list[Parcel]) -> list[Parcel]:
+def _yield_to(lease: Lease, rows: list[PendingRow]) -> list[PendingRow]:
     """A bed that another daemon holds gets no trend and no message from this one. Audit rows stay."""
     kept, withheld = [], []
-    for parcel in parcels:
-        if parcel.bed != lease.bed or parcel.at < lease.since:
-            kept.append(parcel)
+    for row in rows:
+        if row.bed != lease.bed or row.at < lease.since:
+            kept.append(row)
             continue
-        withheld.append(parcel)
-        if parcel.table == "audit":
-            kept.append(replace(parcel, messages=()))
-    if any(parcel.table == "trends" or parcel.messages for parcel in withheld):
+        withheld.append(row)
+        if row.table == "audit":
+            kept.append(replace(row, messages=()))
+    if any(row.table == "trends" or row.messages for row in withheld):
         loss = replace(loss_of(withheld, f"the bed belongs to {lease.daemon}"), audit_rows=0)
-        kept.append(note_parcel(lease.bed, loss.last, loss))
+        kept.append(row_of_note(lease.bed, loss.last, loss))
     return kept
 
 
-def _write_around_faults(connection: Connection, run: int, parcels: Sequence[Parcel]) -> list[Loss]:
-    cause = _attempt(connection, run, parcels)
+def _write_around_faults(connection: Connection, run: int, rows: Sequence[PendingRow]) -> list[Loss]:
+    cause = _attempt(connection, run, rows)
     if cause is None:
         return []
-    if half := len(parcels) // 2:
-        parts = (parcels[:half], parcels[half:])
+    if half := len(rows) // 2:
+        parts = (rows[:half], rows[half:])
         return [loss for part in parts for loss in _write_around_faults(connection, run, part)]
-    [parcel] = parcels
+    [row] = rows
     # All in ASCII, which a database of any encoding takes.
-    loss = loss_of(parcels, f"the database refused it: {cause}".encode("ascii", "replace").decode())
-    loss = replace(loss, content=json.dumps(as_json_value(parcel)))
-    if parcel.messages and _attempt(connection, run, [replace(parcel, messages=())]) is None:
+    loss = loss_of(rows, f"the database refused it: {cause}".encode("ascii", "replace").decode())
+    loss = replace(loss, content=json.dumps(as_json_value(row)))
+    if row.messages and _attempt(connection, run, [replace(row, messages=())]) is None:
         loss = replace(loss, trend_rows=0, audit_rows=0)
-    write_rows(connection, run, [note_parcel(SYSTEM, parcel.at, loss)])
+    write_rows(connection, run, [row_of_note(SYSTEM, row.at, loss)])
     return [loss]
 
 
-def _attempt(connection: Connection, run: int, parcels: Sequence[Parcel]) -> str | None:
-    """Why the database refused these parcels, if it did."""
+def _attempt(connection: Connection, run: int, rows: Sequence[PendingRow]) -> str | None:
+    """Why the database refused these rows, if it did."""
     try:
         with connection.begin_nested():
-            write_rows(connection, run, parcels)
+            write_rows(connection, run, rows)
     except exc.StatementError as error:
         if not is_row_fault(error):
             raise

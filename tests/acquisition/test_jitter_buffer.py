@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from monitord.acquisition.jitter_buffer import SampleGate
+from monitord.acquisition.jitter_buffer import JitterBuffer
 from monitord.core.errors import DeviceError
 from tests.support.virtual_time import Host
 
@@ -9,12 +9,12 @@ RATE_HZ = 100
 
 
 class Bench:
-    """A device that numbers its samples, behind a gate."""
+    """A device that numbers its samples, behind a jitter buffer."""
 
     def __init__(self, record_s=0.0):
         self.host = Host()
         self.clock = self.host.clock(RATE_HZ)
-        self.gate = SampleGate(self.clock, record_s)
+        self.jitter_buffer = JitterBuffer(self.clock, record_s)
         self.made = 0
         self.passed = []
 
@@ -22,7 +22,7 @@ class Bench:
         self.host.now += after_s
         samples = self.made + np.arange(count, dtype=float)[:, None]
         self.made += count
-        self.passed += self.gate.admit(samples)[:, 0].tolist()
+        self.passed += self.jitter_buffer.admit(samples)[:, 0].tolist()
 
     def run(self, duration_s, ratio=1.0):
         for _ in range(round(duration_s * ratio / 0.05)):
@@ -60,7 +60,7 @@ def test_a_rate_that_goes_wrong_is_stopped_and_may_recover(ratio, within_s):
     with pytest.raises(DeviceError, match="wrong rate"):
         bench.run(20, ratio)
     assert len(bench.passed) - before < within_s * ratio * RATE_HZ
-    bench.gate.interrupt()
+    bench.jitter_buffer.interrupt()
     bench.run(10)
     assert bench.passed[-1] == bench.made - 1
 

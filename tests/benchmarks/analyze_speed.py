@@ -17,7 +17,7 @@ from scipy.signal import resample_poly
 
 from monitord.acquisition.recordings.opening import open_recording
 from monitord.acquisition.recordings.writing import WRITERS
-from monitord.reports.analysis.request import Request
+from monitord.reports.analysis.request import AnalysisRequest
 from monitord.reports.analysis.run import analyze
 from tests.support.recordings import read_channel, recordings_folder
 from tests.support.waves import read_all, write_csv
@@ -65,7 +65,7 @@ def peer(scratch):
         except (ValueError, IndexError) as error:
             print(f"{record.name} is left out, as BioSPPy fails on it: {error}")
             continue
-        ours_s += cpu_s(analyze, record, scratch / "out", Request(arterial=("ART",), report=False))
+        ours_s += cpu_s(analyze, record, scratch / "out", AnalysisRequest(arterial=("ART",), report=False))
         hours += len(samples) / rate_hz / 3600
     print(f"{hours:.1f} h of arterial pressure, in CPU seconds an hour:")
     print(f"  analyze, from the file to the tables  {ours_s / hours:.2f}")

@@ -4,7 +4,7 @@ import numpy as np
 
 from monitord.config.simulation import Arrest, Bubble, Clot, Fibrillation, Flush, Pressure
 from monitord.core.events.alarms import AlarmChange, AlarmKind, Priority
-from monitord.core.events.flushes import Adequacy, Finding, FlushTest, ValvePulse
+from monitord.core.events.flushes import Adequacy, Finding, FlushTest, ValveOpening
 from monitord.core.events.vitals import Trend
 from monitord.simulation.pulse_shapes import ejection_s
 from tests.support.bedside import WITH_VALVE, Loop
@@ -34,8 +34,8 @@ def releases_in_diastole(script):
     for _, patient in patients(1):
         loop = Loop(OFTEN, script=script, **patient).run(200)
         onsets_s = np.array(loop.onsets_s)
-        for pulse in loop.of(ValvePulse):
-            release_s = pulse.time_s + pulse.duration_s
+        for opening in loop.of(ValveOpening):
+            release_s = opening.time_s + opening.duration_s
             if 0 < (beat := np.searchsorted(onsets_s, release_s)) < len(onsets_s):
                 placed.append(
                     release_s - onsets_s[beat - 1] > ejection_s(onsets_s[beat] - onsets_s[beat - 1])

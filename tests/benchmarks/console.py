@@ -17,7 +17,7 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 from monitord.cli.daemon_access import submit, ward_at
-from monitord.control.requests import Acknowledge, Act, Limits
+from monitord.control.requests import AcknowledgeRequest, Act, LimitsRequest
 from tests.support.processes import MONITORD, monitord, running_daemon, wait_for
 from tests.support.wards import simulated_bed
 
@@ -86,13 +86,13 @@ def watch(name, screen, console, daemon):
 def alarm_delay_s(screen, state_dir, bed):
     """From the instant in the signal at which the alarm starts, at a bed other than the one in view."""
     where = {"bed": bed.id, "line": "ART", "occupant": bed.occupant, "vital": "mean"}
-    submit(state_dir, Act(by="bench", action=Limits(**where, low=150, high=200)))
+    submit(state_dir, Act(by="bench", action=LimitsRequest(**where, low=150, high=200)))
     screen.read(60, until=f"!!! {bed.id} ART")
     seen = time.time()
     alarm = next(
         alarm for alarm in ward_at(state_dir).alarms if (alarm.bed, alarm.kind) == (bed.id, "mean_low")
     )
-    submit(state_dir, Act(by="bench", action=Acknowledge(alarm=alarm.id)))
+    submit(state_dir, Act(by="bench", action=AcknowledgeRequest(alarm=alarm.id)))
     return seen - alarm.started_at.timestamp()
 
 

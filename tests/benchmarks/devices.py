@@ -25,7 +25,7 @@ def loop(folder):
     with closed_loop(folder) as rig, running_daemon(rig.config) as daemon:
         started_s = rig.patient.now_s
         daemon.wait_for_log("correction on")
-        print(f"first pulse after {rig.opened_s[0] - started_s:.1f} s", end=", ")
+        print(f"first opening after {rig.opened_s[0] - started_s:.1f} s", end=", ")
         print(f"correction on after {rig.patient.now_s - started_s:.1f} s")
 
 

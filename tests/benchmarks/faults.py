@@ -26,7 +26,7 @@ from monitord.daemon.cross_validation import CrossValidator
 from monitord.daemon.service import running_ward
 from monitord.storage.database import Database
 from monitord.storage.outbox import outbox
-from monitord.storage.pending_rows import Parcel, record_parcel
+from monitord.storage.pending_rows import PendingRow, row_of_record
 from monitord.storage.tables import audit, trends
 from monitord.storage.verification import verify
 from tests.support.databases import throwaway_cluster
@@ -50,8 +50,8 @@ def key_of(bed, at, detail):
     return f"{bed} {at.timestamp():.6f} {detail}"
 
 
-def parcel_key(parcel):
-    return key_of(parcel.bed, parcel.at, parcel.values.get("detail"))
+def row_key(pending_row):
+    return key_of(pending_row.bed, pending_row.at, pending_row.values.get("detail"))
 
 
 async def monitor(config, started, finish):
@@ -64,7 +64,7 @@ async def monitor(config, started, finish):
         async with running_ward(load_settings(config)) as ward:
 
             def put(entry, store=ward.storage.put):
-                key = parcel_key(record_parcel("", 0, entry.record))
+                key = row_key(row_of_record("", 0, entry.record))
                 print(
                     json.dumps([key, time.time(), [each.control_id for each in entry.messages]]), file=ledger
                 )
@@ -108,7 +108,7 @@ class Daemon:
     def spooled(self):
         segments = (self.config.with_suffix("") / "spool").glob("*.spool")
         lines = [line for path in segments for line in path.read_bytes().split(b"\n")[:-1]]
-        return {parcel_key(Parcel.from_json(line[9:])) for line in lines}
+        return {row_key(PendingRow.from_json(line[9:])) for line in lines}
 
     def ledger(self):
         return [json.loads(line) for line in self.config.with_suffix(".ledger").read_text().splitlines()]

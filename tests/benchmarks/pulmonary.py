@@ -7,9 +7,9 @@ from unittest.mock import patch
 import numpy as np
 
 from monitord.config.beds import LineSettings
-from monitord.config.simulation import Flush, Ventilation
+from monitord.config.simulation import Flush, VentilatorRate
 from monitord.core.terms import EPOCH_S
-from monitord.engine.trend.epochs import TrendKeeper
+from monitord.engine.trend.epochs import TrendBuilder
 from tests.support.recordings import read_channel, recordings_folder
 from tests.support.ventilated import (
     analyse,
@@ -95,7 +95,7 @@ def simulated_end_expiration():
 def simulated_locks():
     print("\nSeconds to lock a new rate")
     for old, new in ((12, 15), (15, 12), (12, 13), (10, 20), (20, 10), (14, 5), (5, 35), (30, 6), (0, 12)):
-        script = [Ventilation(at_s=60, ventilator_rate=new)]
+        script = [VentilatorRate(at_s=60, ventilator_rate=new)]
         result = analyse(simulate(140, ventilator_rate=old, script=script).measured[:, 0])
         print(f"  {old} to {new}: {locked_after_s(result, 60, new):.0f}")
 
@@ -126,7 +126,7 @@ def simulated_own_breathing():
 def trend_cost(pressure, rate_hz, kind):
     """CPU seconds of the trend stage for an hour of such signal, and those of its longest call."""
     calls = []
-    with patch.object(TrendKeeper, "add", lambda _, beat, wave: calls.append((beat, wave.copy())) or beat):
+    with patch.object(TrendBuilder, "add", lambda _, beat, wave: calls.append((beat, wave.copy())) or beat):
         analyse(pressure, rate_hz, kind)
     # The least of three runs, since other work on the machine only ever adds.
     costs = np.min([call_costs(calls, rate_hz, kind) for _ in range(3)], axis=0)
@@ -134,7 +134,7 @@ def trend_cost(pressure, rate_hz, kind):
 
 
 def call_costs(calls, rate_hz, kind):
-    keeper, epoch_s, costs = TrendKeeper(LineSettings(name="P", kind=kind), rate_hz, None), 0, []
+    keeper, epoch_s, costs = TrendBuilder(LineSettings(name="P", kind=kind), rate_hz, None), 0, []
     for beat, wave in calls:
         started = time.thread_time()
         while beat.time_s + beat.duration_s > epoch_s + EPOCH_S:

@@ -24,7 +24,7 @@ from monitord.core.events.flushes import (
     FlushTest,
     TestDecision,
     Trigger,
-    ValvePulse,
+    ValveOpening,
 )
 from monitord.core.terms import LineKind, Patient
 from monitord.storage.database import Database
@@ -57,7 +57,7 @@ def first_hour():
             yield epoch(time_s, **place)
             if time_s % 300 == 0:
                 yield record(TestDecision("ART", time_s, Trigger.INTERVAL), **place)
-                yield record(ValvePulse("ART", time_s, 0.3, 0.45), **place)
+                yield record(ValveOpening("ART", time_s, 0.3, 0.45), **place)
                 yield record(flush_test(time_s), **place)
                 yield record(CorrectionChange("ART", time_s, LINE, LINE, "flush test"), **place)
                 yield action(time_s, **place)

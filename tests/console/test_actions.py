@@ -5,7 +5,7 @@ from monitord.control.requests import Act, Enrol, Unenrol
 from monitord.core.commands import AssignPatient
 from monitord.core.events.actions import StaffAction
 from monitord.core.events.alarms import AlarmChange, AlarmKind, AlarmPhase
-from monitord.core.events.flushes import ValvePulse
+from monitord.core.events.flushes import ValveOpening
 from monitord.core.terms import AgeGroup, Limit, Patient
 from tests.support.consoles import console_of
 
@@ -67,7 +67,7 @@ async def test_the_valve_asks_first_and_names_the_patient_for_whom_alone_it_then
         await nurse.fills(by="n1")
         await nurse.sees("Refused: the bed's patient has changed")
     assert not live.bed("b").lines[0].armed
-    assert not live.events(ValvePulse, "b")
+    assert not live.events(ValveOpening, "b")
     live.portal.call(bed.command, AssignPatient(patient, "feed"))
 
 

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from monitord.console.arrangement import arrange
-from monitord.console.canvas import Canvas, Curve, Ink, Scale, envelope
-from monitord.console.link import PATIENCE_S, POLL_S, Link
+from monitord.console.canvas import Axis, Canvas, Curve, Ink, envelope
+from monitord.console.link import PATIENCE_S, POLL_S, DaemonLink
 from monitord.console.sound import PAUSE_S, Sound
 from monitord.console.traces import rounded_scale, sweep
 from monitord.console.widgets.trend import TrendPlot
@@ -30,7 +30,7 @@ def test_thinning_keeps_a_peak_and_leaves_a_gap_open():
 
 def test_a_pressure_is_drawn_at_its_height():
     canvas = Canvas.blank(2, 2)
-    canvas.band(*[np.array([0, 70, np.nan, 500])] * 2, Scale(0, 70), Ink.MAIN)
+    canvas.band(*[np.array([0, 70, np.nan, 500])] * 2, Axis(0, 70), Ink.MAIN)
     assert text(canvas) == ["⠈⠈", "⡀ "]
 
 
@@ -38,9 +38,7 @@ def test_a_sweep_changes_only_the_cells_at_its_front():
     time_s = np.arange(2500) / 250
     frames = [Canvas.blank(60, 8), Canvas.blank(60, 8)]
     for frame, count in zip(frames, (2000, 2025), strict=True):
-        sweep(
-            frame, Curve(time_s[:count], 100 + 30 * np.sin(7 * time_s[:count])), 6, Scale(60, 140), Ink.MAIN
-        )
+        sweep(frame, Curve(time_s[:count], 100 + 30 * np.sin(7 * time_s[:count])), 6, Axis(60, 140), Ink.MAIN)
     assert 0 < (frames[0].marks != frames[1].marks).any(axis=0).sum() <= 4
 
 
@@ -89,7 +87,7 @@ def test_a_pause_ends_by_itself_and_never_hides_a_new_urgent_alarm():
 async def test_a_daemon_that_accepts_and_then_hangs_is_given_up(tmp_path, monkeypatch, queue_full):
     assert POLL_S + PATIENCE_S < 3
     monkeypatch.setattr("monitord.console.link.PATIENCE_S", 0.05)
-    link = Link("hung", tmp_path)
+    link = DaemonLink("hung", tmp_path)
     with control_socket(tmp_path) as listening:
         listening.listen(0)
         for _ in range(1 + queue_full):

@@ -8,7 +8,7 @@ from monitord.cli.daemon_access import submit
 from monitord.console.widgets.live import Waveforms
 from monitord.console.widgets.tiles import LineStrip
 from monitord.control.details import DetailsView
-from monitord.control.requests import Acknowledge, Act, Details
+from monitord.control.requests import AcknowledgeRequest, Act, Details
 from monitord.core.commands import AssignPatient
 from monitord.core.events.alarms import AlarmKind
 from monitord.core.terms import Patient
@@ -131,7 +131,7 @@ async def test_thirty_two_beds_are_all_reachable_and_the_worst_alarm_is_always_i
                 await nurse.sees(heading, *worst)
                 await nurse.press("escape")
             await nurse.pilot.resize_terminal(200, 50)
-            submit(large.state_dir, Act(by="n2", action=Acknowledge(alarm=stuck)))
+            submit(large.state_dir, Act(by="n2", action=AcknowledgeRequest(alarm=stuck)))
             await nurse.sees(
                 "!!! Flush valve stuck open ✓", "Hospital record refused a message: call support"
             )

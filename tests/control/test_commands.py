@@ -11,7 +11,7 @@ from monitord.control import requests
 from monitord.core.errors import Refusal
 from monitord.core.events.actions import StaffAction
 from monitord.core.events.alarms import AlarmKind, AlarmState
-from monitord.core.events.flushes import ValvePulse
+from monitord.core.events.flushes import ValveOpening
 from monitord.core.terms import Limit
 from monitord.daemon.control import snapshot
 from monitord.daemon.memory_file import MemoryFile
@@ -81,9 +81,9 @@ def test_an_alarm_of_the_whole_daemon_can_be_acknowledged(live, cli):
 
 def test_the_valve_moves_only_once_it_is_armed(live, cli):
     assert cli(live.config, "flush", "b", "ART", "--by", "n1") == (1, "monitord: refused: not armed\n")
-    assert not live.events(ValvePulse, "b")
+    assert not live.events(ValveOpening, "b")
     assert cli(live.config, "arm", "b", "ART", "--by", "n1")[0] == 0
-    wait_for(lambda: live.events(ValvePulse, "b"), "the first test")
+    wait_for(lambda: live.events(ValveOpening, "b"), "the first test")
     assert cli(live.config, "disarm", "b", "ART", "--by", "n2")[0] == 0
     assert live.bed("b").lines[0].disarmed_because == "disarmed by n2"
 
@@ -124,7 +124,7 @@ def test_settings_take_effect(live, cli):
 
 def test_an_action_confirmed_for_one_patient_is_refused_for_the_next(live, cli):
     assert cli(live.config, "admit", "empty", "X1", "--age-group", "adult", "--by", "n1")[0] == 0
-    confirmed = requests.Arm(bed="empty", line="ART", occupant=live.bed("empty").occupant, armed=True)
+    confirmed = requests.ArmRequest(bed="empty", line="ART", occupant=live.bed("empty").occupant, armed=True)
     assert cli(live.config, "discharge", "empty", "--by", "n2")[0] == 0
     assert cli(live.config, "admit", "empty", "X2", "--age-group", "adult", "--by", "n2")[0] == 0
     for action in confirmed, requests.Discharge(bed="empty", occupant=confirmed.occupant):

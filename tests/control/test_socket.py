@@ -100,12 +100,12 @@ def mutated(request, chance):
 def test_mutated_requests_each_get_an_answer_and_break_nothing(live, caplog):
     where = {"bed": "baby", "line": "ART", "occupant": live.bed("baby").occupant}
     actions = [
-        requests.Acknowledge(alarm="baby-1"),
-        requests.Flush(**where),
-        requests.Arm(**where, armed=True),
-        requests.Calibrate(**where, reference_mmhg=100),
-        requests.Parameters(**where, natural_frequency_hz=12, damping=0.3),
-        requests.Limits(**where, vital="mean", low=40, high=120),
+        requests.AcknowledgeRequest(alarm="baby-1"),
+        requests.FlushRequest(**where),
+        requests.ArmRequest(**where, armed=True),
+        requests.CalibrateRequest(**where, reference_mmhg=100),
+        requests.ParametersRequest(**where, natural_frequency_hz=12, damping=0.3),
+        requests.LimitsRequest(**where, vital="mean", low=40, high=120),
     ]
     samples = [requests.Act(by="n1", action=action) for action in actions] + [
         requests.Waves(bed="baby", seconds=2),

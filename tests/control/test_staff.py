@@ -5,10 +5,10 @@ from datetime import timedelta
 import anyio
 import pytest
 
-from monitord.control.requests import Acknowledge, Act, Enrol
+from monitord.control.requests import AcknowledgeRequest, Act, Enrol
 from monitord.core.errors import Refusal
 from monitord.core.events.actions import StaffAction
-from monitord.daemon.staff.accounts import Roll, has_roll, load_roll, save_roll
+from monitord.daemon.staff.accounts import Accounts, has_accounts, load_accounts, save_accounts
 from monitord.daemon.staff.pins import wait_s
 from monitord.daemon.staff.register import StaffRegister
 from tests.support.wards import live_ward, simulated_bed
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.anyio
 
 
 def attempt(pin, by="n1"):
-    return Act(by=by, pin=pin, action=Acknowledge(alarm="a-1"))
+    return Act(by=by, pin=pin, action=AcknowledgeRequest(alarm="a-1"))
 
 
 async def register_with_n1(folder, records):
@@ -58,7 +58,7 @@ def test_a_change_of_staff_is_synced_with_its_folder_and_clears_a_crashs_draft(t
     synced = set()
     monkeypatch.setattr(os, "fsync", lambda descriptor: synced.add(os.fstat(descriptor).st_ino))
     (tmp_path / "staff.draft").write_text("{")
-    save_roll(tmp_path, Roll())
+    save_accounts(tmp_path, Accounts())
     [saved] = tmp_path.iterdir()
     assert {saved.stat().st_ino, tmp_path.stat().st_ino} <= synced
 
@@ -79,11 +79,11 @@ async def test_guessing_is_slowed_in_parallel_and_over_a_restart(tmp_path, monke
     with pytest.raises(Refusal, match="try again in"):
         await StaffRegister(tmp_path, records.append).verify(attempt("horse-7"))
 
-    roll = load_roll(tmp_path)
-    roll.members["n1"].guesses.last_at -= timedelta(seconds=301)
-    save_roll(tmp_path, roll)
+    accounts = load_accounts(tmp_path)
+    accounts.members["n1"].guesses.last_at -= timedelta(seconds=301)
+    save_accounts(tmp_path, accounts)
     await StaffRegister(tmp_path, records.append).verify(attempt("horse-7"))
-    assert load_roll(tmp_path).members["n1"].guesses.failures == 0
+    assert load_accounts(tmp_path).members["n1"].guesses.failures == 0
 
 
 def test_the_wait_doubles_up_to_a_ceiling():
@@ -129,6 +129,6 @@ def test_giving_up_messages_needs_a_pin_once_anyone_is_enrolled_with_or_without_
 
 def test_a_state_folder_that_cannot_be_looked_into_is_not_one_without_staff(tmp_path):
     (tmp_path / "loop").symlink_to("loop")
-    assert not has_roll(tmp_path / "absent")
+    assert not has_accounts(tmp_path / "absent")
     with pytest.raises(OSError, match="symbolic links"):
-        has_roll(tmp_path / "loop")
+        has_accounts(tmp_path / "loop")

@@ -3,7 +3,7 @@ import pytest
 from monitord.cli.main import main
 from monitord.core.commands import AssignPatient
 from monitord.core.events.alarms import AlarmChange, AlarmKind
-from monitord.core.events.flushes import FlushTest, ValvePulse
+from monitord.core.events.flushes import FlushTest, ValveOpening
 from monitord.core.events.vitals import Trend
 from monitord.core.shipped import shipped_folder
 from monitord.core.terms import Patient
@@ -49,7 +49,7 @@ def test_the_budget_and_the_alarms_outlast_the_daemon(tmp_path):
         standing = {alarm.id for alarm in live.view().alarms}
     with live_ward(config) as live:
         wait_for(lambda: len(live.events(Trend, "a")) > 6, "half a minute")
-        assert not live.events(ValvePulse, "a")
+        assert not live.events(ValveOpening, "a")
         assert standing <= {alarm.id for alarm in live.view().alarms}
 
 
@@ -62,7 +62,7 @@ def test_a_lost_record_of_flushes_disarms(tmp_path):
     assert [path.read_text() for path in (tmp_path / "state" / "beds").glob("*.unreadable")] == ["{"]
 
 
-def test_no_pulse_is_given_that_cannot_be_written_to_the_budget(tmp_path):
+def test_no_opening_is_given_that_cannot_be_written_to_the_budget(tmp_path):
     config = config_in(tmp_path, simulated_bed("a", source="speed = 30", line=AUTOMATIC))
     (tmp_path / "state" / "beds" / "a.draft").mkdir(parents=True)
     with live_ward(config) as live:

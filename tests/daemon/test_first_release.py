@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 from monitord.core.terms import Limit, Vital
-from monitord.daemon.staff.accounts import load_roll
+from monitord.daemon.staff.accounts import load_accounts
 from monitord.daemon.staff.pins import matches
 from tests.support.wards import live_ward
 
@@ -20,5 +20,5 @@ def test_the_first_state_files_open_whole(tmp_path):
     assert "a-1" in {alarm.id for alarm in memory.alarms}
     assert (len(line.pulses), line.held_because) == (1, "disarmed by n1")
     assert line.limits == {Vital.SYSTOLIC: Limit(80, 100)}
-    assert matches("482913", load_roll(tmp_path / "state").members["n1"].pin)
+    assert matches("482913", load_accounts(tmp_path / "state").members["n1"].pin)
     assert not list((tmp_path / "state").rglob("*.unreadable"))

@@ -10,7 +10,7 @@ from monitord.config.beds import LineSettings
 from monitord.config.simulation import Arrest, Ectopy, Flush, Gap, SimulatedSource, Zeroing
 from monitord.core.errors import InputError
 from monitord.core.events.alarms import AlarmChange
-from monitord.core.events.flushes import CorrectionChange, FlushCapture, FlushTest, ValvePulse
+from monitord.core.events.flushes import CorrectionChange, FlushCapture, FlushTest, ValveOpening
 from monitord.core.events.vitals import Beat
 from monitord.core.terms import LineKind
 from monitord.dsp.flush_test.examination import examine
@@ -59,7 +59,7 @@ def events_in_one_block():
 
 def test_the_signal_exercises_every_stage():
     events = events_in_one_block()
-    assert {CorrectionChange, AlarmChange, ValvePulse} <= {type(event) for event in events}
+    assert {CorrectionChange, AlarmChange, ValveOpening} <= {type(event) for event in events}
     assert any(event.corrected for event in events if isinstance(event, Beat))
 
 

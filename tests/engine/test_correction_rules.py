@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from monitord.config.simulation import Flush, Gap, Response, Sampling, Zeroing
+from monitord.config.simulation import Flush, Gap, LineResponse, Sampling, Zeroing
 from monitord.core.commands import AssignPatient, Calibrate, SetCorrection, SetParameters
 from monitord.core.errors import Refusal
 from monitord.core.events.actions import CalibrationChange
@@ -38,7 +38,7 @@ def test_a_correction_is_earned_by_a_test():
         Sampling(at_s=50, duration_s=8),
         Zeroing(at_s=50, duration_s=2),
         Gap(at_s=50, duration_s=1),
-        Response(at_s=50, natural_frequency_hz=30, damping=0.5),
+        LineResponse(at_s=50, natural_frequency_hz=30, damping=0.5),
     ],
     ids=["sampling", "zeroing", "gap", "a line that improves"],
 )
@@ -136,6 +136,6 @@ def test_a_restart_ends_the_correction_on_the_record():
 
 @pytest.mark.parametrize("lead_s", [0, 3, 6, 9, 12, 15])
 def test_the_drift_of_a_cleared_line_does_not_void_the_flush_that_follows(lead_s):
-    cleared = Response(at_s=80 - lead_s, natural_frequency_hz=20, damping=0.3)
+    cleared = LineResponse(at_s=80 - lead_s, natural_frequency_hz=20, damping=0.3)
     loop = Loop(script=[cleared, Flush(at_s=80)], natural_frequency_hz=6, rate_hz=125).run(100)
     assert loop.status.test_stands

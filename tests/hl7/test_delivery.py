@@ -16,14 +16,14 @@ from monitord.cli.main import main
 from monitord.core.events.alarms import AlarmKind
 from monitord.core.events.messages import DeliveryState, OutboundMessage, Queue
 from monitord.daemon.hospital.delivery import BATCH
-from monitord.daemon.hospital.send_queue import STORING_S, Lane
+from monitord.daemon.hospital.send_queue import STORING_S, SendQueue
 from monitord.daemon.hospital.sender import MOST_REFUSALS
 from monitord.storage import outbox
 from tests.support.hl7_peers import ScriptedReceiver, accept, ack, fields, framed, reserved_port
 from tests.support.hl7_ward import bed, idle_ward, write_config
 from tests.support.processes import wait_for
 
-DELIVERED = outbox.Outcome(DeliveryState.DELIVERED, datetime(2026, 3, 1, tzinfo=UTC))
+DELIVERED = outbox.DeliveryOutcome(DeliveryState.DELIVERED, datetime(2026, 3, 1, tzinfo=UTC))
 
 
 def told(receiver):
@@ -151,10 +151,10 @@ def test_hl7apys_own_server_reads_the_wire_and_closes_after_each_message(tmp_pat
 
 
 def test_retries_back_off_up_to_a_limit():
-    lane, delays = Lane(Queue.OBSERVATIONS), []
+    send_queue, delays = SendQueue(Queue.OBSERVATIONS), []
     for _ in range(2000):
-        lane.back_off(0)
-        delays.append(lane.setbacks.retry_at)
+        send_queue.back_off(0)
+        delays.append(send_queue.setbacks.retry_at)
     assert delays[:7] == [0.25, 0.5, 1, 2, 4, 8, 15]
     assert delays[-1] == 15
 
@@ -259,14 +259,14 @@ def test_an_early_alarm_follows_older_news_of_itself_once_more(read_together):
         outbox.StoredMessage("a", OutboundMessage(name, Queue.ALARMS, b"", "alarm"), "waiting", DELIVERED.at)
         for name in ("start", "end")
     )
-    lane = Lane(Queue.ALARMS)
-    lane.expect(end, 0)
-    assert (lane.next(0), lane.next(STORING_S)) == (None, end)
-    lane.settle(end.message, DELIVERED)
-    lane.load([start, end] if read_together else [start], {})
-    assert lane.next(STORING_S) == start
-    lane.settle(start.message, DELIVERED)
-    assert lane.next(STORING_S) == end
+    send_queue = SendQueue(Queue.ALARMS)
+    send_queue.expect(end, 0)
+    assert (send_queue.next(0), send_queue.next(STORING_S)) == (None, end)
+    send_queue.settle(end.message, DELIVERED)
+    send_queue.load([start, end] if read_together else [start], {})
+    assert send_queue.next(STORING_S) == start
+    send_queue.settle(start.message, DELIVERED)
+    assert send_queue.next(STORING_S) == end
 
 
 def test_daemons_that_share_a_database_send_only_their_own(tmp_path, postgresql):

@@ -18,7 +18,7 @@ from monitord.core.events.alarms import ALARM_RULES, Alarm, AlarmChange, AlarmKi
 from monitord.core.events.vitals import Pressures, Trend
 from monitord.core.terms import LineParameters, Patient
 from monitord.hl7.alarms import alarm_report
-from monitord.hl7.charting import Chart
+from monitord.hl7.charting import BedChart
 from monitord.hl7.observations import observation
 from monitord.hl7.parsing import parse
 from tests.support.hl7_conformance import assert_conforms
@@ -220,7 +220,7 @@ def test_an_alarm_of_the_daemon_is_located_by_its_unit_and_has_no_patient(rows):
 
 def charted(arterial, pulmonary=None, patients=None, **options):
     """A character for each epoch, "v" if it is valid. Each valid systolic is its epoch's number."""
-    chart, sent = Chart(Hl7Settings(**options), BED), []
+    chart, sent = BedChart(Hl7Settings(**options), BED), []
     for epoch, marks in enumerate(zip(arterial, pulmonary or "-" * len(arterial), strict=True)):
         number = patients[epoch] if patients else "1"
         for line, mark in zip(("ART", "PAP"), marks, strict=True):
@@ -262,7 +262,7 @@ def test_a_value_belongs_to_its_patient_and_nothing_is_charted_without_one():
 
 
 def test_charting_goes_on_when_a_beds_time_starts_again():
-    chart = Chart(Hl7Settings(), BED)
+    chart = BedChart(Hl7Settings(), BED)
     trends = [replace(each, time_s=time_s) for time_s in (900, 905, 0) for each in (ART, PAP)]
     sent = [bool(chart.add(Record(BED.id, START, PATIENT, each), each)) for each in trends]
     assert sent == [False, True, False, False, False, True]

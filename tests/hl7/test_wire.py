@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitord.hl7.acks import ErrorCode, Rejection, Verdict, acknowledgement, read_answer
+from monitord.hl7.acks import Acceptance, ErrorCode, Rejection, acknowledgement, read_answer
 from monitord.hl7.adt import read_notices
 from monitord.hl7.census import Census
 from monitord.hl7.framing import Deframer, Frame, frame
@@ -131,20 +131,20 @@ def test_mutated_messages_are_read_or_rejected_and_always_answered_in_one_frame(
 @pytest.mark.parametrize(
     ("answer", "verdict"),
     [
-        (ack("M1"), Verdict.ACCEPTED),
-        (ack("M1", "CA", "\r"), Verdict.ACCEPTED),
-        (b"\x0bMSH|^~\\&\nMSA|AA|M1\n\x1c\r", Verdict.ACCEPTED),
+        (ack("M1"), Acceptance.ACCEPTED),
+        (ack("M1", "CA", "\r"), Acceptance.ACCEPTED),
+        (b"\x0bMSH|^~\\&\nMSA|AA|M1\n\x1c\r", Acceptance.ACCEPTED),
         (ack("M11"), None),
         (ack(""), None),
         (ack("M2", "AE"), None),
         (ack("M1", "OK"), None),
         (b"\x0b\x06\x1c\r", None),
-        (ack("M1", "AE"), Verdict.FAULTY),
-        (ack("", "CE"), Verdict.FAULTY),
-        (ack("M1", "CR", "\rERR|||203^Version|E"), Verdict.FAULTY),
-        (ack("M1", "AR"), Verdict.NOT_NOW),
-        (ack("M1", "CE", "\rERR|||207|E"), Verdict.NOT_NOW),
-        (ack("M1", "AE", "\rERR|^^^206&Locked"), Verdict.NOT_NOW),
+        (ack("M1", "AE"), Acceptance.FAULTY),
+        (ack("", "CE"), Acceptance.FAULTY),
+        (ack("M1", "CR", "\rERR|||203^Version|E"), Acceptance.FAULTY),
+        (ack("M1", "AR"), Acceptance.NOT_NOW),
+        (ack("M1", "CE", "\rERR|||207|E"), Acceptance.NOT_NOW),
+        (ack("M1", "AE", "\rERR|^^^206&Locked"), Acceptance.NOT_NOW),
     ],
 )
 def test_only_an_answer_to_this_message_counts(answer, verdict):

@@ -41,7 +41,7 @@ def test_samples_do_not_depend_on_the_blocks(counts):
 
 @pytest.mark.parametrize(
     "change",
-    [sim.Flush(at_s=7), sim.Arrest(at_s=7), sim.Clot(at_s=7), sim.Ventilation(at_s=7, ventilator_rate=30)],
+    [sim.Flush(at_s=7), sim.Arrest(at_s=7), sim.Clot(at_s=7), sim.VentilatorRate(at_s=7, ventilator_rate=30)],
     ids=lambda change: change.kind,
 )
 def test_a_live_change_gives_what_the_script_would(change):
@@ -60,7 +60,7 @@ def test_the_seed_decides_rhythm_and_noise():
     assert abs(np.corrcoef(noise[:5000], noise[5000:])[0, 1]) < 0.05
 
 
-@pytest.mark.parametrize("pulse", list(sim.Pulse))
+@pytest.mark.parametrize("pulse", list(sim.PulseShape))
 @pytest.mark.parametrize("heart_rate", [30, 90, 200])
 def test_a_steady_patient_has_the_given_rate_and_pressures_across_pages(pulse, heart_rate):
     stretch = run(45, pulse=pulse, heart_rate=heart_rate, systolic=150, diastolic=60, **STEADY)

@@ -30,7 +30,7 @@ async def take(source, seconds):
 
 async def test_a_valve_flushes_its_own_line_at_the_ordered_time():
     source = simulator()
-    await source.valve("ART").pulse(0.3, 2.0)
+    await source.valve("ART").open(0.3, 2.0)
     pulmonary, arterial, respiration = (await take(source, 5)).T
     assert np.flatnonzero(arterial > 220)[0] / source.rate_hz == pytest.approx(2.02, abs=0.02)
     assert pulmonary.max() < 50

@@ -6,19 +6,19 @@ from monitord.config.loading import load_settings
 from monitord.storage.backup import TABLES, back_up
 from monitord.storage.database import Database
 from monitord.storage.leases import hold_beds
-from monitord.storage.pending_rows import record_parcel
+from monitord.storage.pending_rows import row_of_record
 from monitord.storage.tables import leases, trends
 from monitord.storage.verification import verify
-from monitord.storage.writer import write_parcels
+from monitord.storage.writer import store_once
 from tests.support.facts import action, column, epoch, execute, message, store, tamper, write_config
 
-PARCELS = [record_parcel("run", n, (epoch if n % 2 else action)(n), (message(n),)) for n in range(1, 7)]
+PENDING_ROWS = [row_of_record("run", n, (epoch if n % 2 else action)(n), (message(n),)) for n in range(1, 7)]
 
 
 @pytest.fixture
 def backup(database, config, command, tmp_path):
     with database.writing() as connection:
-        write_parcels(connection, PARCELS[:4])
+        store_once(connection, PENDING_ROWS[:4])
         hold_beds(connection, "old machine", ["icu-1"], None)
     assert command("backup", "--config", config, "--out", tmp_path / "backup.db")[0] == 0
     return tmp_path / "backup.db"
@@ -48,7 +48,7 @@ def test_a_backup_restores_whole_into_either_kind_and_work_goes_on(
         store(restored, [action(9)])
         with restored.writing() as connection:
             assert hold_beds(connection, "new machine", ["icu-1"], None) == []
-            assert write_parcels(connection, PARCELS) == []
+            assert store_once(connection, PENDING_ROWS) == []
             assert (verify(connection).rows, verify(connection).faults) == (4, [])
         assert column(restored, trends.c.time_s) == [1, 3, 5]
         with pytest.raises(Exception, match="append-only"):

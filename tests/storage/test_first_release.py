@@ -22,7 +22,7 @@ from monitord.storage.queries import Selection, latest_history, latest_trends
 from monitord.storage.schema import migrate
 from monitord.storage.spool import Spool
 from monitord.storage.verification import verify
-from monitord.storage.writer import write_parcels
+from monitord.storage.writer import store_once
 from tests.support.databases import settings_for
 from tests.support.facts import execute, write_config
 
@@ -102,7 +102,7 @@ def test_the_first_spool_is_stored(migrated, tmp_path):
     spool.recover()
     segment = spool.oldest()
     with migrated.writing() as connection:
-        assert (segment.damaged, write_parcels(connection, segment.parcels)) == (False, [])
+        assert (segment.damaged, store_once(connection, segment.rows)) == (False, [])
         assert (verify(connection).rows, verify(connection).faults) == (18, [])
         assert outbox.find(connection, None, "SPOOLED").message.payload.startswith(b"MSH|")
 

@@ -20,13 +20,13 @@ from monitord.core.events.flushes import (
     FlushTest,
     TestDecision,
     Trigger,
-    ValvePulse,
+    ValveOpening,
 )
 from monitord.core.events.vitals import Beat, Pressures, Trend
 from monitord.core.terms import CorrectionMethod, Corrector, LineKind, MonitorFilter
 from monitord.storage.audit_form import CLASS_OF, stored_event
 from monitord.storage.notes import without_secrets
-from monitord.storage.pending_rows import Parcel, record_parcel
+from monitord.storage.pending_rows import PendingRow, row_of_record
 from monitord.storage.queries import Selection, latest_history, latest_trends
 from monitord.storage.signals import pack_signals, unpack_signals
 from tests.support.facts import LINE, NOON, PATIENT, message, record, store
@@ -60,7 +60,7 @@ EVENTS = [
     ),
     CorrectionChange("ART", 2.0, None, LINE, "flush test", CORRECTOR, 1.0),
     TestDecision("ART", 3.0, Trigger.DRIFT, "not armed"),
-    ValvePulse("ART", 4.0, 0.3, 0.45),
+    ValveOpening("ART", 4.0, 0.3, 0.45),
     AlarmChange(5.0, AlarmPhase.START, ALARM),
     StaffAction("ART", 6.0, "arm", "O'Néill 看護'); DROP TABLE audit; --"),
     CalibrationChange("ART", 7.0, 1.0, 0.0, 1.0, -2.5, 0.0, "nurse-1"),
@@ -99,8 +99,8 @@ def test_a_pressure_that_is_no_number_is_not_stored_as_valid(database):
 
 def test_numpy_values_and_infinities_have_a_stored_form():
     test = replace(EVENTS[0], capture=replace(CAPTURE, automatic=np.True_), systolic_error=np.float32("inf"))
-    parcel = record_parcel("run", 1, record(test))
-    assert stored_event("flush", parcel.values["detail"], parcel.signal) == test
+    pending_row = row_of_record("run", 1, record(test))
+    assert stored_event("flush", pending_row.values["detail"], pending_row.signal) == test
 
 
 def test_rows_with_more_or_fewer_fields_are_read():
@@ -111,9 +111,9 @@ def test_rows_with_more_or_fewer_fields_are_read():
 
 
 @pytest.mark.parametrize("event", [*EVENTS, Trend("ART", 0.0, Pressures(1 / 3, 2.0, 3.0))], ids=type)
-def test_a_parcel_survives_the_spools_form(event):
-    parcel = record_parcel("run", 1, record(event), (message(1),))
-    assert Parcel.from_json(parcel.to_json()) == parcel
+def test_a_pending_row_survives_the_spools_form(event):
+    pending_row = row_of_record("run", 1, record(event), (message(1),))
+    assert PendingRow.from_json(pending_row.to_json()) == pending_row
 
 
 @given(st.lists(st.lists(st.floats(), max_size=40), max_size=3))

@@ -6,27 +6,27 @@ import pytest
 
 from monitord.core.terms import Patient
 from monitord.storage.outbox import outbox
-from monitord.storage.pending_rows import record_parcel
+from monitord.storage.pending_rows import row_of_record
 from monitord.storage.tables import audit, trends
 from monitord.storage.verification import verify
-from monitord.storage.writer import write_parcels
+from monitord.storage.writer import store_once
 from tests.support.facts import action, audit_events, column, epoch, message, store
 
 
 def numbered(count):
     return [
-        record_parcel("run", n, (epoch if n % 2 else action)(n), (message(n),)) for n in range(1, count + 1)
+        row_of_record("run", n, (epoch if n % 2 else action)(n), (message(n),)) for n in range(1, count + 1)
     ]
 
 
-def write(database, parcels):
+def write(database, pending_rows):
     with database.writing() as connection:
-        return write_parcels(connection, parcels)
+        return store_once(connection, pending_rows)
 
 
-def test_parcels_that_are_offered_again_are_stored_once(database):
-    parcels = numbered(6)
-    for offer in (parcels[:2] + parcels[:4], parcels[:4], parcels[2:], parcels[:1]):
+def test_pending_rows_that_are_offered_again_are_stored_once(database):
+    pending_rows = numbered(6)
+    for offer in (pending_rows[:2] + pending_rows[:4], pending_rows[:4], pending_rows[2:], pending_rows[:1]):
         write(database, offer)
     assert column(database, trends.c.time_s) == [1, 3, 5]
     assert [event.time_s for event in audit_events(database)] == [2, 4, 6]
@@ -41,7 +41,7 @@ def test_a_retry_that_races_its_first_attempt_stores_nothing_twice(database):
 
 def test_facts_and_messages_share_a_transaction(database):
     with pytest.raises(ZeroDivisionError), database.writing() as connection:
-        write_parcels(connection, numbered(2))
+        store_once(connection, numbered(2))
         raise ZeroDivisionError
     assert not (column(database, trends.c.id) or column(database, outbox.c.id) or audit_events(database))
     write(database, numbered(2))
@@ -57,11 +57,11 @@ def test_text_that_no_database_takes_is_stored_with_a_mark(database):
 
 
 def test_a_refused_row_blocks_no_other_and_is_kept_in_the_audit_trail(database):
-    parcels = numbered(7)
-    parcels[2] = replace(parcels[2], values=parcels[2].values | {"line": None})
-    parcels[4] = replace(parcels[4], messages=(replace(message(5), payload=None),))
-    assert len(write(database, parcels)) == 2
-    assert not write(database, parcels)
+    pending_rows = numbered(7)
+    pending_rows[2] = replace(pending_rows[2], values=pending_rows[2].values | {"line": None})
+    pending_rows[4] = replace(pending_rows[4], messages=(replace(message(5), payload=None),))
+    assert len(write(database, pending_rows)) == 2
+    assert not write(database, pending_rows)
 
     assert column(database, trends.c.time_s) == [1, 5, 7]
     assert column(database, outbox.c.control_id) == list("12467")

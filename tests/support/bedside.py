@@ -5,7 +5,7 @@ import numpy as np
 from monitord.config.beds import LineSettings
 from monitord.config.simulation import SimulatedSource
 from monitord.core.events.alarms import AlarmChange, AlarmPhase
-from monitord.core.events.flushes import ValvePulse
+from monitord.core.events.flushes import ValveOpening
 from monitord.core.terms import AgeGroup, LineKind, Patient
 from monitord.dsp.flush_test.examination import examine
 from monitord.engine.bed import BedEngine
@@ -55,7 +55,7 @@ class Loop:
         self.events += events
         self.reported_s += [self.engine.now_s] * len(events)
         for event in events:
-            if isinstance(event, ValvePulse):
+            if isinstance(event, ValveOpening):
                 self.bed.open_valve(event.time_s, event.duration_s)
 
     @property

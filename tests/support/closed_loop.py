@@ -47,7 +47,7 @@ def closed_loop(folder, rate_hz=500, **patient):
             opened_s.append(bed.now_s)
             bed.open_valve(bed.now_s, duration_s)
 
-    with sender, RelayBoards(Pty(folder / "ttyUSB0"), on_pulse=open_valve) as boards:
+    with sender, RelayBoards(Pty(folder / "ttyUSB0"), on_opening=open_valve) as boards:
         config = folder / "ward.toml"
         config.write_text(CONFIGURATION.format(source=sender.port, valve=boards.port))
         yield Rig(config, bed, sender, boards, opened_s)

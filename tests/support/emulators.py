@@ -146,18 +146,18 @@ def with_crc(body):
 class RelayBoards(Emulator):
     """Waveshare boards on one RS-485 pair. `others` is what they do with a function not in `functions`."""
 
-    def __init__(self, cable, units=(1,), functions=(1, 3, 5), others="refuse", on_pulse=None):
+    def __init__(self, cable, units=(1,), functions=(1, 3, 5), others="refuse", on_opening=None):
         super().__init__(cable)
         self.units = set(units)
         self.frames = []
-        self.pulses = []
+        self.openings = []
         """Each as (unit, relay, seconds)."""
         self.on_until = {}
         self.modes = [0] * 32
-        self.lose_pulse_echo = False
+        self.lose_opening_echo = False
         self._functions = functions
         self._others = others
-        self._on_pulse = on_pulse
+        self._on_opening = on_opening
         self._heard = b""
 
     def hear(self, data):
@@ -185,8 +185,8 @@ class RelayBoards(Emulator):
         if address >> 8 != 2:
             self.on_until[unit, address] = float("inf") if value else 0
             return frame[:6]
-        self.pulses.append((unit, address & 0xFF, value / 10))
+        self.openings.append((unit, address & 0xFF, value / 10))
         self.on_until[unit, address & 0xFF] = time.monotonic() + value / 10
-        if self._on_pulse:
-            self._on_pulse(value / 10)
-        return b"" if self.lose_pulse_echo else frame[:6]
+        if self._on_opening:
+            self._on_opening(value / 10)
+        return b"" if self.lose_opening_echo else frame[:6]

@@ -177,11 +177,11 @@ class _Run:
 
     def _make_fallible(self, source):
         valve = self.bed.devices.valves["ART"]
-        usual, usual_pulse, clock, taken = source.stream, valve.pulse, None, 0
+        usual, usual_open, clock, taken = source.stream, valve.open, None, 0
 
-        async def pulse(duration_s, time_s):
+        async def open_valve(duration_s, time_s):
             # After an outage or a restart, the simulator's time is no longer the bed's.
-            await usual_pulse(duration_s, time_s + (taken - self.bed.clock.count) / source.rate_hz)
+            await usual_open(duration_s, time_s + (taken - self.bed.clock.count) / source.rate_hz)
 
         async def stream(deliver):
             async def pass_on(samples):
@@ -197,7 +197,7 @@ class _Run:
                 self.life.starts.append(self.host.now)
             await usual(pass_on)
 
-        source.stream, valve.pulse = stream, pulse
+        source.stream, valve.open = stream, open_valve
 
     async def _receive(self, task_status):
         async def keep(message):

@@ -10,7 +10,7 @@ import anyio
 import numpy as np
 
 from monitord.acquisition.devices.interfaces import Deliver
-from monitord.acquisition.devices.link import Link, Wire, connected
+from monitord.acquisition.devices.link import DeviceLink, Wire, connected
 from monitord.config.beds import BedSettings
 from monitord.config.devices import DataqSource
 from monitord.core.errors import DeviceError
@@ -102,7 +102,7 @@ class Dataq:
         except DeviceError as error:
             raise DeviceError(f"{self.port}: {error}") from error
 
-    async def _stop(self, link: Link) -> None:
+    async def _stop(self, link: DeviceLink) -> None:
         await link.send(b"stop\r")
         deadline = anyio.current_time() + 2 * _ANSWER_S
         while await link.receive_within(_QUIET_S):
@@ -110,7 +110,7 @@ class Dataq:
                 raise DeviceError(f"{self.port}: the device does not stop sending; is it a DATAQ converter?")
             await anyio.sleep(_QUIET_S / 10)
 
-    async def _identify(self, link: Link) -> Model:
+    async def _identify(self, link: DeviceLink) -> Model:
         name = await self._ask(link, "info 1")
         if name not in MODELS:
             raise DeviceError(f"{self.port}: model {name[:20]!r} is not a DI-{', DI-'.join(MODELS)}")
@@ -120,7 +120,7 @@ class Dataq:
             raise DeviceError(f"{self.port}: a DI-{name} has no channel {max(self._channels)}")
         return MODELS[name]
 
-    async def _set_up(self, link: Link, model: Model) -> None:
+    async def _set_up(self, link: DeviceLink, model: Model) -> None:
         scan_list = [f"slist {position} {channel}" for position, channel in enumerate(self._channels)]
         decimator = ["dec 1", "deca 1"] if model.has_decimator else []
         for command in ("encode 0", "ps 0", *scan_list, *decimator, f"srate {_CLOCK_HZ // _SCAN_HZ}"):
@@ -129,7 +129,7 @@ class Dataq:
         await anyio.sleep(_QUIET_S)
         link.waiting()
 
-    async def _ask(self, link: Link, command: str) -> str:
+    async def _ask(self, link: DeviceLink, command: str) -> str:
         """Whatever follows the command on its echo."""
         await link.send(f"{command}\r".encode())
         heard, deadline = b"", anyio.current_time() + _ANSWER_S

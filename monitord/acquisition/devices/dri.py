@@ -36,17 +36,17 @@ class _MainType(IntEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Wave:
+class DriWave:
     counts: Samples
     """NaN stands for each special value: invalid, not updated, out of range and the like."""
     after_gap: bool
 
 
 @dataclass(frozen=True, slots=True)
-class Waves:
+class DriWaves:
     sent_s: int
     """Whole seconds on the monitor's clock."""
-    by_type: dict[int, Wave]
+    by_type: dict[int, DriWave]
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,7 +73,7 @@ class Other:
     """A sound record that holds neither waves nor pressure labels."""
 
 
-Message = Waves | Numerics | Damaged | Other
+Message = DriWaves | Numerics | Damaged | Other
 
 
 def frame(record: bytes) -> bytes:
@@ -122,7 +122,7 @@ def decode(record: bytes) -> Message:
         return Damaged()
     try:
         if main_type == _MainType.WAVES:
-            return Waves(sent_s, {kind: _wave(data) for kind, data in _subrecords(record) if kind})
+            return DriWaves(sent_s, {kind: _wave(data) for kind, data in _subrecords(record) if kind})
         return _numerics(record) if main_type == _MainType.NUMERICS else Other()
     except (ValueError, struct.error):
         return Damaged()
@@ -141,12 +141,12 @@ def _subrecords(record: bytes) -> Iterator[tuple[int, bytes]]:
         yield kind, record[start:stop]
 
 
-def _wave(data: bytes) -> Wave:
+def _wave(data: bytes) -> DriWave:
     count, status, _ = _WAVE_HEADER.unpack_from(data)
     if count < 0:
         raise ValueError("a negative number of samples")
     counts = np.frombuffer(data, dtype="<i2", count=count, offset=_WAVE_HEADER.size)
-    return Wave(np.where(counts > _HIGHEST_SPECIAL_VALUE, counts, np.nan), bool(status & _GAP_FLAG))
+    return DriWave(np.where(counts > _HIGHEST_SPECIAL_VALUE, counts, np.nan), bool(status & _GAP_FLAG))
 
 
 def _numerics(record: bytes) -> Numerics | Other:

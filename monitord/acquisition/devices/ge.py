@@ -6,7 +6,7 @@ import numpy as np
 from monitord.acquisition.devices import dri
 from monitord.acquisition.devices.ge_channels import RATE_HZ, ChannelMap
 from monitord.acquisition.devices.interfaces import Deliver
-from monitord.acquisition.devices.link import Link, Wire, connected
+from monitord.acquisition.devices.link import DeviceLink, Wire, connected
 from monitord.config.beds import BedSettings
 from monitord.config.devices import GeSource
 from monitord.core.errors import DeviceError
@@ -38,7 +38,7 @@ class GeMonitor:
 class _Session:
     """The monitor acknowledges nothing, so a request is repeated until its data comes."""
 
-    def __init__(self, link: Link, channels: ChannelMap, deliver: Deliver) -> None:
+    def __init__(self, link: DeviceLink, channels: ChannelMap, deliver: Deliver) -> None:
         self._link = link
         self._channels = channels
         self._deliver = deliver
@@ -77,7 +77,9 @@ class _Session:
                 self._channels.note_damage()
             case dri.Numerics():
                 await self._relabel(message)
-            case dri.Waves() if self._labelled_at is not None and len(rows := self._channels.rows(message)):
+            case dri.DriWaves() if self._labelled_at is not None and len(
+                rows := self._channels.rows(message)
+            ):
                 self._ask_waves_at = anyio.current_time() + _ASK_AGAIN_S
                 return rows
         return np.empty(0)

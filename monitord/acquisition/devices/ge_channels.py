@@ -67,7 +67,7 @@ class ChannelMap:
     def note_damage(self) -> None:
         self._damaged = True
 
-    def rows(self, waves: dri.Waves) -> Samples:
+    def rows(self, waves: dri.DriWaves) -> Samples:
         """The record's samples, after NaN for anything lost before it."""
         chosen = [
             None if slot is None else waves.by_type.get(dri.PRESSURE_WAVES[slot]) for slot in self._current

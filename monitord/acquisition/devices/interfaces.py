@@ -17,7 +17,7 @@ class Source(Protocol):
     """Seconds of signal per second: 1 for anything real."""
     simulated: bool
     valve_barred: str
-    """Why no pulse can be timed from this source; empty if one can."""
+    """Why no opening can be timed from this source; empty if one can."""
 
     async def stream(self, deliver: Deliver) -> None:
         """Connect, and deliver blocks of the bed's channels, a row per sample, until something fails."""
@@ -32,7 +32,7 @@ class Instrument(Source, Protocol):
     """How much signal it gathers before it sends any; 0 if it streams."""
 
 
-class PulseNotSent(DeviceError):
+class OpeningNotSent(DeviceError):
     """Nothing was written to the valve, so it certainly stayed shut."""
 
 
@@ -44,7 +44,7 @@ class Valve(Protocol):
     async def check(self) -> None:
         """Connect if need be, and make sure that the valve is shut and will obey."""
 
-    async def pulse(self, duration_s: float, time_s: float) -> None:
+    async def open(self, duration_s: float, time_s: float) -> None:
         """Open for `duration_s`, once. `time_s` is the present on the bed's time axis."""
 
     async def aclose(self) -> None: ...

@@ -33,14 +33,14 @@ class Wire:
     flow_control: bool = False
 
 
-class Link:
+class DeviceLink:
     def __init__(self, port: str, device: serial.Serial | socket.socket) -> None:
         self.port = port
         self._device = device
         self._descriptor = device.fileno()
 
     @classmethod
-    async def open(cls, port: str, wire: Wire) -> "Link":
+    async def open(cls, port: str, wire: Wire) -> "DeviceLink":
         try:
             return cls(port, await detached(lambda: _open(port, wire)))
         except (OSError, termios.error, ValueError) as error:
@@ -118,9 +118,9 @@ class Link:
 
 
 @asynccontextmanager
-async def connected(port: str, wire: Wire, farewell: bytes = b"") -> AsyncIterator[Link]:
+async def connected(port: str, wire: Wire, farewell: bytes = b"") -> AsyncIterator[DeviceLink]:
     """`farewell` is sent before closing, if the device will still take it."""
-    link = await Link.open(port, wire)
+    link = await DeviceLink.open(port, wire)
     try:
         yield link
     finally:

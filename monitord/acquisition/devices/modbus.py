@@ -5,14 +5,14 @@ from contextlib import asynccontextmanager
 
 import anyio
 
-from monitord.acquisition.devices.interfaces import PulseNotSent
-from monitord.acquisition.devices.link import Link, Wire
-from monitord.acquisition.devices.modbus_frames import Refused, Request
+from monitord.acquisition.devices.interfaces import OpeningNotSent
+from monitord.acquisition.devices.link import DeviceLink, Wire
+from monitord.acquisition.devices.modbus_frames import ModbusRequest, Refused
 from monitord.core.errors import DeviceError
 
 _LONGEST_NOISE = 1024
 _LONGEST_WAIT_S = 0.3
-"""For a pulse's turn on the wire. Any later, and it would miss its place in the beat."""
+"""For an opening's turn on the wire. Any later, and it would miss its place in the beat."""
 
 
 class Unanswered(DeviceError):
@@ -20,12 +20,12 @@ class Unanswered(DeviceError):
 
 
 class Bus:
-    """One request at a time on one port. A pulse waits behind one routine request at most."""
+    """One request at a time on one port. An opening waits behind one routine request at most."""
 
     def __init__(self, port: str, baud: int) -> None:
         self.port = port
         self._baud = baud
-        self._link: Link | None = None
+        self._link: DeviceLink | None = None
         self._users: set[object] = set()
         self._wire = anyio.Lock()
         self._routine = anyio.Lock()
@@ -35,7 +35,7 @@ class Bus:
     async def routine_turn(self, user: object) -> AsyncIterator[None]:
         async with self._routine, self._wire:
             self._users.add(user)
-            self._link = self._link or await Link.open(self.port, Wire(self._baud))
+            self._link = self._link or await DeviceLink.open(self.port, Wire(self._baud))
             yield
 
     @asynccontextmanager
@@ -46,13 +46,13 @@ class Bus:
             granted = True
         try:
             if not granted or not self._link or anyio.current_time() - asked > _LONGEST_WAIT_S:
-                raise PulseNotSent(f"{self.port}: the port was busy or closed")
+                raise OpeningNotSent(f"{self.port}: the port was busy or closed")
             yield
         finally:
             if granted:
                 self._wire.release()
 
-    async def exchange(self, request: Request, timeout_s: float) -> bytes:
+    async def exchange(self, request: ModbusRequest, timeout_s: float) -> bytes:
         """Send the request, once, during a turn."""
         if not (link := self._link):
             raise DeviceError(f"{self.port}: the port is closed")
@@ -78,7 +78,7 @@ class Bus:
         if not self._users and not self._wire.locked():
             await self._close()
 
-    async def _answer(self, link: Link, request: Request, timeout_s: float) -> bytes:
+    async def _answer(self, link: DeviceLink, request: ModbusRequest, timeout_s: float) -> bytes:
         characters = len(request.frame) + len(request.answer_start) + request.data_size
         heard, deadline = b"", anyio.current_time() + timeout_s + 10 * characters / self._baud
         while len(heard) < _LONGEST_NOISE and (

@@ -6,14 +6,14 @@ There is no encoder for "on", "toggle" or "flash off", each of which can leave a
 import struct
 from dataclasses import dataclass
 
-from monitord.acquisition.devices.interfaces import PulseNotSent
+from monitord.acquisition.devices.interfaces import OpeningNotSent
 from monitord.core.errors import DeviceError
-from monitord.core.terms import MAX_PULSE_S
+from monitord.core.terms import MAX_OPENING_S
 
 _READ_COILS, _READ_REGISTERS, _WRITE_COIL = 0x01, 0x03, 0x05
 _REFUSAL = 0x80
-_PULSE_ADDRESS, _MODES_ADDRESS = 0x0200, 0x1000
-_PULSE_UNIT_S = 0.1
+_TIMED_ON_ADDRESS, _MODES_ADDRESS = 0x0200, 0x1000
+_TIMER_UNIT_S = 0.1
 _MOST_RELAYS = 32
 
 
@@ -31,7 +31,7 @@ def _sealed(body: bytes) -> bytes:
 
 
 @dataclass(frozen=True, slots=True)
-class Request:
+class ModbusRequest:
     frame: bytes
     answer_start: bytes
     data_size: int = 0
@@ -53,34 +53,34 @@ def _find(heard: bytes, start: bytes, data_size: int) -> bytes | None:
     return None
 
 
-def _write(unit: int, address: int, value: int) -> Request:
+def _write(unit: int, address: int, value: int) -> ModbusRequest:
     body = struct.pack(">BBHH", unit, _WRITE_COIL, address, value)
-    return Request(_sealed(body), body)
+    return ModbusRequest(_sealed(body), body)
 
 
-def _read(unit: int, function: int, address: int, count: int, size: int) -> Request:
+def _read(unit: int, function: int, address: int, count: int, size: int) -> ModbusRequest:
     frame = _sealed(struct.pack(">BBHH", unit, function, address, count))
-    return Request(frame, bytes([unit, function, size]), size)
+    return ModbusRequest(frame, bytes([unit, function, size]), size)
 
 
-def pulse(unit: int, relay: int, duration_s: float) -> Request:
-    """On, and off again by the board's own timer, after `MAX_PULSE_S` at most."""
-    if not (0 <= relay < _MOST_RELAYS and duration_s >= _PULSE_UNIT_S):
-        raise PulseNotSent(f"relay {relay} cannot be pulsed for {duration_s:g} s")
-    return _write(unit, _PULSE_ADDRESS + relay, round(min(duration_s, MAX_PULSE_S) / _PULSE_UNIT_S))
+def timed_on(unit: int, relay: int, duration_s: float) -> ModbusRequest:
+    """On, and off again by the board's own timer, after `MAX_OPENING_S` at most."""
+    if not (0 <= relay < _MOST_RELAYS and duration_s >= _TIMER_UNIT_S):
+        raise OpeningNotSent(f"relay {relay} cannot be pulsed for {duration_s:g} s")
+    return _write(unit, _TIMED_ON_ADDRESS + relay, round(min(duration_s, MAX_OPENING_S) / _TIMER_UNIT_S))
 
 
-def off(unit: int, relay: int) -> Request:
+def off(unit: int, relay: int) -> ModbusRequest:
     return _write(unit, relay, 0)
 
 
-def read_states(unit: int, relay: int) -> Request:
+def read_states(unit: int, relay: int) -> ModbusRequest:
     """A bit for each relay from the first, in whole banks of eight up to this one's."""
     banks = relay // 8 + 1
     return _read(unit, _READ_COILS, 0, 8 * banks, banks)
 
 
-def read_modes(unit: int, relay: int) -> Request:
+def read_modes(unit: int, relay: int) -> ModbusRequest:
     """Likewise, a word for each: 0 unless an input of the board can switch the relay."""
     count = 8 * (relay // 8 + 1)
     return _read(unit, _READ_REGISTERS, _MODES_ADDRESS, count, 2 * count)

@@ -1,4 +1,4 @@
-"""A flush valve on a Waveshare Modbus relay, whose board times the pulse."""
+"""A flush valve on a Waveshare Modbus relay, whose board times the opening."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -6,14 +6,14 @@ from contextlib import suppress
 import anyio
 
 from monitord.acquisition.devices import modbus, modbus_frames
-from monitord.acquisition.devices.interfaces import PulseNotSent, ValveFoundOpen
+from monitord.acquisition.devices.interfaces import OpeningNotSent, ValveFoundOpen
 from monitord.config.devices import ModbusRelay
 from monitord.core.errors import DeviceError
 
 _ANSWER_S = 0.2
 _ECHO_S = 0.5
 _TRIES = 3
-_Query = Callable[[int, int], modbus_frames.Request]
+_Query = Callable[[int, int], modbus_frames.ModbusRequest]
 
 
 class RelayValve:
@@ -40,11 +40,11 @@ class RelayValve:
             raise DeviceError(f"{self._name} follows an input of its board; set its control mode to 0")
         self._sound = True
 
-    async def pulse(self, duration_s: float, time_s: float) -> None:
-        request = modbus_frames.pulse(self._unit, self._relay, duration_s)
+    async def open(self, duration_s: float, time_s: float) -> None:
+        request = modbus_frames.timed_on(self._unit, self._relay, duration_s)
         async with self._bus.urgent_turn():
             if not self._sound:
-                raise PulseNotSent(f"{self._name} has not passed its check")
+                raise OpeningNotSent(f"{self._name} has not passed its check")
             try:
                 await self._bus.exchange(request, _ECHO_S)
             except DeviceError as error:
@@ -63,7 +63,7 @@ class RelayValve:
                 await self._bus.leave(self)
 
     async def _shut(self) -> str:
-        """Switch off and read back, within the pulse's turn, and say what is known."""
+        """Switch off and read back, within the opening's turn, and say what is known."""
         outcome = "could not be reached to switch it off"
         for _ in range(_TRIES):
             with suppress(DeviceError):
@@ -85,13 +85,13 @@ class RelayValve:
                 return answer
         return None
 
-    async def _ask(self, request: modbus_frames.Request) -> bytes:
+    async def _ask(self, request: modbus_frames.ModbusRequest) -> bytes:
         """For requests that are safe to repeat."""
         for _ in range(_TRIES - 1):
             with suppress(modbus.Unanswered):
                 return await self._ask_once(request)
         return await self._ask_once(request)
 
-    async def _ask_once(self, request: modbus_frames.Request) -> bytes:
+    async def _ask_once(self, request: modbus_frames.ModbusRequest) -> bytes:
         async with self._bus.routine_turn(self):
             return await self._bus.exchange(request, _ANSWER_S)

@@ -83,7 +83,7 @@ class SimulatorValve:
     async def check(self) -> None:
         """A simulated valve is always reachable."""
 
-    async def pulse(self, duration_s: float, time_s: float) -> None:
+    async def open(self, duration_s: float, time_s: float) -> None:
         self._bed.open_valve(time_s, duration_s, self._line)
 
     async def aclose(self) -> None:

@@ -23,25 +23,29 @@ def register(subcommands: Subcommands) -> None:
 
 
 def _register_line_actions(subcommands: Subcommands) -> None:
-    _on_line(subcommands, "flush", "test a line now with its flush valve", "Flush")
-    _on_line(subcommands, "arm", "allow automatic flush tests for this patient", "Arm").set_defaults(
+    _on_line(subcommands, "flush", "test a line now with its flush valve", "FlushRequest")
+    _on_line(subcommands, "arm", "allow automatic flush tests for this patient", "ArmRequest").set_defaults(
         armed=True
     )
-    _on_line(subcommands, "disarm", "stop automatic flush tests", "Arm").set_defaults(armed=False)
-    parser = _on_line(subcommands, "zero", "zero a transducer that is open to air", "Calibrate")
+    _on_line(subcommands, "disarm", "stop automatic flush tests", "ArmRequest").set_defaults(armed=False)
+    parser = _on_line(subcommands, "zero", "zero a transducer that is open to air", "CalibrateRequest")
     parser.set_defaults(reference_mmhg=0.0)
 
-    parser = _on_line(subcommands, "calibrate", "set a zeroed line's gain from a known pressure", "Calibrate")
+    parser = _on_line(
+        subcommands, "calibrate", "set a zeroed line's gain from a known pressure", "CalibrateRequest"
+    )
     parser.add_argument("reference_mmhg", type=positive_number, metavar="MMHG", help="the pressure applied")
 
-    parser = _on_line(subcommands, "correction", "switch a line's correction on or off", "Correction")
+    parser = _on_line(subcommands, "correction", "switch a line's correction on or off", "CorrectionRequest")
     parser.add_argument("enabled", choices=("on", "off"))
 
-    parser = _on_line(subcommands, "parameters", "correct a line with parameters set by hand", "Parameters")
+    parser = _on_line(
+        subcommands, "parameters", "correct a line with parameters set by hand", "ParametersRequest"
+    )
     parser.add_argument("natural_frequency_hz", type=positive_number, metavar="HZ", help="natural frequency")
     parser.add_argument("damping", type=positive_number, metavar="DAMPING", help="damping ratio")
 
-    parser = _on_line(subcommands, "limits", "set a pair of alarm limits for this patient", "Limits")
+    parser = _on_line(subcommands, "limits", "set a pair of alarm limits for this patient", "LimitsRequest")
     parser.add_argument("vital", choices=[vital.value for vital in Vital])
     parser.add_argument("low", type=float, metavar="LOW")
     parser.add_argument("high", type=float, metavar="HIGH")
@@ -76,9 +80,9 @@ def _on_line(subcommands: Subcommands, name: str, summary: str, model: str) -> A
 
 
 def _acknowledge(arguments: Namespace) -> None:
-    from monitord.control.requests import Acknowledge
+    from monitord.control.requests import AcknowledgeRequest
 
-    act(arguments, lambda _: Acknowledge(alarm=arguments.alarm))
+    act(arguments, lambda _: AcknowledgeRequest(alarm=arguments.alarm))
 
 
 def _act_on_bed(arguments: Namespace) -> None:

@@ -52,9 +52,9 @@ def _add_channel_flags(parser: ArgumentParser) -> None:
 def _analyze(arguments: Namespace) -> None:
     from monitord.acquisition.recordings.opening import wfdb_header
     from monitord.reports.analysis.progress import analyze_file, analyze_folder
-    from monitord.reports.analysis.request import Request
+    from monitord.reports.analysis.request import AnalysisRequest
 
-    request = Request(
+    request = AnalysisRequest(
         arterial=tuple(arguments.arterial),
         pulmonary=tuple(arguments.pulmonary),
         respiration=arguments.respiration,

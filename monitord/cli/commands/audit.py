@@ -86,12 +86,12 @@ def _history(arguments: Namespace) -> None:
 
 
 def _verify(arguments: Namespace) -> int:
-    from monitord.storage.chain import Link
+    from monitord.storage.chain import ChainLink
     from monitord.storage.schema import command_connection
     from monitord.storage.verification import verify
 
     with command_connection(settings_from(arguments)) as connection:
-        return print_verification(verify(connection, arguments.head and Link(*arguments.head)))
+        return print_verification(verify(connection, arguments.head and ChainLink(*arguments.head)))
 
 
 def _explain(arguments: Namespace) -> int:

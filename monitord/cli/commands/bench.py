@@ -30,7 +30,7 @@ from monitord.core.errors import InputError
 from monitord.core.terms import CorrectionMethod, LineParameters
 
 if TYPE_CHECKING:
-    from monitord.bench.result import Result
+    from monitord.bench.result import BenchResult
 
 _DIMENSIONS = {
     "length_mm": "of the tubing",
@@ -71,7 +71,7 @@ def _add_line(tools: Subcommands) -> None:
     )
 
 
-def _line(arguments: Namespace) -> "Result":
+def _line(arguments: Namespace) -> "BenchResult":
     from monitord.bench.line import examine_components, examine_tubing
     from monitord.config.simulation import TubingSettings
 
@@ -102,7 +102,7 @@ def _add_sweep(tools: Subcommands) -> None:
     add_line(parser)
 
 
-def _sweep(arguments: Namespace) -> "Result":
+def _sweep(arguments: Namespace) -> "BenchResult":
     from monitord.bench.sweep import examine_peak, examine_sweep, read_sweep, simulate_sweep
 
     if arguments.recording or arguments.peak:
@@ -136,7 +136,7 @@ def _add_error_map(tools: Subcommands) -> None:
     )
 
 
-def _error_map(arguments: Namespace) -> "Result":
+def _error_map(arguments: Namespace) -> "BenchResult":
     from monitord.bench.error_map import Dot, map_errors, stored_dots
 
     if not all(
@@ -164,7 +164,7 @@ def _add_sensitivity(tools: Subcommands) -> None:
     parser.add_argument("--pulse", choices=("fast", "slow", "patel"), default="fast", help="default: fast")
 
 
-def _sensitivity(arguments: Namespace) -> "Result":
+def _sensitivity(arguments: Namespace) -> "BenchResult":
     from monitord.bench.sensitivity import examine_sensitivity
     from monitord.config.correction import CorrectionSettings
     from monitord.dsp.catheter.reference_pulses import patel_pulse
@@ -191,7 +191,7 @@ def _add_counter_pressure(tools: Subcommands) -> None:
     parser.add_argument("--steps", action="store_true", help="jump to each offset, as the paper does")
 
 
-def _counter_pressure(arguments: Namespace) -> "Result":
+def _counter_pressure(arguments: Namespace) -> "BenchResult":
     from monitord.bench.counter_pressure import examine_counter_pressure
 
     return examine_counter_pressure(arguments.gain, arguments.seed, steps=arguments.steps)

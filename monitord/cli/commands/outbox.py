@@ -151,7 +151,7 @@ def _discard(arguments: Namespace) -> None:
             if stored.state in (DeliveryState.DELIVERED, DeliveryState.DISCARDED):
                 raise Refusal(f"message {stored.message.control_id} is already {stored.state}")
             remark = f"by {by}; {stored.remark or 'never acknowledged'}"
-            outcome = outbox.Outcome(DeliveryState.DISCARDED, datetime.now(UTC), remark)
+            outcome = outbox.DeliveryOutcome(DeliveryState.DISCARDED, datetime.now(UTC), remark)
             outcomes[stored.message.control_id] = outcome
         outbox.settle(connection, outcomes)
         write_records(connection, [_audit_row(stored, "discard", by) for stored in chosen])

@@ -27,7 +27,7 @@ ACTION_KEYS = (
 )
 
 
-class View(Screen[None]):
+class BaseScreen(Screen[None]):
     BINDINGS: ClassVar[list[BindingType]] = []
     HEADING = ""
 

@@ -17,7 +17,7 @@ from monitord.console.screens.base import ACTION_KEYS, ALARM_KEYS, BACK, HELP, Q
 from monitord.console.screens.dialog import Acknowledging
 from monitord.console.session import Session
 from monitord.console.widgets.bed_summary import BedSummary
-from monitord.console.widgets.chart import Chart
+from monitord.console.widgets.chart import DampingChart
 from monitord.console.widgets.flush import FlushPanel
 from monitord.console.widgets.history import HistoryPanel
 from monitord.console.widgets.key_bar import KeyBar, key_hint
@@ -62,7 +62,10 @@ class BedScreen(Acknowledging):
         self._viewing = Viewing()
         self._summary, self._tabs, self._wave_keys = BedSummary(), KeyBar(id="tabs"), KeyBar(id="wave-keys")
         self._live, self._flush, self._history = LivePanel(self._viewing), FlushPanel(), HistoryPanel()
-        self._chart, self._trend = Chart(id="chart", classes="panel"), TrendPlot(id="trend", classes="panel")
+        self._chart, self._trend = (
+            DampingChart(id="chart", classes="panel"),
+            TrendPlot(id="trend", classes="panel"),
+        )
         self._page = "live"
         self._subject: Hashable = None
         self._arranged = 0, 0, ""

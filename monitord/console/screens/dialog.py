@@ -14,7 +14,7 @@ from textual.widgets import Button, Input, Select
 from monitord.console import forms
 from monitord.console.board import WardAlarm
 from monitord.console.forms import Field, Form
-from monitord.console.screens.base import View
+from monitord.console.screens.base import BaseScreen
 from monitord.console.session import Session
 from monitord.console.widgets.words import Words
 from monitord.control.requests import Act, explain
@@ -24,7 +24,7 @@ from monitord.core.errors import InputError, Refusal
 from monitord.core.plain_text import terminal_text
 
 
-class ActionDialog(View, ModalScreen[None]):
+class ActionDialog(BaseScreen, ModalScreen[None]):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("escape", "app.pop_screen", "Cancel", key_display="Esc"),
         Binding("tab", "app.focus_next", "Next field", key_display="Tab"),
@@ -114,7 +114,7 @@ class ActionDialog(View, ModalScreen[None]):
         return ""
 
 
-class Acknowledging(View):
+class Acknowledging(BaseScreen):
     """A screen on which `a` acknowledges the alarm in the banner, unless it has a selection of its own."""
 
     def selected_alarm(self) -> WardAlarm | None:

@@ -13,13 +13,13 @@ from textual.widgets.option_list import Option
 
 from monitord.console.board import Line
 from monitord.console.forms import OFFERS
-from monitord.console.screens.base import BACK, View
+from monitord.console.screens.base import BACK, BaseScreen
 from monitord.console.session import Session
 from monitord.console.widgets.words import Words
 from monitord.control.wording import patient_label
 
 
-class ActionMenu(View, ModalScreen[None]):
+class ActionMenu(BaseScreen, ModalScreen[None]):
     BINDINGS: ClassVar[list[BindingType]] = [
         BACK,
         *(Binding(key, f"choose({key!r})", show=False) for key in OFFERS),

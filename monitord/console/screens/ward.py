@@ -14,7 +14,7 @@ from textual.content import Content
 from monitord.console.arrangement import Arrangement, arrange
 from monitord.console.board import LineKey
 from monitord.console.canvas import curve_of
-from monitord.console.link import Link
+from monitord.console.link import DaemonLink
 from monitord.console.screens.base import ACTION_KEYS, ALARM_KEYS, HELP, QUIT
 from monitord.console.screens.bed import BedScreen
 from monitord.console.screens.dialog import Acknowledging
@@ -112,7 +112,7 @@ class WardScreen(Acknowledging):
         self._grid.mount_all(self._tiles or strips)
         self.call_after_refresh(self.renew)
 
-    async def _follow_waves(self, link: Link) -> None:
+    async def _follow_waves(self, link: DaemonLink) -> None:
         async with link.connection() as connection:
             while True:
                 waves = WavesView(lines=())

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from monitord.console.canvas import Canvas, Ink, Scale, Values
+from monitord.console.canvas import Axis, Canvas, Ink, Values
 from monitord.console.traces import AXIS_WIDTH
 from monitord.console.widgets.plot import Plot
 from monitord.control.details import FlushView
@@ -13,10 +13,10 @@ from monitord.dsp.catheter.model import describe
 from monitord.dsp.catheter.reference_pulses import FourierPulse
 from monitord.dsp.correction.distortion import ACCEPTABLE_MMHG, second_order_gains, slow_and_fast_pulses
 
-_FREQUENCY_HZ, _DAMPING = Scale(0, 40), Scale(0, 1.5)
+_FREQUENCY_HZ, _DAMPING = Axis(0, 40), Axis(0, 1.5)
 
 
-class Chart(Plot):
+class DampingChart(Plot):
     BORDER_TITLE = "Frequency and damping"
     place: LineParameters | None = None
     source = ""

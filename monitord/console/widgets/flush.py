@@ -6,7 +6,7 @@ from textual.containers import VerticalScroll
 from textual.content import Content
 from textual.widget import Widget
 
-from monitord.console.canvas import Canvas, Ink, Scale, curve_of
+from monitord.console.canvas import Axis, Canvas, Ink, curve_of
 from monitord.console.traces import AXIS_WIDTH, rounded_scale, with_axis
 from monitord.console.widgets.plot import Plot
 from monitord.console.widgets.words import Words, clock_time
@@ -17,7 +17,7 @@ from monitord.core.plain_text import terminal_text
 from monitord.dsp.catheter.model import describe
 
 
-class Response(Plot):
+class ResponsePlot(Plot):
     flush: FlushView | None = None
 
     def draw(self, canvas: Canvas) -> None:
@@ -27,7 +27,7 @@ class Response(Plot):
         if np.isnan(response.mmhg).all():
             return
         scale = rounded_scale(np.nanmin(response.mmhg), np.nanmax(response.mmhg), 20)
-        times_s = Scale(response.time_s[0], response.time_s[-1])
+        times_s = Axis(response.time_s[0], response.time_s[-1])
         area = with_axis(canvas.part(slice(1, -1)), scale)
         area.curve(response, times_s, scale, Ink.SECOND)
         area.curve(fit, times_s, scale, Ink.MAIN)
@@ -43,7 +43,7 @@ class FlushPanel(Widget):
 
     def __init__(self) -> None:
         super().__init__(id="flush", classes="panel")
-        self._response, self._answers = Response(), Words()
+        self._response, self._answers = ResponsePlot(), Words()
 
     def compose(self) -> ComposeResult:
         yield self._response

@@ -8,7 +8,7 @@ from textual.content import Content
 from textual.widget import Widget
 
 from monitord.console.board import Line
-from monitord.console.canvas import Canvas, Curve, Ink, Scale, curve_of
+from monitord.console.canvas import Axis, Canvas, Curve, Ink, curve_of
 from monitord.console.traces import fitting_scale, sweep, with_axis
 from monitord.console.widgets import readout
 from monitord.console.widgets.plot import Plot
@@ -18,13 +18,13 @@ from monitord.core.plain_text import terminal_text
 from monitord.dsp.catheter.model import describe
 
 SPANS_S = (1.5, 3.0, 6.0, 12.0, 24.0)
-SCALES = (None, Scale(0, 40), Scale(0, 80), Scale(0, 160), Scale(0, 240), Scale(0, 320))
+SCALES = (None, Axis(0, 40), Axis(0, 80), Axis(0, 160), Axis(0, 240), Axis(0, 320))
 
 
 @dataclass
 class Viewing:
     seconds: float = 3.0
-    scale: Scale | None = None
+    scale: Axis | None = None
     """Fitted to the numbers if None."""
     split: bool = False
     frozen_at: str = ""
@@ -35,7 +35,7 @@ class Waveforms(Plot):
         super().__init__()
         self._viewing = viewing
         self.waves: LineWaves | None = None
-        self.fitted: Scale | None = None
+        self.fitted: Axis | None = None
 
     def draw(self, canvas: Canvas) -> None:
         scale = self._viewing.scale or self.fitted
@@ -55,13 +55,13 @@ class Waveforms(Plot):
         else:
             self._draw_panel(canvas, traces, scale)
 
-    def _draw_panel(self, canvas: Canvas, traces: list[tuple[str, Curve, Ink]], scale: Scale) -> None:
+    def _draw_panel(self, canvas: Canvas, traces: list[tuple[str, Curve, Ink]], scale: Axis) -> None:
         if canvas.height < 2:
             return
         area, seconds, column = with_axis(canvas.part(slice(1, None)), scale), self._viewing.seconds, 4
         for name, curve, ink in traces:
             if self._viewing.frozen_at and len(curve.time_s):
-                area.curve(curve, Scale(curve.time_s[-1] - seconds, curve.time_s[-1]), scale, ink)
+                area.curve(curve, Axis(curve.time_s[-1] - seconds, curve.time_s[-1]), scale, ink)
             else:
                 sweep(area, curve, seconds, scale, ink)
             canvas.write(column, 0, f"━ {name}", ink)

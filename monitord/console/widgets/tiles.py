@@ -7,7 +7,7 @@ from textual.message import Message
 from textual.widget import Widget
 
 from monitord.console.board import Bed, Line, LineKey
-from monitord.console.canvas import Canvas, Curve, Ink, Scale
+from monitord.console.canvas import Axis, Canvas, Curve, Ink
 from monitord.console.theme import alarm_tags, highest_priority
 from monitord.console.traces import fitting_scale, sweep, tight_scale, with_axis
 from monitord.console.widgets import readout
@@ -23,7 +23,7 @@ _ROW_STATE_WIDTH = 33
 
 
 class SmallTrace(Plot):
-    scale: Scale | None = None
+    scale: Axis | None = None
     curve: Curve | None = None
 
     def draw(self, canvas: Canvas) -> None:

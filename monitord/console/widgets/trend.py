@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from monitord.console.canvas import Canvas, Curve, Ink, Scale
+from monitord.console.canvas import Axis, Canvas, Curve, Ink
 from monitord.console.traces import AXIS_WIDTH, rounded_scale, with_axis
 from monitord.console.widgets.plot import Plot
 from monitord.control.details import TrendPoint
@@ -30,7 +30,7 @@ class TrendPlot(Plot):
         scale = rounded_scale(np.nanmin(values), np.nanmax(values), 10)
         area = with_axis(canvas.part(slice(1, -1)), scale)
         for curve, ink in curves:
-            area.curve(curve, Scale(-60 * minutes, 0), scale, ink)
+            area.curve(curve, Axis(-60 * minutes, 0), scale, ink)
         canvas.write(AXIS_WIDTH, 0, f"━ {legends[0]}", Ink.MAIN)
         canvas.write(AXIS_WIDTH + len(legends[0]) + 4, 0, f"━ {legends[1]}", Ink.SECOND)
         canvas.write(AXIS_WIDTH, canvas.height - 1, f"{minutes} min ago")

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from monitord.core.events.actions import CalibrationChange, PatientChange, StaffAction
 from monitord.core.events.alarms import AlarmChange
-from monitord.core.events.flushes import CorrectionChange, FlushCapture, FlushTest, TestDecision, ValvePulse
+from monitord.core.events.flushes import CorrectionChange, FlushCapture, FlushTest, TestDecision, ValveOpening
 from monitord.core.events.vitals import Beat, Trend
 from monitord.core.terms import Patient
 
@@ -16,7 +16,7 @@ Event = (
     | FlushTest
     | CorrectionChange
     | TestDecision
-    | ValvePulse
+    | ValveOpening
     | AlarmChange
     | StaffAction
     | PatientChange

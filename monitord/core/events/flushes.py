@@ -123,7 +123,7 @@ class TestDecision:
 
 
 @dataclass(frozen=True, slots=True)
-class ValvePulse:
+class ValveOpening:
     """An order to open the valve at `time_s`, which lies a moment ahead."""
 
     line: str

@@ -43,7 +43,7 @@ async def act_on_line(ward: Ward, action: requests.OnLine, by: str) -> str:
     bed = find_bed(ward, action.bed, action.line)
     if occupant(bed.engine.patient) != action.occupant:
         raise _refusal(ward, action, by, PATIENT_CHANGED)
-    if isinstance(action, requests.Flush | requests.Calibrate) and is_stale(bed):
+    if isinstance(action, requests.FlushRequest | requests.CalibrateRequest) and is_stale(bed):
         raise _refusal(ward, action, by, "no data is coming from this bed")
     command, summary = _command(action, by)
     bed.command(command)
@@ -93,18 +93,18 @@ def _refusal(
 def _command(action: requests.OnLine, by: str) -> tuple[commands.LineCommand, str]:
     line = action.line
     match action:
-        case requests.Flush():
+        case requests.FlushRequest():
             return commands.RequestTest(line, by), "a flush test starts within a few beats"
-        case requests.Arm(armed=armed):
+        case requests.ArmRequest(armed=armed):
             return commands.SetArmed(line, armed, by), f"the valve is {'armed' if armed else 'disarmed'}"
-        case requests.Calibrate(reference_mmhg=mmhg):
+        case requests.CalibrateRequest(reference_mmhg=mmhg):
             return commands.Calibrate(line, mmhg, by), f"calibrated at {mmhg:g} mmHg" if mmhg else "zeroed"
-        case requests.Correction(enabled=on):
+        case requests.CorrectionRequest(enabled=on):
             return commands.SetCorrection(line, on, by), f"correction is switched {'on' if on else 'off'}"
-        case requests.Parameters(natural_frequency_hz=hz, damping=damping):
+        case requests.ParametersRequest(natural_frequency_hz=hz, damping=damping):
             summary = f"corrected for {hz:g} Hz, damping {damping:g}"
             return commands.SetParameters(line, LineParameters(hz, damping), by), summary
-        case requests.Limits(vital=vital, low=low, high=high):
+        case requests.LimitsRequest(vital=vital, low=low, high=high):
             return commands.SetLimit(line, vital, low, high, by), f"{vital} limits are {low:g} to {high:g}"
         case _:
             assert_never(action)

@@ -17,7 +17,7 @@ from monitord.daemon.staff.register import StaffRegister
 from monitord.daemon.ward import Ward
 
 
-class Desk:
+class RequestHandlers:
     def __init__(self, ward: Ward, staff: StaffRegister) -> None:
         self._ward = ward
         self._staff = staff
@@ -63,7 +63,7 @@ class Desk:
         if isinstance(action, requests.OnRegister):
             return await self._staff.carry_out(request)
         await self._staff.verify(request)
-        if isinstance(action, requests.Acknowledge):
+        if isinstance(action, requests.AcknowledgeRequest):
             return acknowledge(self._ward, action.alarm, request.by)
         if isinstance(action, requests.Admit | requests.Discharge):
             return await assign(self._ward, action, request.by)

@@ -13,7 +13,14 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from monitord.control.requests import Request, explain
 from monitord.control.stream import ControlStream
-from monitord.control.wire import MAX_REQUEST_BYTES, SOCKET_NAME, Outcome, failure, socket_address, success
+from monitord.control.wire import (
+    MAX_REQUEST_BYTES,
+    SOCKET_NAME,
+    ReplyStatus,
+    failure,
+    socket_address,
+    success,
+)
 from monitord.core.errors import InputError, Refusal
 from monitord.core.listening import accept
 
@@ -24,7 +31,7 @@ _IDLE_S = 30.0
 _SEND_S = 10.0
 _BETWEEN_REQUESTS_S = 0.005
 _GONE = (OSError, anyio.IncompleteRead)
-_TOO_LONG = failure(Outcome.INVALID, f"a request may have {MAX_REQUEST_BYTES} bytes at most")
+_TOO_LONG = failure(ReplyStatus.INVALID, f"a request may have {MAX_REQUEST_BYTES} bytes at most")
 
 
 @contextmanager
@@ -90,13 +97,13 @@ class ControlServer:
         try:
             request = self._requests.validate_json(line, strict=True)
         except ValidationError as error:
-            return failure(Outcome.INVALID, f"malformed request: {explain(error)}")
+            return failure(ReplyStatus.INVALID, f"malformed request: {explain(error)}")
         try:
             return success(await self._answer(request))
         except InputError as error:
-            return failure(Outcome.INVALID, str(error))
+            return failure(ReplyStatus.INVALID, str(error))
         except Refusal as refusal:
-            return failure(Outcome.REFUSED, str(refusal))
+            return failure(ReplyStatus.REFUSED, str(refusal))
         except Exception as error:
             log.exception("a %s request failed", request.ask)
-            return failure(Outcome.REFUSED, f"the daemon failed ({type(error).__name__}); see its log")
+            return failure(ReplyStatus.REFUSED, f"the daemon failed ({type(error).__name__}); see its log")

@@ -14,7 +14,7 @@ from monitord.control.client import STATUS, ask
 from monitord.control.views import WardView
 from monitord.control.wire import Unreachable
 from monitord.daemon.doctor.daemon import relay_daemon
-from monitord.daemon.doctor.findings import Finding, Grade
+from monitord.daemon.doctor.findings import CheckResult, Grade
 from monitord.daemon.doctor.network import check_listeners, check_receivers
 from monitord.daemon.doctor.ports import check_port_names
 from monitord.daemon.doctor.relays import check_relays
@@ -22,7 +22,7 @@ from monitord.daemon.doctor.sources import check_source
 from monitord.daemon.doctor.state import check_database, check_state_folder
 
 
-def examine_installation(settings: Settings) -> list[Finding]:
+def examine_installation(settings: Settings) -> list[CheckResult]:
     findings = [*check_state_folder(settings.state_dir), *check_database(settings)]
     findings += check_port_names(settings)
     try:
@@ -33,22 +33,22 @@ def examine_installation(settings: Settings) -> list[Finding]:
         remedy = "run doctor as the service's user; if the daemon hangs, restart it"
         return [
             *findings,
-            Finding(Grade.FAILED, "daemon", str(error), remedy),
-            Finding(Grade.SKIPPED, "ports and receiver", "left alone, since a daemon may be using them"),
+            CheckResult(Grade.FAILED, "daemon", str(error), remedy),
+            CheckResult(Grade.SKIPPED, "ports and receiver", "left alone, since a daemon may be using them"),
         ]
     return [*findings, *relay_daemon(settings, ward)]
 
 
-async def _try_everything(settings: Settings) -> list[Finding]:
+async def _try_everything(settings: Settings) -> list[CheckResult]:
     devices = make_devices(settings)
     checks = [partial(check_source, bed, devices[bed.id].source) for bed in settings.beds]
     results = await _together([*checks, partial(check_relays, settings), partial(check_receivers, settings)])
-    stopped = Finding(Grade.OK, "daemon", "not running, so its ports were tried")
+    stopped = CheckResult(Grade.OK, "daemon", "not running, so its ports were tried")
     return [stopped, *results, *check_listeners(settings)]
 
 
-async def _together(checks: Sequence[Callable[[], Awaitable[list[Finding]]]]) -> list[Finding]:
-    results: list[list[Finding]] = [[] for _ in checks]
+async def _together(checks: Sequence[Callable[[], Awaitable[list[CheckResult]]]]) -> list[CheckResult]:
+    results: list[list[CheckResult]] = [[] for _ in checks]
 
     async def run(place: int) -> None:
         results[place] = await checks[place]()

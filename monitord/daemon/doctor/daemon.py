@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from monitord.config import Settings
 from monitord.control.views import BedView, WardView
 from monitord.core.events.alarms import AlarmKind
-from monitord.daemon.doctor.findings import Finding, Grade
+from monitord.daemon.doctor.findings import CheckResult, Grade
 from monitord.daemon.doctor.network import RECEIVER_REMEDY
 from monitord.daemon.doctor.ports import RELAY_REMEDY, SOURCE_REMEDY, remedy_for
 from monitord.engine.alarms.pulse_watch import Signal
@@ -19,41 +19,49 @@ _REMEDIES = {
 }
 
 
-def relay_daemon(settings: Settings, ward: WardView) -> Iterator[Finding]:
-    yield Finding(Grade.OK, "daemon", "running, so its ports and the receiver were left to it")
+def relay_daemon(settings: Settings, ward: WardView) -> Iterator[CheckResult]:
+    yield CheckResult(Grade.OK, "daemon", "running, so its ports and the receiver were left to it")
     if [bed.id for bed in ward.beds] != [bed.id for bed in settings.beds]:
-        yield Finding(Grade.WARNING, "daemon", "it has other beds than the configuration", "restart it")
+        yield CheckResult(Grade.WARNING, "daemon", "it has other beds than the configuration", "restart it")
     troubled = set()
     for alarm in ward.alarms:
         if alarm.kind in _REMEDIES:
             troubled.add(alarm.bed)
             seen = f"{alarm.title}: {alarm.detail}".removesuffix(": ")
             remedy = remedy_for(alarm.detail, _REMEDIES[alarm.kind])
-            yield Finding(Grade.FAILED, f"{alarm.bed} {alarm.line}".strip(), seen, remedy)
+            yield CheckResult(Grade.FAILED, f"{alarm.bed} {alarm.line}".strip(), seen, remedy)
     yield from (_bed(bed) for bed in ward.beds if bed.id not in troubled)
     yield from _links(ward)
 
 
-def _bed(bed: BedView) -> Finding:
+def _bed(bed: BedView) -> CheckResult:
     if bed.stale or any(line.signal == Signal.MISSING for line in bed.lines):
-        return Finding(Grade.WARNING, bed.id, "no current signal", "look again in 10 s, then read the log")
-    return Finding(Grade.OK, bed.id, "samples are arriving")
+        return CheckResult(
+            Grade.WARNING, bed.id, "no current signal", "look again in 10 s, then read the log"
+        )
+    return CheckResult(Grade.OK, bed.id, "samples are arriving")
 
 
-def _links(ward: WardView) -> Iterator[Finding]:
+def _links(ward: WardView) -> Iterator[CheckResult]:
     if not ward.database.available:
         seen = f"the daemon cannot write: {ward.database.problem}"
-        yield Finding(Grade.FAILED, "database", seen, "mend the database; rows wait in the spool meanwhile")
+        yield CheckResult(
+            Grade.FAILED, "database", seen, "mend the database; rows wait in the spool meanwhile"
+        )
     if dropped := ward.database.dropped_rows:
-        yield Finding(Grade.WARNING, "database", f"{dropped} rows were dropped", "raise database.spool_mb")
+        yield CheckResult(
+            Grade.WARNING, "database", f"{dropped} rows were dropped", "raise database.spool_mb"
+        )
     if not (outbox := ward.outbox):
         return
     counts = f"{outbox.delivered} delivered, {outbox.waiting} waiting"
     if outbox.trouble:
-        yield Finding(Grade.FAILED, "receiver", f"{outbox.trouble}; {counts}", RECEIVER_REMEDY)
+        yield CheckResult(Grade.FAILED, "receiver", f"{outbox.trouble}; {counts}", RECEIVER_REMEDY)
     elif outbox.delivered:
-        yield Finding(Grade.OK, "receiver", counts)
+        yield CheckResult(Grade.OK, "receiver", counts)
     else:
-        yield Finding(Grade.SKIPPED, "receiver", "the daemon has delivered nothing yet")
+        yield CheckResult(Grade.SKIPPED, "receiver", "the daemon has delivered nothing yet")
     if outbox.parked:
-        yield Finding(Grade.WARNING, "receiver", f"it refused {outbox.parked}", "see `monitord outbox list`")
+        yield CheckResult(
+            Grade.WARNING, "receiver", f"it refused {outbox.parked}", "see `monitord outbox list`"
+        )

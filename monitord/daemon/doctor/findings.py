@@ -11,7 +11,7 @@ class Grade(StrEnum):
     FAILED = "FAILED"
 
 
-class Finding(NamedTuple):
+class CheckResult(NamedTuple):
     grade: Grade
     subject: str
     seen: str

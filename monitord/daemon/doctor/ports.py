@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from monitord.config import Settings
 from monitord.config.devices import InstrumentSettings, ModbusRelay
-from monitord.daemon.doctor.findings import Finding, Grade
+from monitord.daemon.doctor.findings import CheckResult, Grade
 
 SOURCE_REMEDY = "check the cable, and that the device is on and sending"
 RELAY_REMEDY = "check the board's power, the A and B wires, and its unit and baud"
@@ -30,9 +30,11 @@ def remedy_for(fault: str, otherwise: str) -> str:
     return next((remedy for words, remedy in _REMEDIES.items() if words in fault), otherwise)
 
 
-def check_port_names(settings: Settings) -> Iterator[Finding]:
+def check_port_names(settings: Settings) -> Iterator[CheckResult]:
     devices = [each for bed in settings.beds for each in (bed.source, *(line.valve for line in bed.lines))]
     for port in sorted({each.port for each in devices if isinstance(each, InstrumentSettings | ModbusRelay)}):
         if _NUMBERED_ON_ARRIVAL.fullmatch(port):
             seen = "after a replug this name can belong to another bed's cable"
-            yield Finding(Grade.WARNING, port, seen, "use a name from the udev rule or /dev/serial/by-id/")
+            yield CheckResult(
+                Grade.WARNING, port, seen, "use a name from the udev rule or /dev/serial/by-id/"
+            )

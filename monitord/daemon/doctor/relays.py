@@ -9,7 +9,7 @@ from monitord.acquisition.devices import modbus, modbus_frames
 from monitord.config import Settings
 from monitord.config.devices import ModbusRelay
 from monitord.core.errors import DeviceError
-from monitord.daemon.doctor.findings import Finding, Grade
+from monitord.daemon.doctor.findings import CheckResult, Grade
 from monitord.daemon.doctor.ports import RELAY_REMEDY, remedy_for
 
 _ANSWER_S = 0.5
@@ -26,8 +26,8 @@ def _by_port(settings: Settings) -> list[list[tuple[str, ModbusRelay]]]:
     return list(ports.values())
 
 
-async def check_relays(settings: Settings) -> list[Finding]:
-    findings: list[Finding] = []
+async def check_relays(settings: Settings) -> list[CheckResult]:
+    findings: list[CheckResult] = []
     for valves in _by_port(settings):
         bus = modbus.Bus(valves[0][1].port, valves[0][1].baud)
         try:
@@ -38,7 +38,7 @@ async def check_relays(settings: Settings) -> list[Finding]:
     return findings
 
 
-async def _check(subject: str, valve: ModbusRelay, bus: modbus.Bus) -> Finding:
+async def _check(subject: str, valve: ModbusRelay, bus: modbus.Bus) -> CheckResult:
     name, modes = f"{valve.port}: relay {valve.relay} of unit {valve.unit}", None
     try:
         states = await _ask(bus, modbus_frames.read_states(valve.unit, valve.relay))
@@ -46,22 +46,22 @@ async def _check(subject: str, valve: ModbusRelay, bus: modbus.Bus) -> Finding:
             modes = await _ask(bus, modbus_frames.read_modes(valve.unit, valve.relay))
     except modbus_frames.Refused:
         remedy = "none if it is a board that cannot be read; the daemon checks it by switching it off"
-        return Finding(Grade.WARNING, subject, f"{name} answers, but will not say its state", remedy)
+        return CheckResult(Grade.WARNING, subject, f"{name} answers, but will not say its state", remedy)
     except modbus.Unanswered as error:
         remedy = f"{RELAY_REMEDY}; a board that ignores reads can only be checked by the daemon"
-        return Finding(Grade.FAILED, subject, str(error), remedy)
+        return CheckResult(Grade.FAILED, subject, str(error), remedy)
     except DeviceError as error:
-        return Finding(Grade.FAILED, subject, str(error), remedy_for(str(error), RELAY_REMEDY))
+        return CheckResult(Grade.FAILED, subject, str(error), remedy_for(str(error), RELAY_REMEDY))
     if modbus_frames.is_on(states, valve.relay):
         remedy = "clamp the flush line now, then cut the board's power"
-        return Finding(Grade.FAILED, subject, f"{name} is on, so the valve is open", remedy)
+        return CheckResult(Grade.FAILED, subject, f"{name} is on, so the valve is open", remedy)
     if modes and modbus_frames.follows_input(modes, valve.relay):
         seen = f"{name} follows an input of its board"
-        return Finding(Grade.FAILED, subject, seen, "set its control mode to 0")
-    return Finding(Grade.OK, subject, f"{name} is off")
+        return CheckResult(Grade.FAILED, subject, seen, "set its control mode to 0")
+    return CheckResult(Grade.OK, subject, f"{name} is off")
 
 
-async def _ask(bus: modbus.Bus, request: modbus_frames.Request) -> bytes:
+async def _ask(bus: modbus.Bus, request: modbus_frames.ModbusRequest) -> bytes:
     async with bus.routine_turn(bus):
         for _ in range(_TRIES - 1):
             with suppress(modbus.Unanswered):

@@ -11,7 +11,7 @@ from monitord.acquisition.jitter_buffer import NOTABLE_RATE_ERROR, RATE_TOLERANC
 from monitord.config.beds import BedSettings, LineSettings
 from monitord.core.errors import DeviceError
 from monitord.core.samples import Samples
-from monitord.daemon.doctor.findings import Finding, Grade
+from monitord.daemon.doctor.findings import CheckResult, Grade
 from monitord.daemon.doctor.ports import RATE_REMEDY, SOURCE_REMEDY, remedy_for
 
 _FIRST_SAMPLE_S, _LISTEN_S = 5.0, 4.0
@@ -43,20 +43,20 @@ class _Heard:
         return float(theilslopes(np.cumsum([len(block) for block in self.blocks]), self.times).slope)
 
 
-async def check_source(bed: BedSettings, source: Source) -> list[Finding]:
+async def check_source(bed: BedSettings, source: Source) -> list[CheckResult]:
     subject = f"{bed.id} source"
     if not isinstance(source, Instrument):
-        return [Finding(Grade.OK, subject, f"{bed.source.kind} at {source.rate_hz:g} Hz, not a device")]
+        return [CheckResult(Grade.OK, subject, f"{bed.source.kind} at {source.rate_hz:g} Hz, not a device")]
     patience = 1 + source.record_s
     try:
         with anyio.move_on_after(_FIRST_SAMPLE_S * patience) as scope:
             heard = _Heard(scope, _LISTEN_S * patience)
             await source.stream(heard.take)
     except DeviceError as error:
-        return [Finding(Grade.FAILED, subject, str(error), remedy_for(str(error), SOURCE_REMEDY))]
+        return [CheckResult(Grade.FAILED, subject, str(error), remedy_for(str(error), SOURCE_REMEDY))]
     if len(heard.times) < _FEWEST_ARRIVALS:
         seen = f"{source.port}: {'hardly any' if heard.times else 'no'} samples are arriving"
-        return [Finding(Grade.FAILED, subject, seen, SOURCE_REMEDY)]
+        return [CheckResult(Grade.FAILED, subject, seen, SOURCE_REMEDY)]
     # The first block holds whatever was in the buffer, and the lines that the parser does not believe yet.
     columns = np.concatenate(heard.blocks[1:]).T
     lines = zip(bed.lines, columns, strict=False)
@@ -66,26 +66,28 @@ async def check_source(bed: BedSettings, source: Source) -> list[Finding]:
     ]
 
 
-def judge_rate(subject: str, source: Instrument, measured_hz: float) -> Finding:
+def judge_rate(subject: str, source: Instrument, measured_hz: float) -> CheckResult:
     error = abs(measured_hz / source.rate_hz - 1)
     seen = f"{source.port}: {measured_hz:.0f} samples a second"
     if error <= NOTABLE_RATE_ERROR:
-        return Finding(Grade.OK, subject, seen)
+        return CheckResult(Grade.OK, subject, seen)
     grade = Grade.WARNING if error <= RATE_TOLERANCE else Grade.FAILED
-    return Finding(grade, subject, f"{seen}, not {source.rate_hz:g}", RATE_REMEDY)
+    return CheckResult(grade, subject, f"{seen}, not {source.rate_hz:g}", RATE_REMEDY)
 
 
-def judge_line(subject: str, line: LineSettings, values: Samples, fault: str) -> Finding:
+def judge_line(subject: str, line: LineSettings, values: Samples, fault: str) -> CheckResult:
     present = values[~np.isnan(values)] * line.calibration.gain + line.calibration.offset
     if (missing := 1 - len(present) / len(values)) > _MOST_MISSING:
         seen = f"{missing:.0%} of the samples are missing: {fault}".removesuffix(": ")
         remedy = remedy_for(fault, "check the line's `channel`, the transducer and the cable")
-        return Finding(Grade.WARNING if len(present) else Grade.FAILED, subject, seen, remedy)
+        return CheckResult(Grade.WARNING if len(present) else Grade.FAILED, subject, seen, remedy)
     low, high = np.percentile(present, (2, 98))
     seen = f"{low:.0f} to {high:.0f} mmHg"
     if low < _PLAUSIBLE_MMHG[0] or high > _PLAUSIBLE_MMHG[1]:
-        return Finding(Grade.WARNING, subject, f"{seen} is no pressure", "check `channel` and `calibration`")
+        return CheckResult(
+            Grade.WARNING, subject, f"{seen} is no pressure", "check `channel` and `calibration`"
+        )
     if high - low < _LEAST_PULSE_MMHG:
         remedy = "if a patient is connected, check the stopcocks, `channel` and `calibration`"
-        return Finding(Grade.WARNING, subject, f"{seen}, without a pulse", remedy)
-    return Finding(Grade.OK, subject, seen)
+        return CheckResult(Grade.WARNING, subject, f"{seen}, without a pulse", remedy)
+    return CheckResult(Grade.OK, subject, seen)

@@ -17,7 +17,7 @@ from monitord.daemon.hospital.adt_feed import AdtFeed
 from monitord.daemon.hospital.delivery import Delivery, OutboxSummary, SentMessage
 from monitord.daemon.system_alarms import SystemAlarms
 from monitord.hl7.alarms import alarm_report
-from monitord.hl7.charting import Chart
+from monitord.hl7.charting import BedChart
 from monitord.storage.task import Storage
 
 __all__ = ["Hospital", "OutboxSummary", "SentMessage"]
@@ -36,7 +36,7 @@ class Hospital:
             self._test_beds.add(SYSTEM)
         self._runners: Mapping[str, BedRunner] = {}
         self._alarms = alarms
-        self._charts = {bed.id: Chart(hl7, bed) for bed in settings.beds} if hl7 else {}
+        self._charts = {bed.id: BedChart(hl7, bed) for bed in settings.beds} if hl7 else {}
         self._delivery = Delivery(hl7, settings, storage, alarms) if hl7 else None
         self._admissions = Admissions(settings, storage)
         self._feed = AdtFeed(settings.adt, self._admissions) if settings.adt else None

@@ -17,7 +17,7 @@ from monitord.core.errors import Refusal
 from monitord.core.events.alarms import AlarmKind
 from monitord.core.terms import Patient
 from monitord.daemon.bed import BedRunner
-from monitord.daemon.hospital.claims_store import ClaimsKeeper
+from monitord.daemon.hospital.claims_store import ClaimsStore
 from monitord.hl7.adt import Notice
 from monitord.hl7.census import BedClaims, Census, Claim, completed
 from monitord.hl7.identity import Person, identifier_of, plain
@@ -31,7 +31,7 @@ class Admissions:
 
     def __init__(self, settings: Settings, storage: Storage) -> None:
         self._census = Census({bed.id: bed.location for bed in settings.beds if bed.patient is None})
-        self._keeper = ClaimsKeeper(settings.state_dir, [bed.id for bed in settings.beds], storage)
+        self._store = ClaimsStore(settings.state_dir, [bed.id for bed in settings.beds], storage)
         self._noted: dict[str, BedClaims] = {}
         self._beds: Mapping[str, BedRunner] = {}
         self._resumed = anyio.Event()
@@ -43,15 +43,15 @@ class Admissions:
             if patient := beds[bed].engine.patient:
                 self._census.beds[bed] = BedClaims((Claim(patient),))
         self._noted = dict(self._census.beds)
-        known = self._keeper.known
+        known = self._store.known
         self._adopt(known)
         # Otherwise an earlier patient would come back on the day that a fixed one is removed.
         fixed = beds.keys() - self._census.beds.keys()
-        self._keeper.note({bed: BedClaims() for bed in fixed if known.get(bed) != BedClaims()})
+        self._store.note({bed: BedClaims() for bed in fixed if known.get(bed) != BedClaims()})
         self._resumed.set()
 
     async def run(self) -> None:
-        await self._keeper.run(self._adopt)
+        await self._store.run(self._adopt)
 
     async def admit(self, bed: str, patient: Patient, by: str) -> bool:
         """False if it could not be stored."""
@@ -98,10 +98,10 @@ class Admissions:
         return self._beds[bed]
 
     async def _carry_out(self, by: str, reason: str, merged: Collection[Person] = ()) -> bool:
-        self._keeper.note({bed: held for bed, held in self._census.beds.items() if held != self._noted[bed]})
+        self._store.note({bed: held for bed, held in self._census.beds.items() if held != self._noted[bed]})
         self._noted = dict(self._census.beds)
         self._bind(by, reason, merged)
-        return await self._keeper.commit()
+        return await self._store.commit()
 
     def _adopt(self, stored: dict[str, BedClaims]) -> None:
         stored = {bed: held for bed, held in stored.items() if bed in self._census.beds}

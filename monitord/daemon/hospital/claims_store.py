@@ -35,7 +35,7 @@ class _Saved(BaseModel):
 _FILE = TypeAdapter(dict[str, _Saved])
 
 
-class ClaimsKeeper:
+class ClaimsStore:
     def __init__(self, state_dir: Path, beds: Collection[str], storage: Storage) -> None:
         self._path = state_dir / "patients.json"
         self._beds = beds

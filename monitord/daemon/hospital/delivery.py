@@ -13,13 +13,13 @@ from monitord.config import Settings
 from monitord.config.hl7 import Hl7Settings
 from monitord.core.events.alarms import AlarmKind
 from monitord.core.events.messages import DeliveryState, OutboundMessage, Queue
-from monitord.daemon.hospital.send_queue import STORING_S, Lane
-from monitord.daemon.hospital.sender import Courier
+from monitord.daemon.hospital.send_queue import STORING_S, SendQueue
+from monitord.daemon.hospital.sender import Sender
 from monitord.daemon.system_alarms import SystemAlarms
-from monitord.hl7.link import Link
+from monitord.hl7.link import ReceiverLink
 from monitord.hl7.tls import client_context
 from monitord.storage import outbox
-from monitord.storage.outbox import Outcome, StoredMessage
+from monitord.storage.outbox import DeliveryOutcome, StoredMessage
 from monitord.storage.task import Storage
 
 log = logging.getLogger(__name__)
@@ -65,8 +65,8 @@ class Delivery:
         self._shares_database = outbox.beds_of(settings) is not None
         self._storage = storage
         self._alarms = alarms
-        self._lanes = {queue: Lane(queue) for queue in Queue}
-        self._couriers = self._make_couriers()
+        self._send_queues = {queue: SendQueue(queue) for queue in Queue}
+        self._senders = self._make_senders()
         self.recent: deque[SentMessage] = deque(maxlen=_RECENT)
         self._delivered = 0
         self._counts: _Counts | None = None
@@ -80,50 +80,56 @@ class Delivery:
         now = anyio.current_time()
         if message.queue is Queue.ALARMS and (message.carrier or bed) in self._storage.owned_beds:
             stored = StoredMessage(bed, message, DeliveryState.WAITING, datetime.now(UTC))
-            self._lanes[Queue.ALARMS].expect(stored, now)
+            self._send_queues[Queue.ALARMS].expect(stored, now)
         self._busy_until = now + STORING_S
 
     def summary(self) -> OutboxSummary:
-        lanes, counts = self._lanes.values(), self._counts or _Counts(0, 0)
-        heads = [next(iter(lane.loaded.values())).queued_at for lane in lanes if lane.loaded]
+        send_queues, counts = self._send_queues.values(), self._counts or _Counts(0, 0)
+        heads = [
+            next(iter(send_queue.loaded.values())).queued_at
+            for send_queue in send_queues
+            if send_queue.loaded
+        ]
         return OutboxSummary(
             counts.waiting,
             counts.parked,
             self._delivered,
             max(0.0, (datetime.now(UTC) - min(heads)).total_seconds()) if heads else None,
-            next((lane.setbacks.trouble for lane in lanes if lane.setbacks.trouble), ""),
+            next(
+                (send_queue.setbacks.trouble for send_queue in send_queues if send_queue.setbacks.trouble), ""
+            ),
         )
 
     async def run(self) -> None:
         try:
             async with anyio.create_task_group() as tasks:
-                for courier in self._couriers:
-                    tasks.start_soon(courier.run)
+                for sender in self._senders:
+                    tasks.start_soon(sender.run)
                 tasks.start_soon(self._watch)
                 tasks.start_soon(self._follow_commits)
                 await self._follow_database()
         finally:
-            if any(lane.outcomes for lane in self._lanes.values()):
+            if any(send_queue.outcomes for send_queue in self._send_queues.values()):
                 with anyio.move_on_after(_LAST_WRITE_S, shield=True):
                     await self._exchange()
 
-    def _make_couriers(self) -> list[Courier]:
+    def _make_senders(self) -> list[Sender]:
         hl7 = self._hl7
         tls = client_context(hl7.tls) if hl7.tls else None
-        routes = {(hl7.alarm_host or hl7.host, hl7.alarm_port or hl7.port): [self._lanes[Queue.ALARMS]]}
-        routes.setdefault((hl7.host, hl7.port), []).append(self._lanes[Queue.OBSERVATIONS])
+        routes = {(hl7.alarm_host or hl7.host, hl7.alarm_port or hl7.port): [self._send_queues[Queue.ALARMS]]}
+        routes.setdefault((hl7.host, hl7.port), []).append(self._send_queues[Queue.OBSERVATIONS])
         return [
-            Courier(Link(host, port, tls), lanes, hl7.ack_timeout_s, self._on_settled)
-            for (host, port), lanes in routes.items()
+            Sender(ReceiverLink(host, port, tls), send_queues, hl7.ack_timeout_s, self._on_settled)
+            for (host, port), send_queues in routes.items()
         ]
 
-    def _on_settled(self, stored: StoredMessage, outcome: Outcome) -> None:
+    def _on_settled(self, stored: StoredMessage, outcome: DeliveryOutcome) -> None:
         message = stored.message
         text = message.payload.decode(self._hl7.charset, errors="replace").replace("\r", "\n").rstrip()
         sent = SentMessage(outcome.at, stored.bed, message.control_id, message.queue, outcome.state, text)
         self.recent.append(sent)
         self._delivered += outcome.state is DeliveryState.DELIVERED
-        if len(self._lanes[message.queue].loaded) in (0, BATCH // 2):
+        if len(self._send_queues[message.queue].loaded) in (0, BATCH // 2):
             self._woken.set()
 
     async def _follow_database(self) -> None:
@@ -141,7 +147,7 @@ class Delivery:
 
     async def _exchange(self) -> None:
         """Write what became of the messages that left, and read the next ones."""
-        written = {queue: dict(lane.outcomes) for queue, lane in self._lanes.items()}
+        written = {queue: dict(send_queue.outcomes) for queue, send_queue in self._send_queues.items()}
         beds = sorted(self._storage.owned_beds) if self._shares_database else None
         prune = anyio.current_time() >= self._prune_at
 
@@ -165,10 +171,10 @@ class Delivery:
         self._database_failed = False
         if prune and pruned < _PRUNED_AT_ONCE:
             self._prune_at = anyio.current_time() + _PRUNE_S
-        for queue, lane in self._lanes.items():
-            lane.load(heads[queue], written[queue])
-        for courier in self._couriers:
-            courier.wake()
+        for queue, send_queue in self._send_queues.items():
+            send_queue.load(heads[queue], written[queue])
+        for sender in self._senders:
+            sender.wake()
 
     async def _watch(self) -> None:
         """The link's alarm starts after a spell of failure, and ends after a spell without any."""
@@ -176,9 +182,9 @@ class Delivery:
         while True:
             await anyio.sleep(_WATCH_S)
             now = anyio.current_time()
-            for courier in self._couriers:
-                courier.wake()
-            for setbacks in (lane.setbacks for lane in self._lanes.values()):
+            for sender in self._senders:
+                sender.wake()
+            for setbacks in (send_queue.setbacks for send_queue in self._send_queues.values()):
                 if setbacks.since is not None:
                     troubled_at = now
                     if now - setbacks.since >= self._hl7.down_after_s:

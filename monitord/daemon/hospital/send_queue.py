@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from monitord.core.events.messages import OutboundMessage, Queue
-from monitord.storage.outbox import Outcome, StoredMessage
+from monitord.storage.outbox import DeliveryOutcome, StoredMessage
 
 STORING_S = 2.0
 """An alarm that is not in the database after this long leaves without it."""
@@ -23,7 +23,7 @@ _MOST_UNSTORED = 5000
 class _Unstored:
     stored: StoredMessage
     leaves_at: float
-    outcome: Outcome | None = None
+    outcome: DeliveryOutcome | None = None
 
 
 @dataclass(slots=True)
@@ -39,12 +39,12 @@ class Setbacks:
 
 
 @dataclass
-class Lane:
+class SendQueue:
     """Times are on the monotonic clock."""
 
     queue: Queue
     setbacks: Setbacks = field(default_factory=Setbacks)
-    outcomes: dict[str, Outcome] = field(default_factory=dict)
+    outcomes: dict[str, DeliveryOutcome] = field(default_factory=dict)
     """Those that the database does not know yet."""
     loaded: dict[str, StoredMessage] = field(default_factory=dict)
     _unstored: dict[str, _Unstored] = field(default_factory=dict)
@@ -55,7 +55,7 @@ class Lane:
         if len(self._unstored) > _MOST_UNSTORED:
             del self._unstored[next(iter(self._unstored))]
 
-    def load(self, head: Iterable[StoredMessage], written: Mapping[str, Outcome]) -> None:
+    def load(self, head: Iterable[StoredMessage], written: Mapping[str, DeliveryOutcome]) -> None:
         """`head` was read in the transaction that wrote those outcomes."""
         for control_id in written:
             del self.outcomes[control_id]
@@ -80,7 +80,7 @@ class Lane:
     def is_idle(self) -> bool:
         return not self.loaded and all(each.outcome for each in self._unstored.values())
 
-    def settle(self, message: OutboundMessage, outcome: Outcome) -> None:
+    def settle(self, message: OutboundMessage, outcome: DeliveryOutcome) -> None:
         control_id, self.setbacks = message.control_id, Setbacks()
         self.loaded.pop(control_id, None)
         if control_id in self._unstored:

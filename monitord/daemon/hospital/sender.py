@@ -9,10 +9,10 @@ import anyio
 
 from monitord.core.events.messages import DeliveryState
 from monitord.core.plain_text import terminal_text
-from monitord.daemon.hospital.send_queue import Lane, Setbacks
-from monitord.hl7.acks import Answer, Verdict
-from monitord.hl7.link import BROKEN, Link, explain
-from monitord.storage.outbox import Outcome, StoredMessage
+from monitord.daemon.hospital.send_queue import SendQueue, Setbacks
+from monitord.hl7.acks import Acceptance, Answer
+from monitord.hl7.link import BROKEN, ReceiverLink, explain
+from monitord.storage.outbox import DeliveryOutcome, StoredMessage
 
 log = logging.getLogger(__name__)
 
@@ -22,27 +22,27 @@ _GIVE_WAY_S = 2.0
 _LOOK_AGAIN_S = 0.1
 
 
-class Courier:
-    """The first lane goes before the others, on one connection, since many receivers take only one."""
+class Sender:
+    """The first queue goes before the others, on one connection, since many receivers take only one."""
 
     def __init__(
         self,
-        link: Link,
-        lanes: Sequence[Lane],
+        link: ReceiverLink,
+        send_queues: Sequence[SendQueue],
         timeout_s: float,
-        on_settled: Callable[[StoredMessage, Outcome], None],
+        on_settled: Callable[[StoredMessage, DeliveryOutcome], None],
     ) -> None:
         self._link = link
-        self._lanes = lanes
+        self._send_queues = send_queues
         self._timeout_s = self._patience_s = timeout_s
         self._on_settled = on_settled
         self._woken = anyio.Event()
         self._lesser_flight: tuple[anyio.CancelScope, float] | None = None
 
     def wake(self) -> None:
-        """The lanes were loaded. A message that gets no answer does not hold up a more urgent one."""
+        """The queues were loaded. A message that gets no answer does not hold up a more urgent one."""
         self._woken.set()
-        urgent = self._lanes[0]
+        urgent = self._send_queues[0]
         if self._lesser_flight and not urgent.setbacks.failures and urgent.next(anyio.current_time()):
             scope, started = self._lesser_flight
             scope.deadline = started + _GIVE_WAY_S
@@ -56,62 +56,62 @@ class Courier:
             await self._link.close()
 
     async def _rest(self) -> None:
-        idle = [lane for lane in self._lanes if lane.is_idle()]
-        for lane in idle:
-            lane.setbacks = Setbacks()
+        idle = [send_queue for send_queue in self._send_queues if send_queue.is_idle()]
+        for send_queue in idle:
+            send_queue.setbacks = Setbacks()
         self._woken = anyio.Event()
-        with anyio.move_on_after(math.inf if len(idle) == len(self._lanes) else _LOOK_AGAIN_S):
+        with anyio.move_on_after(math.inf if len(idle) == len(self._send_queues) else _LOOK_AGAIN_S):
             await self._woken.wait()
 
     async def _send_next(self) -> bool:
         now = anyio.current_time()
-        for lane in self._lanes:
-            if stored := lane.next(now):
+        for send_queue in self._send_queues:
+            if stored := send_queue.next(now):
                 with anyio.CancelScope() as scope:
-                    self._lesser_flight = None if lane is self._lanes[0] else (scope, now)
-                    await self._send(lane, stored, now)
+                    self._lesser_flight = None if send_queue is self._send_queues[0] else (scope, now)
+                    await self._send(send_queue, stored, now)
                 self._lesser_flight = None
                 return True
         return False
 
-    async def _send(self, lane: Lane, stored: StoredMessage, started: float) -> None:
+    async def _send(self, send_queue: SendQueue, stored: StoredMessage, started: float) -> None:
         try:
             with anyio.fail_after(self._patience_s):
                 answer = await self._link.exchange(stored.message.control_id, stored.message.payload)
         except TimeoutError:
-            self._fail(lane, f"no answer within {self._patience_s:.3g} s", started)
+            self._fail(send_queue, f"no answer within {self._patience_s:.3g} s", started)
             # A slow receiver would otherwise be sent the same message for ever.
             self._patience_s = min(2 * self._patience_s, _MOST_PATIENCE * self._timeout_s)
         except BROKEN as error:
-            self._fail(lane, explain(error), started)
+            self._fail(send_queue, explain(error), started)
         except Exception as error:
             # Whatever a receiver provokes, the beds go on. The error's text could quote a message.
-            self._fail(lane, f"unexpected {type(error).__name__}", started)
+            self._fail(send_queue, f"unexpected {type(error).__name__}", started)
         else:
             needed_s = min(2 * (anyio.current_time() - started), _MOST_PATIENCE * self._timeout_s)
             self._patience_s = max(self._timeout_s, needed_s)
-            self._conclude(lane, stored, answer)
+            self._conclude(send_queue, stored, answer)
 
-    def _fail(self, lane: Lane, cause: str, started: float) -> None:
-        setbacks = lane.setbacks
+    def _fail(self, send_queue: SendQueue, cause: str, started: float) -> None:
+        setbacks = send_queue.setbacks
         setbacks.trouble = f"{self._link}: {cause}"
         if setbacks.since is None:
             setbacks.since = started
-            log.warning("HL7 %s wait: %s", lane.queue, setbacks.trouble)
-        lane.back_off(anyio.current_time())
+            log.warning("HL7 %s wait: %s", send_queue.queue, setbacks.trouble)
+        send_queue.back_off(anyio.current_time())
 
-    def _conclude(self, lane: Lane, stored: StoredMessage, answer: Answer) -> None:
-        setbacks, control_id = lane.setbacks, stored.message.control_id
+    def _conclude(self, send_queue: SendQueue, stored: StoredMessage, answer: Answer) -> None:
+        setbacks, control_id = send_queue.setbacks, stored.message.control_id
         if setbacks.since is not None:
-            log.info("HL7 %s flow again to %s", lane.queue, self._link)
+            log.info("HL7 %s flow again to %s", send_queue.queue, self._link)
             setbacks.since, setbacks.trouble, setbacks.failures = None, "", setbacks.refusals
         setbacks.refusals += 1
-        if answer.verdict is Verdict.NOT_NOW and setbacks.refusals < MOST_REFUSALS:
-            lane.back_off(anyio.current_time())
+        if answer.verdict is Acceptance.NOT_NOW and setbacks.refusals < MOST_REFUSALS:
+            send_queue.back_off(anyio.current_time())
             return
-        state = DeliveryState.DELIVERED if answer.verdict is Verdict.ACCEPTED else DeliveryState.PARKED
+        state = DeliveryState.DELIVERED if answer.verdict is Acceptance.ACCEPTED else DeliveryState.PARKED
         if state is DeliveryState.PARKED:
             log.warning("%s: HL7 message %s is refused (%s) and parked", stored.bed, control_id, answer.code)
-        outcome = Outcome(state, datetime.now(UTC), terminal_text(answer.remark))
-        lane.settle(stored.message, outcome)
+        outcome = DeliveryOutcome(state, datetime.now(UTC), terminal_text(answer.remark))
+        send_queue.settle(stored.message, outcome)
         self._on_settled(stored, outcome)

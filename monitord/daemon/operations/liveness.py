@@ -32,7 +32,7 @@ class Liveness:
         self._beds = {name: bed for name, bed in beds.items() if bed.devices.source.speed == 1}
         self._progress = {name: _Progress(bed.last_fed, bed.engine) for name, bed in self._beds.items()}
 
-    def look(self) -> None:
+    def sample(self) -> None:
         for name, bed in self._beds.items():
             self._progress[name].note(bed)
 

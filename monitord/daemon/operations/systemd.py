@@ -30,7 +30,7 @@ class Systemd:
                 # All of it every time, since a datagram that finds the queue full is dropped.
                 self._tell("READY=1", f"STATUS={_status(stuck)}", *([] if stuck else ["WATCHDOG=1"]))
                 await anyio.sleep(LOOK_EVERY_S)
-                liveness.look()
+                liveness.sample()
         finally:
             self._tell("STOPPING=1", "STATUS=stopping")
 

@@ -23,7 +23,7 @@ class Member(BaseModel):
     guesses: Guesses = Field(default_factory=Guesses)
 
 
-class Roll(BaseModel):
+class Accounts(BaseModel):
     format: Literal[1] = 1
     members: dict[str, Member] = {}
     strangers: Guesses = Field(default_factory=Guesses)
@@ -32,7 +32,7 @@ class Roll(BaseModel):
     """What happened while no daemon ran, for the next one to put on the audit trail."""
 
 
-def has_roll(state_dir: Path) -> bool:
+def has_accounts(state_dir: Path) -> bool:
     """Raises `OSError` if it cannot be told. `Path.exists` may say no then, and no PIN would be asked."""
     try:
         (state_dir / _NAME).stat()
@@ -41,17 +41,17 @@ def has_roll(state_dir: Path) -> bool:
     return True
 
 
-def load_roll(state_dir: Path) -> Roll:
+def load_accounts(state_dir: Path) -> Accounts:
     path = state_dir / _NAME
     try:
-        return Roll.model_validate_json(path.read_bytes())
+        return Accounts.model_validate_json(path.read_bytes())
     except FileNotFoundError:
-        return Roll()
+        return Accounts()
     except (OSError, ValidationError) as error:
         cause = error.strerror if isinstance(error, OSError) else "it is damaged"
         raise InputError(f"{path}: the staff file cannot be read: {cause}") from error
 
 
-def save_roll(state_dir: Path, roll: Roll) -> None:
+def save_accounts(state_dir: Path, accounts: Accounts) -> None:
     with drafting_state(state_dir / _NAME, mode=0o600) as draft:
-        draft.write_text(roll.model_dump_json(), encoding="utf-8")
+        draft.write_text(accounts.model_dump_json(), encoding="utf-8")

@@ -1,4 +1,4 @@
-"""Checking PINs and changing the roll. Hashing and writing run in threads, one request at a time."""
+"""Checking PINs and changing the accounts. Hashing and writing run in threads, one request at a time."""
 
 import logging
 import math
@@ -13,7 +13,7 @@ from monitord.control.requests import Act, Enrol, Unenrol
 from monitord.core.errors import InputError, Refusal
 from monitord.core.events import SYSTEM, Record
 from monitord.core.events.actions import StaffAction
-from monitord.daemon.staff.accounts import Guesses, Member, Roll, load_roll, save_roll
+from monitord.daemon.staff.accounts import Accounts, Guesses, Member, load_accounts, save_accounts
 from monitord.daemon.staff.pins import hash_pin, matches, wait_s
 
 log = logging.getLogger(__name__)
@@ -26,9 +26,9 @@ class StaffRegister:
         self._state_dir = state_dir
         self._record = record
         self._turn = anyio.Lock()
-        self._roll, self._fault = Roll(), ""
+        self._accounts, self._fault = Accounts(), ""
         try:
-            self._roll = load_roll(state_dir)
+            self._accounts = load_accounts(state_dir)
         except InputError as error:
             # The beds are monitored all the same, but a damaged file must not switch PINs off.
             log.error("%s; every staff action is refused", error)
@@ -36,17 +36,17 @@ class StaffRegister:
 
     @property
     def pin_required(self) -> bool:
-        return bool(self._roll.members or self._fault)
+        return bool(self._accounts.members or self._fault)
 
     @property
     def enrolled(self) -> tuple[str, ...]:
         if self._fault:
             raise Refusal(self._fault)
-        return tuple(sorted(self._roll.members))
+        return tuple(sorted(self._accounts.members))
 
     async def record_backlog(self) -> None:
         async with self._turn:
-            backlog, self._roll.unrecorded = self._roll.unrecorded, []
+            backlog, self._accounts.unrecorded = self._accounts.unrecorded, []
             for at, action in backlog:
                 self._note(action, at)
             if backlog:
@@ -66,7 +66,7 @@ class StaffRegister:
             return f"{request.by} is signed in"
 
     async def _amend(self, change: Enrol | Unenrol, by: str) -> str:
-        members = dict(self._roll.members)
+        members = dict(self._accounts.members)
         if isinstance(change, Enrol):
             outcome = "has a new PIN" if change.staff in members else "is enrolled"
             members[change.staff] = Member(pin=await anyio.to_thread.run_sync(hash_pin, change.pin))
@@ -74,14 +74,14 @@ class StaffRegister:
             outcome = "is removed" if members else "is removed; nobody is enrolled, so no PIN is needed"
         else:
             raise InputError(f"{change.staff} is not enrolled")
-        roll = self._roll.model_copy(update={"members": members})
+        accounts = self._accounts.model_copy(update={"members": members})
         try:
-            await anyio.to_thread.run_sync(save_roll, self._state_dir, roll)
+            await anyio.to_thread.run_sync(save_accounts, self._state_dir, accounts)
         except OSError as error:
             raise Refusal(f"the staff file cannot be written: {error.strerror}") from error
-        self._roll, summary = roll, f"{change.staff} {outcome}"
+        self._accounts, summary = accounts, f"{change.staff} {outcome}"
         self._note(StaffAction("", 0.0, change.do, by, summary), datetime.now(UTC))
-        if self._roll.unrecorded:
+        if self._accounts.unrecorded:
             await self._save_if_possible()
         return summary
 
@@ -90,8 +90,8 @@ class StaffRegister:
             return
         if not request.pin:
             raise Refusal("a PIN is needed")
-        member = self._roll.members.get(request.by)
-        guesses = member.guesses if member else self._roll.strangers
+        member = self._accounts.members.get(request.by)
+        guesses = member.guesses if member else self._accounts.strangers
         if remaining_s := _remaining_wait_s(guesses):
             raise Refusal(f"too many failed attempts; try again in {remaining_s} s")
         if member is not None and await anyio.to_thread.run_sync(matches, request.pin, member.pin):
@@ -110,12 +110,12 @@ class StaffRegister:
         if self._record:
             self._record(Record(SYSTEM, at, None, action))
         else:
-            self._roll.unrecorded.append((at, action))
+            self._accounts.unrecorded.append((at, action))
 
     async def _save_if_possible(self) -> None:
         """A full disk must not keep staff from acting; the counts still hold in memory."""
         try:
-            await anyio.to_thread.run_sync(save_roll, self._state_dir, self._roll)
+            await anyio.to_thread.run_sync(save_accounts, self._state_dir, self._accounts)
         except OSError as error:
             log.error("the staff file cannot be written: %s", error.strerror)
 

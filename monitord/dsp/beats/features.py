@@ -13,14 +13,14 @@ LEAD_S = 0.1
 _SLOPE_SPAN_S = 0.016
 
 
-class Features(NamedTuple):
+class BeatFeatures(NamedTuple):
     pressures: Pressures
     dp_dt: float
     path_mmhg: float
     """The distance that the pressure travels, up and down: twice the pulse pressure in a plain beat."""
 
 
-def measure(wave: Samples, onset: int, rate_hz: float) -> Features:
+def measure(wave: Samples, onset: int, rate_hz: float) -> BeatFeatures:
     """Measure `wave`, which runs from `LEAD_S` before its sample `onset` to the next onset.
 
     Diastolic pressure is the trough before the upstroke, so a dicrotic notch or ringing that dips
@@ -32,4 +32,4 @@ def measure(wave: Samples, onset: int, rate_hz: float) -> Features:
     steps = cycle[span:] - cycle[:-span]
     upstroke_end = onset + min(peak, round(LEAD_S * rate_hz)) + 1
     pressures = Pressures(cycle.item(peak), lowest(wave[:upstroke_end]), float(cycle.sum()) / len(cycle))
-    return Features(pressures, highest(steps) * rate_hz / span, float(np.abs(steps).sum()) / span)
+    return BeatFeatures(pressures, highest(steps) * rate_hz / span, float(np.abs(steps).sum()) / span)

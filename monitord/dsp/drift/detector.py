@@ -19,7 +19,7 @@ from monitord.core.samples import Samples
 from monitord.core.terms import LineKind
 from monitord.dsp.drift.harmonics import harmonics_of
 from monitord.dsp.drift.line_changes import LineChanges
-from monitord.dsp.drift.pulse import FREQUENCIES_HZ, Pulse, PulseAnalyser, Spectrum, average
+from monitord.dsp.drift.pulse import FREQUENCIES_HZ, PulseAnalyser, PulseSpectrum, Spectrum, average
 
 _STEP_S = 9.0
 _STEPS_A_WINDOW = 3
@@ -61,7 +61,7 @@ class DriftDetector:
         self._cycles: list[tuple[Beat, Samples]] = []
         self._last_cycles: list[tuple[Beat, Samples]] = []
         self._last_beat_s = -math.inf
-        self._unblocked: Pulse | None = None
+        self._unblocked: PulseSpectrum | None = None
         self._start_afresh()
 
     def rebase(self, test: FlushTest) -> None:
@@ -97,13 +97,13 @@ class DriftDetector:
         return self._step(pulse)
 
     def _start_afresh(self) -> None:
-        self._window: deque[Pulse] = deque(maxlen=_STEPS_A_WINDOW)
-        self._first: list[Pulse] = []
-        self._snapshots: deque[Pulse] = deque(maxlen=max(_SNAPSHOT_AGES))
+        self._window: deque[PulseSpectrum] = deque(maxlen=_STEPS_A_WINDOW)
+        self._first: list[PulseSpectrum] = []
+        self._snapshots: deque[PulseSpectrum] = deque(maxlen=max(_SNAPSHOT_AGES))
         self._steps = 0
         self._sightings = 0
 
-    def _step(self, latest: Pulse) -> Drift | None:
+    def _step(self, latest: PulseSpectrum) -> Drift | None:
         self._window.append(latest)
         self._steps += 1
         now = average(self._window)
@@ -124,14 +124,14 @@ class DriftDetector:
         self._start_afresh()
         return drift
 
-    def _confirm_occlusion(self, usual: Pulse) -> Drift | None:
+    def _confirm_occlusion(self, usual: PulseSpectrum) -> Drift | None:
         if self._steps < 2 or not _looks_blocked(usual, self._window[-2]):
             return None
         self._unblocked = None
         self._start_afresh()
         return Drift("the pulse has flattened while the mean pressure holds", occlusion=True)
 
-    def _compare(self, now: Pulse, least_change: float) -> Drift | None:
+    def _compare(self, now: PulseSpectrum, least_change: float) -> Drift | None:
         ages = [age for age in _SNAPSHOT_AGES if age <= len(self._snapshots)]
         earlier = self._first + [self._snapshots[-age] for age in ages]
         changes, _ = harmonics_of(now.duration_s).mismatches(
@@ -145,7 +145,7 @@ class DriftDetector:
                 return Drift(f"the line seems to have changed, and the upstroke is {way}")
         return None
 
-    def _is_the_line(self, before: Pulse, now: Pulse, change: float) -> bool:
+    def _is_the_line(self, before: PulseSpectrum, now: PulseSpectrum, change: float) -> bool:
         gross = change > _GROSS_CHANGE and _patient_is_steady(before, now)
         if gross and self._shift_mmhg(before, now.spectrum) > self._costly_mmhg:
             return True
@@ -156,7 +156,7 @@ class DriftDetector:
         cost_mmhg = max(1.0, fit.size) * self._shift_mmhg(before, before.spectrum * fit.ratio)
         return cost_mmhg > self._costly_mmhg * (0.6 if change > _LARGE_CHANGE else 1.0)
 
-    def _shift_mmhg(self, before: Pulse, after: Spectrum) -> float:
+    def _shift_mmhg(self, before: PulseSpectrum, after: Spectrum) -> float:
         """The larger change of systolic pressure, as measured or as corrected."""
         peaks = harmonics_of(before.duration_s).systolic_above_mean
         return float(abs(peaks(after * self._views) - peaks(before.spectrum * self._views)).max())
@@ -166,12 +166,12 @@ def _within(one: float, other: float, share: float) -> bool:
     return math.isclose(one, other, rel_tol=share)
 
 
-def _patient_is_steady(before: Pulse, now: Pulse) -> bool:
+def _patient_is_steady(before: PulseSpectrum, now: PulseSpectrum) -> bool:
     same = _within(before.duration_s, now.duration_s, 0.06) and _within(before.mean, now.mean, 0.1)
     return same and max(before.scatter, now.scatter) < 0.25
 
 
-def _looks_blocked(before: Pulse, now: Pulse) -> bool:
+def _looks_blocked(before: PulseSpectrum, now: PulseSpectrum) -> bool:
     """A failing heart's pulse is small too, but it keeps its shape or takes the mean down with it."""
     flattened = now.pulse_pressure < 0.5 * before.pulse_pressure and now.steepness < 0.7 * before.steepness
     return flattened and now.mean > 0.8 * before.mean and now.duration_s < 1.25 * before.duration_s

@@ -28,7 +28,7 @@ _LEAST_DAMPING = 0.06
 _SHORTLIST = 32
 
 
-class Explanation(NamedTuple):
+class LineChangeFit(NamedTuple):
     ratio: Spectrum
     """The new line's response over the old one's."""
     size: float
@@ -55,7 +55,7 @@ class LineChanges:
         self._usual = _usual_changes()
         self._own = _Table(_changes_of(tested) if tested else self._usual.ratios[:0])
 
-    def explain(self, before: Spectrum, after: Spectrum, harmonics: Harmonics) -> Explanation:
+    def explain(self, before: Spectrum, after: Spectrum, harmonics: Harmonics) -> LineChangeFit:
         """Magnitudes, which need no search for the delay, make a shortlist; phases then decide."""
         own, usual = self._own.ratios, self._usual.ratios
         likeness = np.concatenate([table.likeness(before, after) for table in (self._own, self._usual)])
@@ -63,7 +63,7 @@ class LineChanges:
         ratios = np.vstack((own[rows[rows < len(own)]], usual[rows[rows >= len(own)] - len(own)]))
         left, sizes = harmonics.mismatches(ratios * before, after)
         best = left.argmin()
-        return Explanation(ratios[best], float(sizes[best]), float(left[best]))
+        return LineChangeFit(ratios[best], float(sizes[best]), float(left[best]))
 
 
 def _slowness(frequency_hz: float, damping: float) -> Spectrum:

@@ -25,7 +25,7 @@ _FEWEST_BEATS = 4
 _TYPICAL_SHARE = 0.7
 
 
-class Pulse(NamedTuple):
+class PulseSpectrum(NamedTuple):
     spectrum: Spectrum
     duration_s: float
     mean: float
@@ -39,8 +39,10 @@ class Pulse(NamedTuple):
         return self.dp_dt / self.pulse_pressure
 
 
-def average(pulses: Sequence[Pulse]) -> Pulse:
-    return Pulse._make([sum(values[1:], values[0]) / len(pulses) for values in zip(*pulses, strict=True)])
+def average(pulses: Sequence[PulseSpectrum]) -> PulseSpectrum:
+    return PulseSpectrum._make(
+        [sum(values[1:], values[0]) / len(pulses) for values in zip(*pulses, strict=True)]
+    )
 
 
 @cache
@@ -55,7 +57,7 @@ class PulseAnalyser:
         self._lead = round(LEAD_S * rate_hz)
         self._transform = _transform_at(rate_hz)
 
-    def summarise(self, cycles: Sequence[tuple[Beat, Samples]]) -> Pulse | None:
+    def summarise(self, cycles: Sequence[tuple[Beat, Samples]]) -> PulseSpectrum | None:
         """Each beat needs the end of the one before it. None if too few have that."""
         numbers, starts, lengths = [], [], []
         start, last_end_s = -self._lead, -1.0
@@ -76,7 +78,7 @@ class PulseAnalyser:
             row[:length] = steps[start : start + min(length, width)]
         spectrum, scatter = _typical(rows @ self._transform[:width])
         medians = [sorted(column)[len(column) // 2] for column in zip(*numbers, strict=True)]
-        return Pulse._make((spectrum, *medians, scatter))
+        return PulseSpectrum._make((spectrum, *medians, scatter))
 
 
 def _typical(rows: Samples) -> tuple[Spectrum, float]:

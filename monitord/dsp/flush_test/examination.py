@@ -13,7 +13,7 @@ from monitord.dsp.correction.chain import Chain
 from monitord.dsp.correction.pulse import MeasuredPulse
 from monitord.dsp.flush_test.identification import identify
 from monitord.dsp.flush_test.response import Response
-from monitord.dsp.flush_test.segmentation import Scene, read_scene
+from monitord.dsp.flush_test.segmentation import SegmentedFlush, segment_flush
 
 _TOLERABLE_MMHG = 5.0
 """For a line that flushing would not improve: one that is well damped, or behind a filter."""
@@ -31,8 +31,8 @@ _AMPLE_BANDWIDTH_HZ = 20.0
 
 
 def examine(capture: FlushCapture, settings: CorrectionSettings) -> FlushTest:
-    scene = read_scene(capture)
-    found = identify(scene, capture)
+    segments = segment_flush(capture)
+    found = identify(segments, capture)
     test = FlushTest(
         capture.line, capture.time_s, capture, found.finding, found.reason, found.parameters, found.estimates
     )
@@ -42,9 +42,9 @@ def examine(capture: FlushCapture, settings: CorrectionSettings) -> FlushTest:
     test = _with_fit(test, response)
     match found.finding:
         case Finding.IDENTIFIED:
-            return _assessed(test, scene, response, settings)
+            return _assessed(test, segments, response, settings)
         case Finding.FAST:
-            return _checked_against_pulse(test, scene, response)
+            return _checked_against_pulse(test, segments, response)
         case Finding.DAMPED:
             return replace(test, adequacy=Adequacy.BEYOND_CORRECTION)
         case _:
@@ -61,18 +61,20 @@ def _with_fit(test: FlushTest, response: Response) -> FlushTest:
     )
 
 
-def _assessed(test: FlushTest, scene: Scene, response: Response, settings: CorrectionSettings) -> FlushTest:
+def _assessed(
+    test: FlushTest, segments: SegmentedFlush, response: Response, settings: CorrectionSettings
+) -> FlushTest:
     assessment = assess_line(
         response.line,
-        scene.unclipped_pulse,
-        scene.onsets,
-        scene.rate_hz,
+        segments.unclipped_pulse,
+        segments.onsets,
+        segments.rate_hz,
         settings,
         test.capture.monitor_filter,
     )
     if assessment is None:
         return replace(test, reason=f"{test.reason}; no whole, unclipped beat to try a correction on")
-    assessment = _tempered(assessment, scene, response, test.capture)
+    assessment = _tempered(assessment, segments, response, test.capture)
     return replace(
         test,
         reason=f"{test.reason}; {assessment.reason}",
@@ -82,16 +84,18 @@ def _assessed(test: FlushTest, scene: Scene, response: Response, settings: Corre
     )
 
 
-def _tempered(assessment: Assessment, scene: Scene, response: Response, capture: FlushCapture) -> Assessment:
+def _tempered(
+    assessment: Assessment, segments: SegmentedFlush, response: Response, capture: FlushCapture
+) -> Assessment:
     """A monitor's filter looks much like a closing valve, and a correction must be safe either way."""
     if assessment.adequacy is Adequacy.BEYOND_CORRECTION and response.line.damping > WELL_DAMPED:
         return _left_as_measured(assessment.systolic_error)
     if response.other_mode is None and not response.may_hide_filter:
         return assessment
-    pulse = MeasuredPulse(scene.unclipped_pulse, scene.onsets, scene.rate_hz)
+    pulse = MeasuredPulse(segments.unclipped_pulse, segments.onsets, segments.rate_hz)
     chains = [_whole_chain(response, capture)]
     if response.may_hide_filter:
-        chains += [Chain(response.line, scene.rate_hz, further_stage=stage) for stage in _HIDDEN_FILTERS]
+        chains += [Chain(response.line, segments.rate_hz, further_stage=stage) for stage in _HIDDEN_FILTERS]
     truths = np.array([pulse.true_systolic(chain) for chain in chains])
     before, after = (pulse.systolic(each) - truths for each in (None, assessment.corrector))
     harm = np.abs(after).mean(axis=1) - np.abs(before).mean(axis=1)
@@ -102,9 +106,9 @@ def _tempered(assessment: Assessment, scene: Scene, response: Response, capture:
     return _left_as_measured(float(before[0].mean()), why)
 
 
-def _checked_against_pulse(test: FlushTest, scene: Scene, response: Response) -> FlushTest:
+def _checked_against_pulse(test: FlushTest, segments: SegmentedFlush, response: Response) -> FlushTest:
     """A line that passes without parameters must still suit this pulse, as far as the fit can tell."""
-    pulse = MeasuredPulse(scene.unclipped_pulse, scene.onsets, scene.rate_hz)
+    pulse = MeasuredPulse(segments.unclipped_pulse, segments.onsets, segments.rate_hz)
     if not pulse.beats or response.mode.bandwidth_hz > _AMPLE_BANDWIDTH_HZ or not response.carries_the_fall:
         return replace(test, adequacy=Adequacy.ADEQUATE)
     error = float(np.mean(pulse.systolic() - pulse.true_systolic(_whole_chain(response, test.capture))))

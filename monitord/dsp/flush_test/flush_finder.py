@@ -46,7 +46,7 @@ _PULMONARY = _Heights(plateau=45, step=24, above_pulses=15, unmistakable_step=10
 _VENTRICULAR_DIASTOLE_MMHG = 25.0
 
 
-class Flush(NamedTuple):
+class DetectedFlush(NamedTuple):
     """Sample numbers. `decided` is when the flush became known, at most 0.5 s after its release."""
 
     decided: int
@@ -81,7 +81,7 @@ class FlushFinder:
         self._last_release = 0
         self._beat = _KnownBeat(0, 0, 0)
 
-    def find(self) -> list[Flush]:
+    def find(self) -> list[DetectedFlush]:
         """Search whatever the history has gained since the last call."""
         first, stop = self._next_bin, self._measured.end // self._bin - _BINS_AFTER
         if stop <= first:
@@ -99,7 +99,7 @@ class FlushFinder:
         found = map(self._consider, (first - 1 + peaks).tolist(), held[peaks].tolist(), drop[peaks].tolist())
         return [flush for flush in found if flush]
 
-    def _consider(self, index: int, height: float, drop: float) -> Flush | None:
+    def _consider(self, index: int, height: float, drop: float) -> DetectedFlush | None:
         start, decided = index * self._bin, (index + _BINS_AFTER + 1) * self._bin
         beat = self._beat
         if start < beat.until and max(height - beat.height, drop - beat.drop) < _SAME_BEAT_MMHG:
@@ -112,7 +112,7 @@ class FlushFinder:
         above = height - self._pulse_height(max(0, decided - self._count(LOOK_BACK_S)), opened)
         if held_s >= _PLATEAU_S and self._is_flush(fall, held_s > _LONGEST_SYSTOLE_S, above):
             self._last_release = fall.corner
-            return Flush(decided, opened, fall.corner)
+            return DetectedFlush(decided, opened, fall.corner)
         if above < self._heights.above_pulses and drop < self._heights.unmistakable_step:
             if start < beat.until:
                 height, drop = max(height, beat.height), max(drop, beat.drop)

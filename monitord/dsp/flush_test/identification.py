@@ -19,7 +19,7 @@ from monitord.dsp.flush_test.isolation import isolate_response
 from monitord.dsp.flush_test.lookalikes import GRADUAL, has_pulses_after, why_no_test
 from monitord.dsp.flush_test.modes import Mode
 from monitord.dsp.flush_test.response import Response
-from monitord.dsp.flush_test.segmentation import Scene
+from monitord.dsp.flush_test.segmentation import SegmentedFlush
 
 _MOST_MISFIT = 0.25
 _MOST_STRAY = 0.05
@@ -51,13 +51,13 @@ class Identification:
     """Only where the estimators agree on them."""
 
 
-def identify(scene: Scene, capture: FlushCapture) -> Identification:
-    if not scene.step > 0:
+def identify(segments: SegmentedFlush, capture: FlushCapture) -> Identification:
+    if not segments.step > 0:
         return Identification(Finding.UNCLEAR, "the release is missing from the signal")
-    if reason := why_no_test(scene, capture.kind, capture.automatic):
+    if reason := why_no_test(segments, capture.kind, capture.automatic):
         return Identification(Finding.NOT_A_TEST, reason)
     try:
-        response = isolate_response(scene, capture.monitor_filter)
+        response = isolate_response(segments, capture.monitor_filter)
     except LinAlgError:
         return Identification(Finding.UNCLEAR, "the signal is too wild to fit")
     if response is None:
@@ -65,7 +65,7 @@ def identify(scene: Scene, capture: FlushCapture) -> Identification:
     consensus = find_consensus(estimate_all(response), response.line)
     flaw = _flaw(response, consensus.witnesses)
     result = Identification(Finding.UNCLEAR, flaw, response, consensus.estimates)
-    if verdict := _without_parameters(scene, response, capture, flaw):
+    if verdict := _without_parameters(segments, response, capture, flaw):
         return replace(result, finding=verdict[0], reason=verdict[1])
     line = response.line
     if doubt := why_doubtful(line, capture):
@@ -99,12 +99,12 @@ def _flaw(response: Response, witnesses: tuple[str, ...]) -> str:
 
 
 def _without_parameters(
-    scene: Scene, response: Response, capture: FlushCapture, flaw: str
+    segments: SegmentedFlush, response: Response, capture: FlushCapture, flaw: str
 ) -> tuple[Finding, str] | None:
     """The finding, unless the line's parameters are known and are the line's own."""
     mode = response.mode
-    uninterrupted = scene.stop - scene.corner > scene.count(_UNINTERRUPTED_S)
-    stray = response.stray_mmhg / scene.step
+    uninterrupted = segments.stop - segments.corner > segments.count(_UNINTERRUPTED_S)
+    stray = response.stray_mmhg / segments.step
     # The fitted model and the plain time of the fall must both say so.
     sluggish = _is_sluggish(mode) and response.drain_s > _QUICK_DRAIN_S
     if sluggish and uninterrupted and stray < _MOST_SLUGGISH_STRAY:
@@ -112,11 +112,15 @@ def _without_parameters(
             Finding.DAMPED,
             f"the line is overdamped: a flush takes {1000 * response.drain_s:.0f} ms to drain",
         )
-    if not has_pulses_after(scene):
+    if not has_pulses_after(segments):
         return Finding.NOT_A_TEST, "no pulses after the release"
     if mode.frequency_hz < _SLOWEST_RINGING_HZ and response.drain_s > _QUICK_DRAIN_S:
         return Finding.NOT_A_TEST, GRADUAL
-    if uninterrupted and stray < _MOST_STRAY and (reason := _why_fit_for_use(scene, response, capture, flaw)):
+    if (
+        uninterrupted
+        and stray < _MOST_STRAY
+        and (reason := _why_fit_for_use(segments, response, capture, flaw))
+    ):
         return Finding.FAST, reason
     return (Finding.UNCLEAR, flaw) if flaw else None
 
@@ -127,13 +131,13 @@ def _is_sluggish(mode: Mode) -> bool:
     return mode.damping > 0.85 and mode.bandwidth_hz < limit_hz
 
 
-def _why_fit_for_use(scene: Scene, response: Response, capture: FlushCapture, flaw: str) -> str:
+def _why_fit_for_use(segments: SegmentedFlush, response: Response, capture: FlushCapture, flaw: str) -> str:
     mode = response.mode
     quick = response.drain_s <= _QUICK_DRAIN_S
     if _is_sluggish(mode) or not (quick or response.carries_the_fall):
         return ""
-    if quick and mode.frequency_hz > _HIGHEST_SHARE_OF_RATE * scene.rate_hz and mode.damping < 1:
-        return f"the line is too fast to identify at {scene.rate_hz:g} samples a second"
+    if quick and mode.frequency_hz > _HIGHEST_SHARE_OF_RATE * segments.rate_hz and mode.damping < 1:
+        return f"the line is too fast to identify at {segments.rate_hz:g} samples a second"
     like_a_filter = (
         _FILTER_DAMPING[0] < mode.damping < _FILTER_DAMPING[1] and mode.frequency_hz > _SLOWEST_FILTER_HZ
     )
@@ -141,7 +145,7 @@ def _why_fit_for_use(scene: Scene, response: Response, capture: FlushCapture, fl
         return f"well damped up to {mode.bandwidth_hz:.0f} Hz, by the line or by the monitor's filter"
     if flaw and mode.damping > WELL_DAMPED and min(mode.bandwidth_hz, mode.frequency_hz) > _SLUGGISH_HZ:
         return "well damped, with too little ringing to identify"
-    at_rest = mode.frequency_hz > _FAST_HZ or response.late_swing_mmhg < 0.03 * scene.step
+    at_rest = mode.frequency_hz > _FAST_HZ or response.late_swing_mmhg < 0.03 * segments.step
     if flaw and at_rest and quick:
         return "the response is over too quickly to identify"
     return ""

@@ -11,7 +11,7 @@ from monitord.dsp.flush_test.background import Background, unknown_background
 from monitord.dsp.flush_test.model_fit import MOST_EXCESS, Fit, ModelFitter
 from monitord.dsp.flush_test.response import RINGING_DAMPING, Response
 from monitord.dsp.flush_test.second_mode import carries_the_fall, may_hide_filter, roles, with_second_mode
-from monitord.dsp.flush_test.segmentation import Scene
+from monitord.dsp.flush_test.segmentation import SegmentedFlush
 from monitord.dsp.flush_test.window import Window
 
 _SHORTEST_S = 0.3
@@ -26,9 +26,9 @@ _PULSE_BAND_HZ = 7.5
 """Ringing below this overlaps the pulse's own harmonics."""
 
 
-def isolate_response(scene: Scene, monitor_filter: MonitorFilter | None) -> Response | None:
+def isolate_response(segments: SegmentedFlush, monitor_filter: MonitorFilter | None) -> Response | None:
     """None if too little of the response was measured."""
-    window = Window(scene, monitor_filter)
+    window = Window(segments, monitor_filter)
     if not window.has_enough():
         return None
     blind = window.fitter(unknown_background(len(window.wave), window.rate_hz))
@@ -39,7 +39,7 @@ def isolate_response(scene: Scene, monitor_filter: MonitorFilter | None) -> Resp
     background, fitter, fit = _fit_in_turns(window, rough)
     response = _describe(window, background, fitter, fit)
     shut = round(_USUAL_CLOSING_S * window.rate_hz)
-    if response.rings and fit.start < shut and response.stray_mmhg > _DISTURBED_STRAY * scene.step:
+    if response.rings and fit.start < shut and response.stray_mmhg > _DISTURBED_STRAY * segments.step:
         # In this much disturbance a valve that is still closing would go unnoticed.
         response = _describe(window, background, fitter, fitter.refine(fit.modes, shut))
     return _with_model_doubt(response)
@@ -49,7 +49,7 @@ def _fit_in_turns(window: Window, rough: Fit) -> tuple[Background, ModelFitter, 
     """The ringing tells which beats match, and the beats tell what is ringing."""
     starts = late_starts = window.starts(early=False)
     fit = window.fitter(window.background(rough, starts[-2:][0])).best(starts[::3])
-    if fit.modes[0].damping > RINGING_DAMPING or window.scene.drain_s > _SLOW_DRAIN_S:
+    if fit.modes[0].damping > RINGING_DAMPING or window.segments.drain_s > _SLOW_DRAIN_S:
         starts = window.starts(early=True)
     background = window.background(fit, max(fit.start, starts[len(starts) // 2]))
     fitter = window.fitter(background)
@@ -81,8 +81,8 @@ def _with_model_doubt(response: Response) -> Response:
 
 def _drain_s(window: Window, pulse: Samples) -> float:
     # A baseline that follows the fall itself is not the pulse.
-    pulse = np.minimum(pulse, window.scene.level + 0.6 * window.scene.step)
-    drained = np.append(window.measured - pulse < 0.2 * (window.scene.plateau - pulse[0]), True)
+    pulse = np.minimum(pulse, window.segments.level + 0.6 * window.segments.step)
+    drained = np.append(window.measured - pulse < 0.2 * (window.segments.plateau - pulse[0]), True)
     return window.first_s + int(drained.argmax()) / window.rate_hz
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from monitord.core.samples import Samples
 from monitord.core.terms import LineKind
-from monitord.dsp.flush_test.segmentation import Scene
+from monitord.dsp.flush_test.segmentation import SegmentedFlush
 
 GRADUAL = "the pressure changed too gradually for a valve, as in a cough"
 
@@ -16,27 +16,29 @@ _ABRUPT_S = 0.06
 _SLOWEST_OPENING_S = 1.0
 
 
-def why_no_test(scene: Scene, kind: LineKind, automatic: bool) -> str:
+def why_no_test(segments: SegmentedFlush, kind: LineKind, automatic: bool) -> str:
     """Empty if a valve opened and shut on a line that leads to the patient."""
-    if _is_open_to_air(scene, kind):
+    if _is_open_to_air(segments, kind):
         return "the line was open to air"
-    if _is_ramp(scene):
+    if _is_ramp(segments):
         return "the pressure crept up, as behind a closed stopcock"
-    if not automatic and _is_gradual(scene):
+    if not automatic and _is_gradual(segments):
         return GRADUAL
-    if _is_electrical(scene):
+    if _is_electrical(segments):
         return "a calibration step, which does not pass through the line"
     return ""
 
 
-def has_pulses_after(scene: Scene) -> bool:
+def has_pulses_after(segments: SegmentedFlush) -> bool:
     """The first beat may be lost in the flush, so the pressure itself may vouch for it."""
-    delays_s = [(onset - scene.corner) / scene.rate_hz for onset in scene.onsets]
+    delays_s = [(onset - segments.corner) / segments.rate_hz for onset in segments.onsets]
     first_s = min((delay_s for delay_s in delays_s if delay_s > 0.1), default=np.inf)
     if first_s < _FIRST_PULSE_S:
         return True
-    soon = scene.samples[scene.corner + scene.count(0.3) : scene.corner + scene.count(_FIRST_PULSE_S)]
-    return first_s < 2 * _FIRST_PULSE_S and _range(soon) > max(3.0, 0.4 * _range(scene.pulse))
+    soon = segments.samples[
+        segments.corner + segments.count(0.3) : segments.corner + segments.count(_FIRST_PULSE_S)
+    ]
+    return first_s < 2 * _FIRST_PULSE_S and _range(soon) > max(3.0, 0.4 * _range(segments.pulse))
 
 
 def _range(wave: Samples) -> float:
@@ -44,49 +46,51 @@ def _range(wave: Samples) -> float:
     return float(np.ptp(known)) if len(known) else 0.0
 
 
-def _is_open_to_air(scene: Scene, kind: LineKind) -> bool:
+def _is_open_to_air(segments: SegmentedFlush, kind: LineKind) -> bool:
     """An open stopcock above the transducer reads more than zero, but less than the patient."""
-    known = scene.pulse[np.isfinite(scene.pulse)]
+    known = segments.pulse[np.isfinite(segments.pulse)]
     diastolic = float(np.quantile(known, 0.05)) if len(known) else 0.0
-    return scene.level < max(_LOWEST_PATIENT_MMHG[kind], min(0.7 * diastolic, diastolic - 10))
+    return segments.level < max(_LOWEST_PATIENT_MMHG[kind], min(0.7 * diastolic, diastolic - 10))
 
 
-def _is_gradual(scene: Scene) -> bool:
+def _is_gradual(segments: SegmentedFlush) -> bool:
     """However slowly a line drains, a valve starts it at a corner, and filled it as quickly."""
-    if scene.drain_s < _ABRUPT_S or scene.corner < scene.count(0.1):
+    if segments.drain_s < _ABRUPT_S or segments.corner < segments.count(0.1):
         return False
     early, late, corner, after = (
-        scene.samples[min(scene.corner + scene.count(at_s), len(scene.samples) - 1)]
+        segments.samples[min(segments.corner + segments.count(at_s), len(segments.samples) - 1)]
         for at_s in (-0.1, -0.03, 0, 0.07)
     )
-    rounded = early - late > 0.3 * (corner - after) and corner - after < 0.4 * scene.step
-    filled = scene.samples[scene.opened : scene.corner + 1] > scene.plateau - 0.2 * scene.step
-    slow_fill = corner - after < 0.6 * scene.step and filled.argmax() > scene.count(
-        0.25 + 2.5 * scene.drain_s
+    rounded = early - late > 0.3 * (corner - after) and corner - after < 0.4 * segments.step
+    filled = segments.samples[segments.opened : segments.corner + 1] > segments.plateau - 0.2 * segments.step
+    slow_fill = corner - after < 0.6 * segments.step and filled.argmax() > segments.count(
+        0.25 + 2.5 * segments.drain_s
     )
     return bool(rounded or slow_fill)
 
 
-def _is_ramp(scene: Scene) -> bool:
+def _is_ramp(segments: SegmentedFlush) -> bool:
     """The flush device's trickle fills a closed line by some 5 to 50 mmHg a second."""
-    plateau = scene.samples[scene.opened : scene.corner - scene.count(0.05)]
-    if len(plateau) < scene.count(0.5) or not np.isfinite(plateau).all():
+    plateau = segments.samples[segments.opened : segments.corner - segments.count(0.05)]
+    if len(plateau) < segments.count(0.5) or not np.isfinite(plateau).all():
         return False
-    size = scene.count(0.1)
+    size = segments.count(0.1)
     means = plateau[len(plateau) % size :].reshape(-1, size).mean(axis=1)
-    climb_s = 0.1 * int(np.argmax(means > scene.plateau - 0.1 * scene.step))
+    climb_s = 0.1 * int(np.argmax(means > segments.plateau - 0.1 * segments.step))
     end = means[1:][-20:]
     rises = np.diff(end)
     early, late = rises[: len(rises) // 2].mean(), rises[len(rises) // 2 :].mean()
     still_rising = (rises > 0).mean() > 0.85 and late > max(0.2, 0.5 * early)
     # A clotted line fills as slowly as it drains; behind a stopcock it drains at once.
-    return bool((still_rising and scene.drain_s < 0.2) or climb_s > _SLOWEST_OPENING_S + 4 * scene.drain_s)
+    return bool(
+        (still_rising and segments.drain_s < 0.2) or climb_s > _SLOWEST_OPENING_S + 4 * segments.drain_s
+    )
 
 
-def _is_electrical(scene: Scene) -> bool:
+def _is_electrical(segments: SegmentedFlush) -> bool:
     """The whole fall lies between two samples, and nothing rings or creeps after it."""
-    fall = scene.samples[scene.corner : scene.corner + scene.count(0.04)]
+    fall = segments.samples[segments.corner : segments.corner + segments.count(0.04)]
     if len(fall) < 4:
         return False
     drop = fall[0] - fall[1]
-    return bool(drop > 0.5 * scene.step and np.abs(np.diff(fall[1:], 2)).max() < 0.012 * drop)
+    return bool(drop > 0.5 * segments.step and np.abs(np.diff(fall[1:], 2)).max() < 0.012 * drop)

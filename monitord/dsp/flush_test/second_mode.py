@@ -39,7 +39,7 @@ def roles(fit: Fit, window: Window) -> tuple[int, Mode | None]:
     slower, faster = fit.modes[slow], fit.modes[fast]
     filter_like = slower.damping > _FILTER_DAMPING and slower.bandwidth_hz > _SLOWEST_FILTER_HZ
     outrun = slower.damping > WELL_DAMPED and slower.bandwidth_hz < min(
-        _SLOWEST_FILTER_HZ, 0.25 / max(window.scene.drain_s, 0.01)
+        _SLOWEST_FILTER_HZ, 0.25 / max(window.segments.drain_s, 0.01)
     )
     if not filter_like and (outrun or not carries_the_fall(fit, slow, window)):
         return fast, None  # creep of the tubing, or a beat unlike the others
@@ -51,7 +51,7 @@ def carries_the_fall(fit: Fit, index: int, window: Window) -> bool:
     """The slowest stage of a line, traced back to the release, is about as large as the step."""
     decays = np.arange(fit.start, len(window.wave)) / window.rate_hz / fit.modes[index].decay_s
     traced = np.abs(fit.curves[index, fit.start :]) * np.exp(np.minimum(decays, 3))
-    return bool(traced.max() > 0.35 * window.scene.step)
+    return bool(traced.max() > 0.35 * window.segments.step)
 
 
 def may_hide_filter(window: Window, fitter: ModelFitter, fit: Fit, pulse: Samples) -> bool:
@@ -60,7 +60,7 @@ def may_hide_filter(window: Window, fitter: ModelFitter, fit: Fit, pulse: Sample
         return False
     if len(fit.modes) > 1 and any(_is_slow_and_damped(mode) for mode in fit.modes):
         return True
-    damping, step = min(min(fit.modes).damping, 0.99), window.scene.plateau - pulse[fit.start]
+    damping, step = min(min(fit.modes).damping, 0.99), window.segments.plateau - pulse[fit.start]
     if -fit.curves.min() > 0.85 * step * math.exp(-math.pi * damping / math.sqrt(1 - damping**2)):
         return False
     rows = filter_responses(SLOW_FILTER, np.arange(len(window.wave)) / window.rate_hz)

@@ -21,7 +21,7 @@ _HIGHEST_LOWER_RAIL_MMHG = 25.0
 
 
 @dataclass(frozen=True, slots=True)
-class Scene:
+class SegmentedFlush:
     """Positions are indices into `samples`; pressures are mmHg."""
 
     samples: Samples
@@ -57,7 +57,7 @@ class Scene:
         return round(duration_s * self.rate_hz)
 
 
-def read_scene(capture: FlushCapture) -> Scene:
+def segment_flush(capture: FlushCapture) -> SegmentedFlush:
     samples, rate_hz = np.array(capture.samples, dtype=float), capture.rate_hz
 
     def index(time_s: float) -> int:
@@ -71,7 +71,7 @@ def read_scene(capture: FlushCapture) -> Scene:
     onsets = tuple(sorted(index(onset_s) for onset_s in capture.onsets_s))
     disturbed = (opened - round(0.05 * rate_hz), release + round(_RINGING_S * rate_hz))
     pulse = _own_beats(samples, onsets, disturbed, plateau, rate_hz)
-    return Scene(samples, rate_hz, opened, release, stop, plateau, level, clipped, onsets, pulse)
+    return SegmentedFlush(samples, rate_hz, opened, release, stop, plateau, level, clipped, onsets, pulse)
 
 
 def _median(wave: Samples) -> float:

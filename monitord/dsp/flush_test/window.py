@@ -8,7 +8,7 @@ from monitord.core.terms import MonitorFilter
 from monitord.dsp.flush_test.background import Background, match_background
 from monitord.dsp.flush_test.model_fit import Fit, ModelFitter
 from monitord.dsp.flush_test.modes import filter_responses
-from monitord.dsp.flush_test.segmentation import Mask, Scene
+from monitord.dsp.flush_test.segmentation import Mask, SegmentedFlush
 
 _WORKING_RATE_HZ = 250.0
 """Faster signals are averaged down to no less than this, which leaves every pole where it is."""
@@ -24,16 +24,16 @@ _NONLINEARITY = 0.02
 class Window:
     """A response at the working rate, and what is known of it before any fit."""
 
-    def __init__(self, scene: Scene, monitor_filter: MonitorFilter | None) -> None:
-        factor = max(1, int(scene.rate_hz // _WORKING_RATE_HZ))
-        span = slice(scene.corner + 1, scene.stop)
-        self.rate_hz = scene.rate_hz / factor
-        self.first_s = (factor + 1) / 2 / scene.rate_hz
-        self.measured = _averaged(scene.samples[span], factor)
-        self.wave = _averaged(np.where(scene.clipped[span], np.nan, scene.samples[span]), factor)
+    def __init__(self, segments: SegmentedFlush, monitor_filter: MonitorFilter | None) -> None:
+        factor = max(1, int(segments.rate_hz // _WORKING_RATE_HZ))
+        span = slice(segments.corner + 1, segments.stop)
+        self.rate_hz = segments.rate_hz / factor
+        self.first_s = (factor + 1) / 2 / segments.rate_hz
+        self.measured = _averaged(segments.samples[span], factor)
+        self.wave = _averaged(np.where(segments.clipped[span], np.nan, segments.samples[span]), factor)
         self.filter_rows = filter_responses(monitor_filter, np.arange(len(self.wave)) / self.rate_hz)
-        self.scene = scene
-        self._pulse = _averaged(scene.pulse, factor)
+        self.segments = segments
+        self._pulse = _averaged(segments.pulse, factor)
         self._release = span.start // factor
 
     def shorten(self, duration_s: float) -> None:
@@ -50,7 +50,7 @@ class Window:
 
         Only a line that does not ring needs the fall itself; a fit that begins `early` risks the valve in it.
         """
-        fallen = int(np.argmax(~(self.wave > self.scene.level + 0.2 * self.scene.step)))
+        fallen = int(np.argmax(~(self.wave > self.segments.level + 0.2 * self.segments.step)))
         last = max(round(_CLOSING_S * self.rate_hz), fallen + round(0.02 * self.rate_hz))
         last = min(last, round(_LATEST_START_S * self.rate_hz))
         first = 0 if early else min(fallen, round(_CLOSING_S * self.rate_hz))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from monitord.core.samples import Samples
-from monitord.dsp.hemodynamics.intervals import Cycle, free_decay
+from monitord.dsp.hemodynamics.intervals import SmoothedCycle, free_decay
 from monitord.dsp.hemodynamics.kalman import Decay, DecayFilter
 
 _STEP_S = 0.02
@@ -27,7 +27,7 @@ class DecayEstimator:
     def add(self, now_s: float, wave: Samples) -> None:
         count = len(wave) // self._step
         pressures = (wave[: count * self._step].reshape(count, self._step) @ self._average).tolist()
-        interval = free_decay(Cycle(pressures, self._step_s, 5 * math.sqrt(self._noise_variance)))
+        interval = free_decay(SmoothedCycle(pressures, self._step_s, 5 * math.sqrt(self._noise_variance)))
         if len(interval) * self._step_s < _SHORTEST_DECAY_S:
             return
         decay = pressures[interval.start : interval.stop]

@@ -12,7 +12,7 @@ _BEFORE_MINIMUM_S = 0.02
 _WEISSLER_RATES = (40.0, 120.0)
 
 
-class Cycle(NamedTuple):
+class SmoothedCycle(NamedTuple):
     pressures: list[float]
     step_s: float
     ripple: float
@@ -28,11 +28,11 @@ def ejection_time_s(heart_rate: float) -> float:
     return 0.418 - 0.0016 * heart_rate
 
 
-def _notch(cycle: Cycle) -> int:
+def _notch(cycle: SmoothedCycle) -> int:
     return round(ejection_time_s(cycle.heart_rate) / cycle.step_s)
 
 
-def _longest_fall(cycle: Cycle, first: int) -> tuple[int, int]:
+def _longest_fall(cycle: SmoothedCycle, first: int) -> tuple[int, int]:
     """From a maximum to the minimum after it."""
     pressures, top, bottom = cycle.pressures, first, first
     longest = (first, first)
@@ -46,29 +46,29 @@ def _longest_fall(cycle: Cycle, first: int) -> tuple[int, int]:
     return (top, bottom) if bottom - top > longest[1] - longest[0] else longest
 
 
-def _trimmed(cycle: Cycle, top: int, bottom: int) -> range:
+def _trimmed(cycle: SmoothedCycle, top: int, bottom: int) -> range:
     return range(
         top + round(_AFTER_MAXIMUM_S / cycle.step_s), bottom + 1 - round(_BEFORE_MINIMUM_S / cycle.step_s)
     )
 
 
-def first_derivative(cycle: Cycle) -> range:
+def first_derivative(cycle: SmoothedCycle) -> range:
     """The longest fall after the systolic peak."""
     return _trimmed(cycle, *_longest_fall(cycle, cycle.pressures.index(max(cycle.pressures))))
 
 
-def simple_ejection_time(cycle: Cycle) -> range:
+def simple_ejection_time(cycle: SmoothedCycle) -> range:
     """The last three quarters of the time from the expected notch to the next onset."""
     notch, last = _notch(cycle), len(cycle.pressures) - 1
     return range(notch + round((last - notch) / 4), _trimmed(cycle, notch, last).stop)
 
 
-def combined(cycle: Cycle) -> range:
+def combined(cycle: SmoothedCycle) -> range:
     """The longest fall after the expected notch."""
     return _trimmed(cycle, *_longest_fall(cycle, _notch(cycle)))
 
 
-def free_decay(cycle: Cycle) -> range:
+def free_decay(cycle: SmoothedCycle) -> range:
     """What the searches agree on. A wave with no notch would mislead one, a hump or a fast heart another."""
     searches = [first_derivative(cycle), simple_ejection_time(cycle)]
     if _WEISSLER_RATES[0] <= cycle.heart_rate <= _WEISSLER_RATES[1]:

@@ -8,7 +8,7 @@ import numpy as np
 from monitord.core.events.vitals import BeatFault
 from monitord.core.samples import History, highest
 from monitord.core.terms import LineKind
-from monitord.dsp.beats.features import LEAD_S, Features, measure
+from monitord.dsp.beats.features import LEAD_S, BeatFeatures, measure
 from monitord.dsp.beats.onsets import Onset, OnsetDetector
 from monitord.dsp.quality.beat_validation import BeatValidator
 
@@ -25,7 +25,7 @@ class Cycle(NamedTuple):
     start: int
     stop: int
     whole: bool
-    features: Features
+    features: BeatFeatures
     fault: BeatFault | None
 
 

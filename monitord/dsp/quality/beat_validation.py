@@ -13,7 +13,7 @@ import numpy as np
 from monitord.core.events.vitals import BeatFault, Pressures
 from monitord.core.samples import Samples
 from monitord.core.terms import LineKind
-from monitord.dsp.beats.features import Features
+from monitord.dsp.beats.features import BeatFeatures
 from monitord.dsp.quality.clipping import is_clipped
 
 _MODEL_WEIGHT = 0.2
@@ -21,7 +21,7 @@ _BEATS_TO_LEARN = 3
 _NOISE_ALLOWANCE_MMHG_PER_S = 25.0
 
 
-class Scale(NamedTuple):
+class PressureScale(NamedTuple):
     """The pressures, in mmHg, that differ between the two circulations."""
 
     open_below: float
@@ -33,8 +33,8 @@ class Scale(NamedTuple):
 
 
 SCALES = {
-    LineKind.ARTERIAL: Scale(14.0, 320.0, 5.0, 165.0, 20.0),
-    LineKind.PULMONARY: Scale(2.0, 170.0, -15.0, 90.0, 15.0),
+    LineKind.ARTERIAL: PressureScale(14.0, 320.0, 5.0, 165.0, 20.0),
+    LineKind.PULMONARY: PressureScale(2.0, 170.0, -15.0, 90.0, 15.0),
 }
 
 
@@ -54,7 +54,7 @@ class _Model:
             1.3 * abs(beat.mean - self.mean),
         )
 
-    def admits(self, beat: Pressures, scale: Scale) -> bool:
+    def admits(self, beat: Pressures, scale: PressureScale) -> bool:
         tolerance = max(scale.step, 0.4 * (self.systolic - self.diastolic)) + 2.5 * self.spread
         return self.distance(beat) <= tolerance
 
@@ -105,7 +105,7 @@ class BeatValidator:
         longest = 0.2 * self._rate_hz if model else max(0.4 * self._rate_hz, 0.5 * len(cycle))
         return bool(np.count_nonzero(cycle > level) > longest)
 
-    def judge(self, cycle: Samples, features: Features) -> BeatFault | None:
+    def judge(self, cycle: Samples, features: BeatFeatures) -> BeatFault | None:
         beat, scale = features.pressures, self._scale
         pulse = beat.pulse
         if beat.systolic > scale.highest_systolic or beat.diastolic < scale.lowest_diastolic:

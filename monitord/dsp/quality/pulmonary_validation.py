@@ -12,10 +12,10 @@ from operator import sub
 import numpy as np
 
 from monitord.core.events.vitals import BeatFault
-from monitord.dsp.respiration.features import Features
+from monitord.dsp.respiration.features import PulmonaryFeatures
 
 _MODEL_WEIGHT = 0.1
-_LEAST_BOUNDARIES = Features(2.5, 3.5, 3.0, 4.0, 4.0, 100.0, 0.12, 0.12, 0.5)
+_LEAST_BOUNDARIES = PulmonaryFeatures(2.5, 3.5, 3.0, 4.0, 4.0, 100.0, 0.12, 0.12, 0.5)
 _USUAL_SHARE = 0.8
 """A boundary is `_BOUNDARY_FACTOR` times this quantile of the patient's own deviations."""
 _BOUNDARY_FACTOR = 2.5
@@ -33,22 +33,24 @@ _NOISE_TO_PERSIST_S = 60.0
 _MOST_NOISE_SHARE = 0.2
 
 
-def _moved(model: Features, beat: Features, weight: float) -> Features:
-    return Features._make([old + weight * (new - old) for old, new in zip(model, beat, strict=True)])
+def _moved(model: PulmonaryFeatures, beat: PulmonaryFeatures, weight: float) -> PulmonaryFeatures:
+    return PulmonaryFeatures._make([old + weight * (new - old) for old, new in zip(model, beat, strict=True)])
 
 
 class BeatModel:
     def __init__(self) -> None:
-        self._model: Features | None = None
+        self._model: PulmonaryFeatures | None = None
         self._boundaries = _LEAST_BOUNDARIES
         self._times_s: list[float] = []
         self._deviations = array("d")
         self._first_s = self._reviewed_s = self._noisy_s = 0.0
-        self._challenger: Features | None = None
+        self._challenger: PulmonaryFeatures | None = None
         self._challenges = 0
         self._recovering = 0
 
-    def judge(self, beat: Features, duration_s: float, now_s: float, slack: float) -> BeatFault | None:
+    def judge(
+        self, beat: PulmonaryFeatures, duration_s: float, now_s: float, slack: float
+    ) -> BeatFault | None:
         """`slack` is the swing, in mmHg, that the beat may still hold."""
         if beat.noise > _MOST_NOISE_SHARE * beat.up + _LEAST_BOUNDARIES.noise:
             self._recovering = max(self._recovering, _BEATS_TO_RECOVER)
@@ -67,7 +69,9 @@ class BeatModel:
             return None
         return None if self._admits(model, beat, duration_s, slack) else BeatFault.UNLIKE_MODEL
 
-    def _admits(self, model: Features, beat: Features, duration_s: float, slack: float) -> bool:
+    def _admits(
+        self, model: PulmonaryFeatures, beat: PulmonaryFeatures, duration_s: float, slack: float
+    ) -> bool:
         excess = self._excess(model, beat, slack + self._rhythm_slack(model, beat, duration_s))
         if excess <= 1:
             self._model, self._challenger = _moved(model, beat, _MODEL_WEIGHT), None
@@ -86,7 +90,7 @@ class BeatModel:
         self._model, self._challenger, self._recovering = self._challenger, None, 0
         return True
 
-    def _rhythm_slack(self, model: Features, beat: Features, duration_s: float) -> float:
+    def _rhythm_slack(self, model: PulmonaryFeatures, beat: PulmonaryFeatures, duration_s: float) -> float:
         """The timing features reject nothing: an early or late beat truly has other pressures."""
         # A peak that moves changes the period or the fall time. A beat that comes early changes both.
         early_s = min(abs(beat.period_s - model.period_s), abs(beat.fall_s - model.fall_s))
@@ -95,7 +99,7 @@ class BeatModel:
             return 0.0
         return 0.4 * model.up * min(0.5, off_s / model.period_s)
 
-    def _excess(self, model: Features, beat: Features, slack: float) -> float:
+    def _excess(self, model: PulmonaryFeatures, beat: PulmonaryFeatures, slack: float) -> float:
         """The largest deviation as a share of its boundary."""
         bounds = self._boundaries
         return max(
@@ -107,7 +111,7 @@ class BeatModel:
             abs(beat.dp_dt - model.dp_dt) / (max(bounds.dp_dt, 0.4 * model.dp_dt) + 10 * slack),
         )
 
-    def _remember(self, now_s: float, model: Features, beat: Features) -> None:
+    def _remember(self, now_s: float, model: PulmonaryFeatures, beat: PulmonaryFeatures) -> None:
         times_s, width = self._times_s, len(beat)
         times_s.append(now_s)
         self._deviations.extend(map(sub, beat, model))
@@ -119,4 +123,6 @@ class BeatModel:
         count = bisect(times_s, max(now_s - _PROBATION_S, times_s[0] + _LEARNING_S))
         seasoned = np.abs(self._deviations[: count * width]).reshape(count, width)
         usual = np.sort(seasoned, axis=0)[int(_USUAL_SHARE * count)]
-        self._boundaries = Features(*np.maximum(_BOUNDARY_FACTOR * usual, _LEAST_BOUNDARIES).tolist())
+        self._boundaries = PulmonaryFeatures(
+            *np.maximum(_BOUNDARY_FACTOR * usual, _LEAST_BOUNDARIES).tolist()
+        )

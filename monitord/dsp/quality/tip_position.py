@@ -8,7 +8,7 @@ from statistics import median
 from typing import NamedTuple
 
 from monitord.core.events.vitals import BeatFault
-from monitord.dsp.respiration.features import Features, Outline
+from monitord.dsp.respiration.features import Outline, PulmonaryFeatures
 
 _BEATS_TO_ENTER = 3
 _BEATS_TO_LEAVE = 10
@@ -35,14 +35,14 @@ class TipWatch:
         self._in_a_row = 0
         self._level = 0.0
 
-    def learn(self, beat: Features) -> None:
+    def learn(self, beat: PulmonaryFeatures) -> None:
         """Take a valid beat as what the artery looks like."""
         self._valid.append(_Artery(beat.mean, beat.systolic, beat.diastolic, beat.up))
         self._unreviewed += 1
         if self._unreviewed == _REVIEW_BEATS:
             self._artery, self._unreviewed = _Artery(*map(median, zip(*self._valid, strict=True))), 0
 
-    def add(self, beat: Features, outline: Outline) -> BeatFault | None:
+    def add(self, beat: PulmonaryFeatures, outline: Outline) -> BeatFault | None:
         """Until the artery has been seen, a single suspect beat is not trusted either."""
         self._level += (_LEVEL_WEIGHT if self.fault else 1) * (beat.mean - self._level)
         seen = None
@@ -74,7 +74,7 @@ class TipWatch:
             and self._level < highest_mean
         )
 
-    def _is_ventricular(self, beat: Features, outline: Outline) -> bool:
+    def _is_ventricular(self, beat: PulmonaryFeatures, outline: Outline) -> bool:
         """A ventricle fills from a low pressure in diastole, where an artery drains from a high one."""
         if outline.late_diastole < outline.early_diastole - 0.03 * beat.up:
             return False

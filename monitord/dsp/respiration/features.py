@@ -42,7 +42,7 @@ class Swing(NamedTuple):
     dp_dt: float = 0.0
 
 
-class Features(NamedTuple):
+class PulmonaryFeatures(NamedTuple):
     """The paper's eight, in mmHg and seconds, and the noise that betrays cautery."""
 
     mean: float
@@ -82,13 +82,15 @@ def outline(beat: Beat, wave: Samples, rate_hz: float) -> Outline:
     )
 
 
-def corrected_features(beat: Outline, swing: Swing, before: tuple[Outline, Swing] | None) -> Features:
+def corrected_features(
+    beat: Outline, swing: Swing, before: tuple[Outline, Swing] | None
+) -> PulmonaryFeatures:
     """The down slope and the times run from the systole `before`, or from this one if there was none."""
     systolic, diastolic = beat.systolic - swing.systolic, beat.diastolic - swing.diastolic
     last_systolic, last_peak_s = systolic, beat.peak_s - beat.duration_s
     if before:
         last_systolic, last_peak_s = before[0].systolic - before[1].systolic, before[0].peak_s
-    return Features(
+    return PulmonaryFeatures(
         beat.mean - swing.mean,
         systolic,
         diastolic,

@@ -26,7 +26,7 @@ def _without_line_correction(beat: Beat, before: Pressures) -> Pressures:
     )
 
 
-class TrendKeeper:
+class TrendBuilder:
     def __init__(self, settings: LineSettings, rate_hz: float, respiration: History | None) -> None:
         self._line = settings.name
         finder = BreathingFinder(settings.ventilation, respiration)

@@ -11,7 +11,7 @@ CHECK_FROM_S, CHECK_UNTIL_S = 0.7, 1.7
 """After the order to close: late enough for a slow relay and a damped line."""
 
 
-class Outcome(Enum):
+class Closure(Enum):
     CLOSED = auto()
     STUCK_OPEN = auto()
     NO_PRESSURE = auto()
@@ -23,11 +23,11 @@ def stuck_above_mmhg(usual: Pressures) -> float:
     return usual.mean + max(25.0, 0.5 * usual.pulse)
 
 
-def outcome_of(during: Samples, after: Samples, usual: Pressures) -> Outcome:
+def outcome_of(during: Samples, after: Samples, usual: Pressures) -> Closure:
     if np.isnan(after).mean() > 0.5:
-        return Outcome.UNSEEN
+        return Closure.UNSEEN
     if np.nanmean(after) > stuck_above_mmhg(usual):
-        return Outcome.STUCK_OPEN
+        return Closure.STUCK_OPEN
     if during.max() < usual.systolic + 15:
-        return Outcome.NO_PRESSURE
-    return Outcome.CLOSED
+        return Closure.NO_PRESSURE
+    return Closure.CLOSED

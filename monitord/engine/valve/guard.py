@@ -8,7 +8,7 @@ from typing import NamedTuple
 from monitord.config.beds import LineSettings
 from monitord.core.errors import Refusal
 from monitord.core.events.alarms import ALARM_RULES, AlarmKind, AlarmState, Priority
-from monitord.core.events.flushes import ValvePulse
+from monitord.core.events.flushes import ValveOpening
 from monitord.core.events.vitals import Pressures
 from monitord.core.samples import History
 from monitord.core.terms import AgeGroup, LineKind, Patient
@@ -17,7 +17,7 @@ from monitord.engine.alarms.limits import LimitWatch
 from monitord.engine.alarms.pulse_watch import PulseWatch, Signal
 from monitord.engine.timeline import Timeline
 from monitord.engine.valve.budget import FlushBudget
-from monitord.engine.valve.closure import CHECK_FROM_S, CHECK_UNTIL_S, Outcome, outcome_of, stuck_above_mmhg
+from monitord.engine.valve.closure import CHECK_FROM_S, CHECK_UNTIL_S, Closure, outcome_of, stuck_above_mmhg
 from monitord.engine.valve.occlusion import Occlusion
 
 _LOW_PRESSURE = (AlarmKind.SYSTOLIC_LOW, AlarmKind.DIASTOLIC_LOW, AlarmKind.MEAN_LOW)
@@ -66,7 +66,7 @@ class ValveGuard:
         """Disarmed by staff or by a fault, which the configuration must not undo at a restart."""
         self.occlusion = Occlusion()
         self.handled_s = -math.inf
-        self.pulse: ValvePulse | None = None
+        self.opening: ValveOpening | None = None
         self._seconds_down = 0
 
     def admit(self, patient: Patient | None, watch: PulseWatch, limits: LimitWatch) -> None:
@@ -120,10 +120,12 @@ class ValveGuard:
         interlock, usual = self.interlock(), self.watch.usual()
         if interlock is None and usual:
             self.budget.spend(time_s)
-            self.pulse = ValvePulse(self._line, time_s, self._settings.flush.pulse_s, self.budget.pulse_ml)
-            self._timeline.emit(self.pulse)
+            self.opening = ValveOpening(
+                self._line, time_s, self._settings.flush.pulse_s, self.budget.opening_ml
+            )
+            self._timeline.emit(self.opening)
             self._timeline.at_time(
-                time_s + self.pulse.duration_s + CHECK_UNTIL_S, partial(self._check, self.pulse, usual)
+                time_s + self.opening.duration_s + CHECK_UNTIL_S, partial(self._check, self.opening, usual)
             )
         return interlock
 
@@ -146,11 +148,13 @@ class ValveGuard:
 
     def _has_fresh_beat(self, now_s: float) -> bool:
         beats = self.watch.valid_beats
-        after_pulse = not self.budget.pulses or (bool(beats) and beats[-1].time_s > self.budget.pulses[-1][0])
+        after_pulse = not self.budget.openings or (
+            bool(beats) and beats[-1].time_s > self.budget.openings[-1][0]
+        )
         return after_pulse and bool(beats) and now_s - beats[-1].time_s < 2 * beats[-1].duration_s + 1
 
     def _line_not_ready(self, now_s: float) -> str:
-        if self.budget.pulses and now_s - self.budget.pulses[-1][0] < self._settings.flush.spacing_s:
+        if self.budget.openings and now_s - self.budget.openings[-1][0] < self._settings.flush.spacing_s:
             return f"the last flush was under {self._settings.flush.spacing_s:g} s ago"
         if self.watch.signal is not Signal.PULSATILE or not self._has_fresh_beat(now_s):
             return "there is no valid pulse"
@@ -166,18 +170,18 @@ class ValveGuard:
             return "the pulse is too narrow to tell from a blocked line"
         return ""
 
-    def _check(self, pulse: ValvePulse, usual: Pressures) -> None:
+    def _check(self, opening: ValveOpening, usual: Pressures) -> None:
         timeline = self._timeline
         last_second = timeline.now - timeline.sample_at(CHECK_UNTIL_S - CHECK_FROM_S)
         during = self._measured.read(
-            last_second - timeline.sample_at(pulse.duration_s + CHECK_FROM_S), last_second
+            last_second - timeline.sample_at(opening.duration_s + CHECK_FROM_S), last_second
         )
         outcome = outcome_of(during, self._measured.read(last_second, timeline.now), usual)
-        if outcome is Outcome.STUCK_OPEN:
+        if outcome is Closure.STUCK_OPEN:
             self.stuck("the pressure stayed high after a pulse", stuck_above_mmhg(usual))
-        elif self.pulse is pulse and outcome is Outcome.UNSEEN:
+        elif self.opening is opening and outcome is Closure.UNSEEN:
             self.disarm("the signal was lost during a pulse, so the valve was not seen to close")
-            timeline.at_time(timeline.now_s + 1, partial(self._check, pulse, usual))
-        elif self.pulse is pulse and outcome is Outcome.NO_PRESSURE:
+            timeline.at_time(timeline.now_s + 1, partial(self._check, opening, usual))
+        elif self.opening is opening and outcome is Closure.NO_PRESSURE:
             self._alarms.start(self._line, AlarmKind.VALVE_NO_PRESSURE)
             self.disarm("a pulse raised no pressure")

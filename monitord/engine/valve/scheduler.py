@@ -176,7 +176,7 @@ class FlushScheduler:
         if self.phase is Phase.WANTED and (interlock := self._guard.interlock()):
             self._hold_back(interlock)
         elif self.phase is Phase.TESTING and now_s - self._phase_since_s > VERDICT_S + 4:
-            if self._guard.pulse and self._guard.pulse.time_s >= self._phase_since_s - 2:
+            if self._guard.opening and self._guard.opening.time_s >= self._phase_since_s - 2:
                 self._repeat("no response to the flush was seen")
             else:
                 self._repeat_if_tested_before()

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from monitord.core.errors import InputError
-from monitord.reports.analysis.request import Request
+from monitord.reports.analysis.request import AnalysisRequest
 from monitord.reports.analysis.run import analyze
 from monitord.reports.analysis.staging import discard_unfinished, earlier_results
 from monitord.reports.analysis.tables import csv_row
@@ -29,7 +29,7 @@ class Job:
 
 
 @dataclass(frozen=True, slots=True)
-class Result:
+class JobResult:
     job: Job
     summary: dict[str, Any] | None = None
     error: str = ""
@@ -75,7 +75,7 @@ def _parts_of(header: Path) -> list[str]:
     return [f"{header.stem}.dat", *named, *(f"{name}.hea" for name in named if name != header.stem)]
 
 
-def run_jobs(jobs: list[Job], out: Path, request: Request, workers: int) -> Iterator[Result]:
+def run_jobs(jobs: list[Job], out: Path, request: AnalysisRequest, workers: int) -> Iterator[JobResult]:
     """Yields each result as it comes. A job whose process died is tried again, with all the memory."""
     attempt = partial(_attempt, out=out, request=request)
     lost = []
@@ -86,21 +86,21 @@ def run_jobs(jobs: list[Job], out: Path, request: Request, workers: int) -> Iter
             lost.append(job)
     for job, result in run_in_workers(attempt, lost, 1):
         discard_unfinished(out / job.name)
-        yield result or Result(
+        yield result or JobResult(
             job, error=f"{job.recording}: its process died twice, perhaps for lack of memory"
         )
 
 
-def _attempt(job: Job, out: Path, request: Request) -> Result:
+def _attempt(job: Job, out: Path, request: AnalysisRequest) -> JobResult:
     try:
-        return Result(job, analyze(job.recording, out / job.name, request))
+        return JobResult(job, analyze(job.recording, out / job.name, request))
     except InputError as error:
-        return Result(job, error=str(error))
+        return JobResult(job, error=str(error))
     except Exception as error:
-        return Result(job, error=f"{job.recording}: {type(error).__name__}: {error}")
+        return JobResult(job, error=f"{job.recording}: {type(error).__name__}: {error}")
 
 
-def write_index(results: list[Result], out: Path) -> None:
+def write_index(results: list[JobResult], out: Path) -> None:
     rows = [csv_row(("recording", "line", *_LINE_COLUMNS, "error"))]
     for result in sorted(results, key=lambda each: each.job.name):
         for line in result.summary["lines"] if result.summary else [{}]:

@@ -10,7 +10,7 @@ from typing import Any
 from monitord.core.errors import InputError
 from monitord.core.plain_text import terminal_text
 from monitord.reports.analysis.folder import INDEX, find_jobs, run_jobs, write_index
-from monitord.reports.analysis.request import Request
+from monitord.reports.analysis.request import AnalysisRequest
 from monitord.reports.analysis.run import Progress, analyze
 from monitord.reports.analysis.staging import require_folder
 from monitord.reports.analysis.workers import usable_cores
@@ -18,14 +18,14 @@ from monitord.reports.analysis.workers import usable_cores
 _LOG_EVERY_S = 10.0
 
 
-def analyze_file(path: Path, out: Path, request: Request) -> None:
+def analyze_file(path: Path, out: Path, request: AnalysisRequest) -> None:
     with _progress(path.name) as progress:
         summary = analyze(path, out, request, progress)
     _tell(summary, path, "")
     _say(f"results are in {out}")
 
 
-def analyze_folder(folder: Path, out: Path, request: Request, workers: int | None) -> None:
+def analyze_folder(folder: Path, out: Path, request: AnalysisRequest, workers: int | None) -> None:
     require_folder(out)
     jobs = find_jobs(folder, out)
     results = []

@@ -13,7 +13,7 @@ from monitord import __version__
 from monitord.core.events.alarms import ALARM_RULES, Priority
 from monitord.core.terms import LineKind
 from monitord.dsp.correction.distortion import ACCEPTABLE_MMHG
-from monitord.reports.analysis.summary import Outcome
+from monitord.reports.analysis.summary import Analysis
 from monitord.reports.analysis.tally import TREND_SERIES, LineTally
 from monitord.reports.analysis.verdict import clock_text, judge
 from monitord.reports.plots.error_map import error_map_figure
@@ -34,7 +34,7 @@ class _AlarmRow:
     total_s: float
 
 
-def write_report(outcome: Outcome, path: Path) -> None:
+def write_report(outcome: Analysis, path: Path) -> None:
     pages = Environment(
         loader=PackageLoader("monitord.reports.analysis", "."),
         autoescape=True,
@@ -86,7 +86,7 @@ def _error_map(line: LineTally) -> Figure | None:
     return error_map_figure(line.accepted) if line.accepted else None
 
 
-def _alarm_rows(outcome: Outcome, line: LineTally) -> list[_AlarmRow]:
+def _alarm_rows(outcome: Analysis, line: LineTally) -> list[_AlarmRow]:
     spans = defaultdict(list)
     for span in outcome.alarms:
         if span.alarm.line == line.name:

@@ -11,7 +11,7 @@ MAX_LINES = 8
 
 
 @dataclass(frozen=True, slots=True)
-class Request:
+class AnalysisRequest:
     arterial: tuple[str, ...] = ()
     pulmonary: tuple[str, ...] = ()
     respiration: str | None = None
@@ -21,7 +21,7 @@ class Request:
     report: bool = True
 
 
-def choose_lines(recording: Recording, request: Request) -> tuple[list[LineSettings], Signals]:
+def choose_lines(recording: Recording, request: AnalysisRequest) -> tuple[list[LineSettings], Signals]:
     chosen: list[tuple[Channel, LineKind]] = [
         *((name, LineKind.ARTERIAL) for name in request.arterial),
         *((name, LineKind.PULMONARY) for name in request.pulmonary),

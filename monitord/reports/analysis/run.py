@@ -19,9 +19,9 @@ from monitord.core.samples import MAX_BLOCK_S, Samples
 from monitord.core.terms import EPOCH_S, LineKind
 from monitord.dsp.flush_test.examination import examine
 from monitord.engine.bed import BedEngine
-from monitord.reports.analysis.request import Request, choose_lines
+from monitord.reports.analysis.request import AnalysisRequest, choose_lines
 from monitord.reports.analysis.staging import staged
-from monitord.reports.analysis.summary import Outcome, write_summary
+from monitord.reports.analysis.summary import Analysis, write_summary
 from monitord.reports.analysis.tables import Tables
 from monitord.reports.analysis.tally import AlarmSpans, Excerpt, LineTally
 
@@ -33,7 +33,9 @@ _LOWEST_LIKELY_MEAN = 20.0
 _HIGHEST_LIKELY_PULMONARY_MEAN = 60.0
 
 
-def analyze(path: Path, out: Path, request: Request, progress: Progress | None = None) -> dict[str, Any]:
+def analyze(
+    path: Path, out: Path, request: AnalysisRequest, progress: Progress | None = None
+) -> dict[str, Any]:
     """Returns what `summary.json` holds."""
     recording = open_recording(path, request.hints, block_rows=_READ_ROWS)
     lines, signals = choose_lines(recording, request)
@@ -46,7 +48,7 @@ def analyze(path: Path, out: Path, request: Request, progress: Progress | None =
                     progress(min(1.0, run.samples / max(1, signals.length)))
             run.finish()
         tallies = tuple(run.tallies.values())
-        outcome = Outcome(
+        outcome = Analysis(
             recording.path.name.encode(errors="replace").decode(),
             signals.rate_hz,
             run.samples / signals.rate_hz,
@@ -94,7 +96,12 @@ def _doubts(recording: Recording, lines: Iterable[LineTally]) -> Iterator[str]:
 
 class _Run:
     def __init__(
-        self, lines: Sequence[LineSettings], rate_hz: float, request: Request, folder: Path, tables: Tables
+        self,
+        lines: Sequence[LineSettings],
+        rate_hz: float,
+        request: AnalysisRequest,
+        folder: Path,
+        tables: Tables,
     ) -> None:
         respiration = request.respiration is not None
         self._engine = BedEngine("file", lines, rate_hz, respiration=respiration, examiner=examine)

@@ -15,7 +15,7 @@ SUMMARY = "summary.json"
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class Analysis:
     recording: str
     rate_hz: float
     duration_s: float
@@ -25,7 +25,7 @@ class Outcome:
     warnings: tuple[str, ...]
 
 
-def write_summary(outcome: Outcome, folder: Path) -> dict[str, Any]:
+def write_summary(outcome: Analysis, folder: Path) -> dict[str, Any]:
     summary = {
         "monitord": __version__,
         "recording": outcome.recording,
@@ -40,7 +40,7 @@ def write_summary(outcome: Outcome, folder: Path) -> dict[str, Any]:
     return summary
 
 
-def _describe(line: LineTally, outcome: Outcome) -> dict[str, Any]:
+def _describe(line: LineTally, outcome: Analysis) -> dict[str, Any]:
     verdict = judge(line)
     accepted = line.accepted
     return {

@@ -26,7 +26,7 @@ class Trust(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Verdict:
+class LineVerdict:
     trust: Trust
     headline: str
     explanation: str
@@ -39,26 +39,28 @@ def clock_text(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
 
 
-def judge(line: LineTally) -> Verdict:
+def judge(line: LineTally) -> LineVerdict:
     """A line that raised "Flushing needed" is never called trustworthy, whatever a test once showed."""
     verdict = _judge_tests(line)
     if line.flushing_needed_s is None:
         return verdict
     if verdict.trust is Trust.TRUSTWORTHY:
-        verdict = Verdict(
+        verdict = LineVerdict(
             Trust.INCONCLUSIVE, "In doubt: sound when tested, but not throughout", verdict.explanation
         )
     alarm = f'"Flushing needed" was raised, last at {clock_text(line.flushing_needed_s)}.'
     return replace(verdict, explanation=f"{verdict.explanation} {alarm}")
 
 
-def _judge_tests(line: LineTally) -> Verdict:
+def _judge_tests(line: LineTally) -> LineVerdict:
     """The worst that any flush test showed. A test speaks only for the line as it then was."""
     if not line.shown.count:
-        return Verdict(Trust.UNREADABLE, "No usable pressure", "No valid heartbeat was found on this line.")
+        return LineVerdict(
+            Trust.UNREADABLE, "No usable pressure", "No valid heartbeat was found on this line."
+        )
     tests = [test for test in line.tests if test.finding is not Finding.NOT_A_TEST]
     if not tests:
-        return Verdict(
+        return LineVerdict(
             Trust.UNTESTED,
             "Unknown: this recording holds no flush test",
             "Without a fast flush, nothing shows whether the line exaggerated or "
@@ -67,23 +69,23 @@ def _judge_tests(line: LineTally) -> Verdict:
     counts = Counter(map(_trust_in, tests))
     worst = next((trust for trust in Trust if counts[trust] and trust is not Trust.INCONCLUSIVE), None)
     if worst is None:
-        return Verdict(
+        return LineVerdict(
             Trust.INCONCLUSIVE,
             "Unknown: no flush test was conclusive",
             f"The last of {len(tests)}, at {clock_text(tests[-1].time_s)}: {tests[-1].reason}. "
             "Nothing was corrected for the line.",
         )
-    telling = [test for test in tests if _trust_in(test) is worst]
-    error = _largest(test.systolic_error for test in telling if test.accepted)
+    decisive = [test for test in tests if _trust_in(test) is worst]
+    error = _largest(test.systolic_error for test in decisive if test.accepted)
     beats = line.error.average
     if worst is not Trust.UNTRUSTWORTHY and beats and abs(beats.systolic) > abs(error or 0):
         # A test sees a few beats; the error grows if the pulse then sharpens.
         error = beats.systolic
         worst = Trust.DISTORTED if abs(error) > ACCEPTABLE_MMHG else worst
     # A test that did not identify the line may still have estimated its error.
-    error = _largest((error, *(test.systolic_error for test in telling)))
-    explanation = f"{_evidence(telling, len(tests))} {_coverage(line)}"
-    return Verdict(worst, _headline(worst, error, line), explanation, error)
+    error = _largest((error, *(test.systolic_error for test in decisive)))
+    explanation = f"{_evidence(decisive, len(tests))} {_coverage(line)}"
+    return LineVerdict(worst, _headline(worst, error, line), explanation, error)
 
 
 def _largest(errors: Iterable[float | None]) -> float | None:
@@ -111,15 +113,15 @@ def _headline(trust: Trust, error: float | None, line: LineTally) -> str:
     return f"Not trustworthy: {reads or 'the line was damped, by an unknown number of mmHg'}"
 
 
-def _evidence(telling: list[FlushTest], tests: int) -> str:
-    test = max(telling, key=lambda each: abs(each.systolic_error or 0))
+def _evidence(decisive: list[FlushTest], tests: int) -> str:
+    test = max(decisive, key=lambda each: abs(each.systolic_error or 0))
     found = test.reason
     if test.accepted and (line := test.parameters):
         found = f"natural frequency {describe(line)}"
     at = clock_text(test.time_s)
     if tests == 1:
         return f"This rests on one flush test, at {at}: {found}."
-    return f"This rests on {len(telling)} of {tests} flush tests; the worst was at {at}: {found}."
+    return f"This rests on {len(decisive)} of {tests} flush tests; the worst was at {at}: {found}."
 
 
 def _coverage(line: LineTally) -> str:

@@ -4,7 +4,7 @@ from datetime import tzinfo
 
 from monitord.core.events.actions import CalibrationChange, PatientChange, StaffAction
 from monitord.core.events.alarms import ALARM_RULES, AlarmChange
-from monitord.core.events.flushes import CorrectionChange, FlushTest, TestDecision, ValvePulse
+from monitord.core.events.flushes import CorrectionChange, FlushTest, TestDecision, ValveOpening
 from monitord.core.terms import LineParameters, Patient
 from monitord.storage.notes import Configuration, Loss, Retirement
 from monitord.storage.queries import AuditRow
@@ -28,7 +28,7 @@ def summary(row: AuditRow, zone: tzinfo) -> str:
         case TestDecision():
             outcome = f"the valve stays shut: {event.refusal}" if event.refusal else "the valve may open"
             return f"test wanted ({event.trigger}); {outcome}"
-        case ValvePulse():
+        case ValveOpening():
             return f"valve ordered open for {event.duration_s:g} s, {event.volume_ml:.2f} ml"
         case AlarmChange():
             return _alarm_words(event)

@@ -27,7 +27,7 @@ def test_the_daemon_tests_the_line_corrects_it_and_survives_an_unplugging(tmp_pa
         assert float(found[1]) == pytest.approx(11, rel=0.05)
         assert float(found[2]) == pytest.approx(0.2, abs=0.04)
         assert rig.opened_s[0] - started_s < 30
-        assert set(rig.boards.pulses) == {(1, 0, 0.3)}
+        assert set(rig.boards.openings) == {(1, 0, 0.3)}
 
         rig.sender.unplug()
         daemon.wait_for_log("start: No signal")

@@ -36,8 +36,8 @@ def test_requests_match_the_specification():
 
 def test_the_long_capture_decodes_to_its_known_values(recordings):
     messages = read_capture(recordings / "ge-s5" / "db00.raw")
-    assert Counter(map(type, messages)) == {dri.Numerics: 1760, dri.Waves: 1760, dri.Damaged: 1}
-    pleth = np.concatenate([waves.by_type[PLETH].counts for waves in of_type(messages, dri.Waves)])
+    assert Counter(map(type, messages)) == {dri.Numerics: 1760, dri.DriWaves: 1760, dri.Damaged: 1}
+    pleth = np.concatenate([waves.by_type[PLETH].counts for waves in of_type(messages, dri.DriWaves)])
     assert (len(pleth), list(pleth[:4]), pleth.sum()) == (175_999, [21, 24, 27, 28], -128_622)
     pressures = of_type(messages, dri.Numerics)[0].pressures
     assert [each.label for each in pressures] == [1, 2, 16, 3, 13, 14]
@@ -47,7 +47,7 @@ def test_the_long_capture_decodes_to_its_known_values(recordings):
 def test_the_short_capture_has_one_gap_flag(recordings):
     messages = read_capture(recordings / "ge-s5" / "db02.raw")
     assert len(messages) - len(of_type(messages, dri.Damaged)) == 213
-    pleth = [waves.by_type[PLETH] for waves in of_type(messages, dri.Waves)]
+    pleth = [waves.by_type[PLETH] for waves in of_type(messages, dri.DriWaves)]
     assert sum(len(wave.counts) for wave in pleth) == 10_600
     assert [at for at, wave in enumerate(pleth) if wave.after_gap] == [0]
 
@@ -68,7 +68,7 @@ def test_special_values_are_missing_and_stuffed_bytes_are_restored():
 
 def test_a_wave_cannot_run_into_the_next():
     record = bytearray(dri_waves({4: [1] * 10, 5: [2] * 10})[1:-2])
-    assert isinstance(dri.decode(bytes(record)), dri.Waves)
+    assert isinstance(dri.decode(bytes(record)), dri.DriWaves)
     record[40] = 11
     assert dri.decode(bytes(record)) == dri.Damaged()
 
@@ -84,7 +84,7 @@ def test_a_frame_with_one_byte_changed_lost_or_added_is_never_misread():
     for _ in range(3000):
         frame, at = bytearray(dri_waves({4: counts})), noise.randrange(1, 240)
         frame[at : at + noise.randrange(2)] = noise.randbytes(noise.randrange(2))
-        for waves in of_type(dri.FrameReader().feed(bytes(frame)), dri.Waves):
+        for waves in of_type(dri.FrameReader().feed(bytes(frame)), dri.DriWaves):
             assert list(waves.by_type[4].counts) == counts
 
 
@@ -97,4 +97,4 @@ def test_any_record_with_a_right_checksum_is_decoded_or_called_damaged():
             record[noise.randrange(48)] = noise.randrange(256)
         (message,) = dri.FrameReader().feed(dri.frame(bytes(record)))
         kinds.add(type(message))
-    assert kinds == {dri.Waves, dri.Numerics, dri.Damaged, dri.Other}
+    assert kinds == {dri.DriWaves, dri.Numerics, dri.Damaged, dri.Other}

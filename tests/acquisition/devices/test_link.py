@@ -4,7 +4,7 @@ import threading
 import anyio
 import pytest
 
-from monitord.acquisition.devices.link import Link, Wire
+from monitord.acquisition.devices.link import DeviceLink, Wire
 
 
 @pytest.mark.anyio
@@ -14,7 +14,7 @@ async def test_a_connection_that_hangs_leaves_no_thread_that_would_hold_up_the_e
     with socket.create_server(("127.0.0.1", 0), backlog=0) as full, socket.socket() as first:
         first.connect(full.getsockname())
         async with anyio.create_task_group() as tasks:
-            tasks.start_soon(Link.open, f"tcp://127.0.0.1:{full.getsockname()[1]}", Wire(9600))
+            tasks.start_soon(DeviceLink.open, f"tcp://127.0.0.1:{full.getsockname()[1]}", Wire(9600))
             await anyio.wait_all_tasks_blocked()
             started = set(threading.enumerate()) - before
             tasks.cancel_scope.cancel()

@@ -6,7 +6,7 @@ import anyio
 import numpy as np
 import pytest
 
-from monitord.acquisition.devices.link import Link
+from monitord.acquisition.devices.link import DeviceLink
 from monitord.acquisition.devices.pacing import ROUND_S, Pace
 from tests.support.virtual_loop import VirtualHost
 
@@ -91,7 +91,7 @@ def test_a_link_gathers_once_a_round_and_loses_no_byte():
             await anyio.sleep(0.003)
 
     async def gather():
-        link = Link("pair", ours)
+        link = DeviceLink("pair", ours)
         while sum(map(len, gathered)) < len(sent):
             gathered.append(await link.gather())
 

@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 
 from monitord.acquisition.devices import modbus_frames
 from monitord.acquisition.devices.catalogue import make_devices
-from monitord.acquisition.devices.interfaces import PulseNotSent
+from monitord.acquisition.devices.interfaces import OpeningNotSent
 from monitord.core.errors import DeviceError
 from tests.support.acquiring import bed_table, ward_settings
 from tests.support.emulators import RelayBoards
 
 pytestmark = pytest.mark.anyio
 
-PULSE = bytes.fromhex("01 05 02 00 00 03 8C 73")
+TIMED_ON = bytes.fromhex("01 05 02 00 00 03 8C 73")
 OFF = bytes.fromhex("01 05 00 00 00 00 CD CA")
 READ = bytes.fromhex("01 01 00 00 00 08 3D CC")
 
@@ -33,8 +33,8 @@ def valve_on(boards):
 
 
 def test_frames_match_the_makers():
-    assert modbus_frames.pulse(1, 0, 0.3).frame == PULSE
-    assert modbus_frames.pulse(1, 0, 0.7).frame == bytes.fromhex("01 05 02 00 00 07 8D B0")
+    assert modbus_frames.timed_on(1, 0, 0.3).frame == TIMED_ON
+    assert modbus_frames.timed_on(1, 0, 0.7).frame == bytes.fromhex("01 05 02 00 00 07 8D B0")
     assert (modbus_frames.off(1, 0).frame, modbus_frames.read_states(1, 0).frame) == (OFF, READ)
     assert modbus_frames.read_modes(1, 0).frame == bytes.fromhex("01 03 10 00 00 08 40 CC")
 
@@ -42,18 +42,18 @@ def test_frames_match_the_makers():
 @given(st.integers(-1, 600), st.floats() | st.floats(0, 3))
 def test_the_encoder_never_asks_for_more_than_a_second(relay, duration_s):
     try:
-        frame = modbus_frames.pulse(1, relay, duration_s).frame
-    except PulseNotSent:
+        frame = modbus_frames.timed_on(1, relay, duration_s).frame
+    except OpeningNotSent:
         assert not 0 <= relay < 32 or math.isnan(duration_s) or duration_s < 0.1
     else:
         assert frame[:5] == bytes([1, 5, 2, relay, 0])
         assert 1 <= frame[5] <= 10
 
 
-def test_only_a_sound_echo_confirms_a_pulse():
-    request = modbus_frames.pulse(1, 0, 0.3)
-    assert request.answer_in(b"\0\x01\x05" + OFF + PULSE) == b""
-    assert [request.answer_in(heard) for heard in (PULSE[:7], PULSE[:7] + b"\0", OFF)] == [None] * 3
+def test_only_a_sound_echo_confirms_an_opening():
+    request = modbus_frames.timed_on(1, 0, 0.3)
+    assert request.answer_in(b"\0\x01\x05" + OFF + TIMED_ON) == b""
+    assert [request.answer_in(heard) for heard in (TIMED_ON[:7], TIMED_ON[:7] + b"\0", OFF)] == [None] * 3
     with pytest.raises(modbus_frames.Refused, match="code 3"):
         request.answer_in(bytes.fromhex("01 85 03 02 91"))
 
@@ -66,24 +66,24 @@ async def test_a_board_need_only_echo_writes(pty, functions, others):
         async with valve_on(boards) as valve:
             await valve.check()
             await valve.check()
-            await valve.pulse(0.3, 0)
-    assert boards.pulses == [(1, 0, 0.3)]
-    assert {frame for frame in boards.frames if frame[1] == 5} == {OFF, PULSE}
+            await valve.open(0.3, 0)
+    assert boards.openings == [(1, 0, 0.3)]
+    assert {frame for frame in boards.frames if frame[1] == 5} == {OFF, TIMED_ON}
     assert boards.frames[0] == boards.frames[-1] == OFF
 
 
-async def test_a_pulse_whose_echo_is_lost_is_never_resent(pty):
+async def test_an_opening_whose_echo_is_lost_is_never_resent(pty):
     with RelayBoards(pty) as boards:
         async with valve_on(boards) as valve:
             await valve.check()
-            boards.lose_pulse_echo = True
+            boards.lose_opening_echo = True
             with pytest.raises(DeviceError, match="does not answer; relay 0 of unit 1 reads off"):
-                await valve.pulse(0.3, 0)
-            after = boards.frames[boards.frames.index(PULSE) + 1 :]
+                await valve.open(0.3, 0)
+            after = boards.frames[boards.frames.index(TIMED_ON) + 1 :]
             assert list(dict.fromkeys(after)) == [OFF, READ]
-            with pytest.raises(PulseNotSent):
-                await valve.pulse(0.3, 0)
-    assert len(boards.pulses) == 1
+            with pytest.raises(OpeningNotSent):
+                await valve.open(0.3, 0)
+    assert len(boards.openings) == 1
 
 
 async def test_a_relay_found_on_is_switched_off_and_reported(pty):
@@ -96,37 +96,37 @@ async def test_a_relay_found_on_is_switched_off_and_reported(pty):
             assert not boards.is_on(1, 0)
 
 
-async def test_a_relay_that_follows_an_input_is_never_pulsed(pty):
+async def test_a_relay_that_follows_an_input_is_never_switched_on(pty):
     with RelayBoards(pty) as boards:
         boards.modes[0] = 1
         async with valve_on(boards) as valve:
             with pytest.raises(DeviceError, match="control mode"):
                 await valve.check()
-            with pytest.raises(PulseNotSent):
-                await valve.pulse(0.3, 0)
-    assert not boards.pulses
+            with pytest.raises(OpeningNotSent):
+                await valve.open(0.3, 0)
+    assert not boards.openings
 
 
-async def test_a_pulse_for_an_unplugged_board_is_not_given_when_it_returns(pty):
+async def test_an_opening_for_an_unplugged_board_is_not_given_when_it_returns(pty):
     with RelayBoards(pty) as boards:
         async with valve_on(boards) as valve:
             await valve.check()
             boards.unplug()
             with pytest.raises(DeviceError, match="could not be reached"):
-                await valve.pulse(0.3, 0)
+                await valve.open(0.3, 0)
             with pytest.raises(DeviceError, match="No such file"):
                 await valve.check()
             boards.plug_in()
             await valve.check()
-    assert not boards.pulses
+    assert not boards.openings
 
 
 async def test_beds_share_a_port_and_a_dead_board_spoils_only_its_own(pty):
-    async def pulse(valve):
+    async def open_once(valve):
         while True:
             try:
-                return await valve.pulse(0.2, 0)
-            except PulseNotSent:
+                return await valve.open(0.2, 0)
+            except OpeningNotSent:
                 continue
 
     async def check_dead(valve):
@@ -140,7 +140,7 @@ async def test_beds_share_a_port_and_a_dead_board_spoils_only_its_own(pty):
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(check_dead, dead)
             for valve in sound:
-                tasks.start_soon(pulse, valve)
+                tasks.start_soon(open_once, valve)
         for valve in (*sound, dead):
             await valve.aclose()
-    assert sorted(boards.pulses) == [(1, 0, 0.2), (1, 12, 0.2), (2, 0, 0.2)]
+    assert sorted(boards.openings) == [(1, 0, 0.2), (1, 12, 0.2), (2, 0, 0.2)]

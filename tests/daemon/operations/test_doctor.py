@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sqlalchemy import text
 
-from monitord.acquisition.devices.link import Link
+from monitord.acquisition.devices.link import DeviceLink
 from monitord.cli.main import main
 from monitord.config.beds import LineSettings
 from monitord.control.wire import SOCKET_NAME
@@ -118,13 +118,13 @@ def test_each_fault_is_named_with_its_remedy(tmp_path, capsys):
 
 @pytest.fixture
 def opened_ports(monkeypatch):
-    opened, usual = [], Link.open
+    opened, usual = [], DeviceLink.open
 
     async def noting(port, wire):
         opened.append(port)
         return await usual(port, wire)
 
-    monkeypatch.setattr(Link, "open", noting)
+    monkeypatch.setattr(DeviceLink, "open", noting)
     return opened
 
 

@@ -2,7 +2,7 @@ import pytest
 
 from monitord.config import simulation as sim
 from monitord.core.events.alarms import AlarmKind
-from monitord.core.events.flushes import CorrectionChange, ValvePulse
+from monitord.core.events.flushes import CorrectionChange, ValveOpening
 from monitord.simulation.bed import SimulatedBed
 from monitord.simulation.vessel import Recorded
 from tests.benchmarks.drift import Watch
@@ -27,7 +27,7 @@ def test_a_bubble_or_clot_is_reported_once_within_60_s(change, heart_rate):
 
 
 def test_a_clot_that_grows_for_a_quarter_of_an_hour_is_not_taken_for_the_new_normal():
-    growing = sim.Response(at_s=40, over_s=900, natural_frequency_hz=10, damping=0.5)
+    growing = sim.LineResponse(at_s=40, over_s=900, natural_frequency_hz=10, damping=0.5)
     assert triggers_s(growing, seconds=940)
 
 
@@ -79,7 +79,7 @@ def test_a_nearly_blocked_line_raises_flushing_needed_and_is_not_flushed():
     (raised_s,) = loop.alarm_times_s(AlarmKind.FLUSHING_NEEDED)
     assert 60 < raised_s < 100
     assert "blocked" in loop.standing()[AlarmKind.FLUSHING_NEEDED].detail
-    assert [pulse for pulse in loop.of(ValvePulse) if pulse.time_s > 60] == []
+    assert [pulse for pulse in loop.of(ValveOpening) if pulse.time_s > 60] == []
 
 
 def test_a_real_pulse_drifts_only_when_its_line_changes(recordings):

@@ -90,7 +90,7 @@ def test_a_diastole_that_is_no_exponential_stays_blank(shape):
 
 def test_the_three_searches():
     age_s = np.arange(100) / 100
-    cycle = intervals.Cycle(
+    cycle = intervals.SmoothedCycle(
         np.interp(age_s, [0, 0.1, 0.35, 0.4, 1], [70, 120, 90, 95, 70]).tolist(), 0.01, 0.5
     )
     assert intervals.first_derivative(cycle) == intervals.combined(cycle) == range(46, 98)

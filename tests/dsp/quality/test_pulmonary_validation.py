@@ -8,7 +8,7 @@ from monitord.config.simulation import Clot, Fibrillation, Flush, Pressure, Wedg
 from monitord.core.events.alarms import AlarmChange, AlarmKind
 from monitord.core.events.vitals import Beat, BeatFault, Pressures
 from monitord.dsp.respiration.features import Swing, corrected_features, outline
-from monitord.engine.trend.epochs import TrendKeeper
+from monitord.engine.trend.epochs import TrendBuilder
 from tests.support.ventilated import (
     RATE_HZ,
     analyse,
@@ -98,7 +98,7 @@ def test_a_flat_wedge_is_invalid_and_alarms():
     ("level", "reason"), [(9, "wedged_or_no_pulse"), (0, "too_few_beats"), (80, "too_few_beats")]
 )
 def test_a_flat_epoch_is_explained_by_its_level(level, reason):
-    keeper = TrendKeeper(LineSettings(name="P", kind="pulmonary"), RATE_HZ, None)
+    keeper = TrendBuilder(LineSettings(name="P", kind="pulmonary"), RATE_HZ, None)
     for number in range(12):
         keeper.add(*triangle(0.8 * number, Pressures(30, 10, 20)))
     assert keeper.close_epoch(5).valid
@@ -123,7 +123,7 @@ def test_a_ventricular_trace_is_flagged_and_alarms(from_s):
 
 @pytest.mark.parametrize("kind", ["arterial", "pulmonary"])
 def test_an_epoch_needs_two_valid_beats_and_is_line_corrected_wholly_or_not_at_all(kind):
-    keeper = TrendKeeper(LineSettings(name="P", kind=kind), RATE_HZ, None)
+    keeper = TrendBuilder(LineSettings(name="P", kind=kind), RATE_HZ, None)
     measured, corrected = Pressures(32, 10, 20), Pressures(30, 11, 20)
     keeper.add(*triangle(4, measured))
     assert keeper.close_epoch(0).reason == "too_few_beats"
@@ -134,7 +134,7 @@ def test_an_epoch_needs_two_valid_beats_and_is_line_corrected_wholly_or_not_at_a
 
 
 def test_the_epoch_in_which_a_correction_begins_shows_exactly_what_was_measured():
-    keeper = TrendKeeper(LineSettings(name="P"), RATE_HZ, None)
+    keeper = TrendBuilder(LineSettings(name="P"), RATE_HZ, None)
     measured = Pressures(131.3, 70.1, 93.7)
     keeper.add(*triangle(0, measured))
     keeper.add(*triangle(0.8, Pressures(125.9, 71.7, 93.6), measured))

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from monitord.config.beds import LineSettings
-from monitord.config.simulation import Ectopy, Fibrillation, Gap
-from monitord.config.simulation import Ventilation as NewRate
+from monitord.config.simulation import Ectopy, Fibrillation, Gap, VentilatorRate
 from monitord.core.events.vitals import Ventilation
 from monitord.dsp.respiration.rate import find_breathing
 from monitord.engine.bed import BedEngine
@@ -55,13 +54,13 @@ def test_a_true_step_shows_at_once_and_keeps_the_lock(at_s, mmhg):
 
 @pytest.mark.parametrize(("old", "new"), [(12, 15), (10, 20), (20, 10), (12, 13), (14, 5), (0, 12)])
 def test_a_new_rate_is_locked_within_45_s(old, new):
-    script = [NewRate(at_s=60, ventilator_rate=new)]
+    script = [VentilatorRate(at_s=60, ventilator_rate=new)]
     result = analyse(simulate(125, ventilator_rate=old, script=script).measured[:, 0])
     assert [trend.ventilator_rate for trend in result.epochs_in(100)] == pytest.approx([new] * 5, abs=0.3)
 
 
 def test_correction_ends_when_the_ventilator_stops():
-    result = analyse(simulate(100, script=[NewRate(at_s=60, ventilator_rate=0)]).measured[:, 0])
+    result = analyse(simulate(100, script=[VentilatorRate(at_s=60, ventilator_rate=0)]).measured[:, 0])
     assert all(beat.shown == beat.measured for beat in result.beats_in(72))
     assert {trend.ventilation for trend in result.epochs_in(75)} == {Ventilation.NOT_STEADY}
 

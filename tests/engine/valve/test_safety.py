@@ -26,7 +26,7 @@ from monitord.core.commands import Acknowledge, AssignPatient, RequestTest, SetA
 from monitord.core.errors import Refusal
 from monitord.core.events.actions import PatientChange, StaffAction
 from monitord.core.events.alarms import AlarmChange, AlarmKind, AlarmState, Priority
-from monitord.core.events.flushes import Finding, FlushTest, ValvePulse
+from monitord.core.events.flushes import Finding, FlushTest, ValveOpening
 from monitord.core.terms import AgeGroup, Patient
 from tests.support.bedside import ADULT, Loop
 
@@ -43,7 +43,7 @@ class Bedside(RuleBasedStateMachine):
         super().__init__()
         self.finding = Finding.UNCLEAR
         self.origin_s = 0.0
-        self.pulses = []
+        self.openings = []
         self.patient = None
         self.armed = True
         self.held = False
@@ -118,7 +118,7 @@ class Bedside(RuleBasedStateMachine):
         self.start(self.loop.engine.memory().aged(elapsed_s))
 
     @invariant()
-    def every_pulse_was_allowed(self):
+    def every_opening_was_allowed(self):
         for event in self.loop.events[self.seen :]:
             match event:
                 case PatientChange():
@@ -129,23 +129,23 @@ class Bedside(RuleBasedStateMachine):
                     self.alarms[alarm.kind] = alarm
                     if alarm.kind in VALVE_FAULTS and event.phase == "start":
                         self.armed, self.held = False, True
-                case ValvePulse():
+                case ValveOpening():
                     self.check(event)
         self.seen = len(self.loop.events)
 
-    def check(self, pulse):
-        now_s = self.origin_s + pulse.time_s
+    def check(self, opening):
+        now_s = self.origin_s + opening.time_s
         assert self.armed
         assert self.patient.age_group is AgeGroup.ADULT
-        assert pulse.duration_s <= 1
+        assert opening.duration_s <= 1
         standing = [alarm for alarm in self.alarms.values() if alarm.state is not AlarmState.CLEAR]
         assert not [alarm for alarm in standing if alarm.kind in LOW or alarm.priority is Priority.HIGH]
         # The pressure takes a moment to show that a stopcock has turned, or that a beat is missing.
-        assert not [each for each in self.handling if each.at_s + 2 < pulse.time_s < each.end_s]
-        assert all(now_s - time_s >= SPACING_S for time_s, _ in self.pulses)
-        self.pulses.append((now_s, pulse.volume_ml))
-        assert sum(ml for time_s, ml in self.pulses if now_s - time_s < 3600) <= HOURLY_ML
-        assert sum(ml for time_s, ml in self.pulses if now_s - time_s < 86400) <= DAILY_ML
+        assert not [each for each in self.handling if each.at_s + 2 < opening.time_s < each.end_s]
+        assert all(now_s - time_s >= SPACING_S for time_s, _ in self.openings)
+        self.openings.append((now_s, opening.volume_ml))
+        assert sum(ml for time_s, ml in self.openings if now_s - time_s < 3600) <= HOURLY_ML
+        assert sum(ml for time_s, ml in self.openings if now_s - time_s < 86400) <= DAILY_ML
 
 
 TestBedside = Bedside.TestCase

@@ -6,7 +6,7 @@ from monitord.config.simulation import Clear, Clot, EmptyBag, Flush, Gap, Pressu
 from monitord.core.commands import Acknowledge, AssignPatient, RequestTest, SetArmed
 from monitord.core.errors import Refusal
 from monitord.core.events.alarms import AlarmKind, AlarmState, Priority
-from monitord.core.events.flushes import Adequacy, Finding, FlushTest, TestDecision, Trigger, ValvePulse
+from monitord.core.events.flushes import Adequacy, Finding, FlushTest, TestDecision, Trigger, ValveOpening
 from monitord.core.terms import AgeGroup, LineParameters, Patient
 from monitord.dsp.flush_test.examination import examine
 from tests.support.bedside import WITH_VALVE, Loop
@@ -31,7 +31,7 @@ def armed(flush=None, examiner=None, **options):
 
 
 def pulses_s(loop):
-    return [pulse.time_s for pulse in loop.of(ValvePulse)]
+    return [pulse.time_s for pulse in loop.of(ValveOpening)]
 
 
 @pytest.mark.parametrize("heart_rate", [45, 140])

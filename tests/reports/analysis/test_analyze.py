@@ -12,7 +12,7 @@ import pytest
 from monitord.cli.main import main
 from monitord.dsp.flush_test.estimators import METHODS
 from monitord.reports.analysis.progress import progress_lines
-from monitord.reports.analysis.request import Request
+from monitord.reports.analysis.request import AnalysisRequest
 from monitord.reports.analysis.run import analyze
 from tests.support.waves import pulse, read_all, write_csv
 
@@ -151,7 +151,7 @@ def test_a_channels_name_stays_text_in_a_spreadsheet(tmp_path):
 def test_progress_rises_to_the_end(tmp_path):
     shares = []
     path = write_csv(tmp_path / "in.csv", 100, ART=pulse(150, 100))
-    analyze(path, tmp_path, Request(report=False), shares.append)
+    analyze(path, tmp_path, AnalysisRequest(report=False), shares.append)
     assert shares == pytest.approx([0.4, 0.8, 1], abs=0.1)
 
 

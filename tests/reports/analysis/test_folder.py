@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from monitord.reports.analysis.folder import find_jobs, run_jobs
-from monitord.reports.analysis.request import Request
+from monitord.reports.analysis.request import AnalysisRequest
 from monitord.reports.analysis.run import analyze
 from monitord.reports.analysis.workers import run_in_workers
 from tests.support.waves import pulse, write_csv
@@ -30,7 +30,7 @@ def test_a_recording_whose_worker_is_killed_is_named_and_leaves_nothing(tmp_path
     (out / "a" / ".unfinished-1").mkdir(parents=True)
     first, second = find_jobs(tmp_path, out)
     jobs = [replace(first, recording=Lethal(first.recording)), second]
-    sound, killed = run_jobs(jobs, out, Request(report=False), 1)
+    sound, killed = run_jobs(jobs, out, AnalysisRequest(report=False), 1)
     assert sound.summary["recording"] == "b.csv"
     assert killed.error.startswith(f"{tmp_path / 'a.csv'}: its process died")
     assert list(out.iterdir()) == [out / "b"]
@@ -39,5 +39,5 @@ def test_a_recording_whose_worker_is_killed_is_named_and_leaves_nothing(tmp_path
 def test_earlier_results_are_passed_over_but_not_the_recordings_beside_them(tmp_path):
     (tmp_path / "bed").mkdir()
     path = write_csv(tmp_path / "bed" / "day.csv", 125, ART=pulse(10, 125))
-    analyze(path, path.parent, Request(report=False, waveform_formats=("csv", "wfdb")))
+    analyze(path, path.parent, AnalysisRequest(report=False, waveform_formats=("csv", "wfdb")))
     assert [job.recording for job in find_jobs(tmp_path, tmp_path / "out")] == [path]

@@ -6,7 +6,7 @@ import pytest
 
 from monitord.cli.main import main
 from monitord.config.beds import LineSettings
-from monitord.config.simulation import Ventilation
+from monitord.config.simulation import VentilatorRate
 from monitord.core.events.flushes import Adequacy, Finding, FlushCapture, FlushTest
 from monitord.core.terms import LineKind, LineParameters
 from monitord.reports.analysis.tally import DRAWN_AT_EACH_END, LineTally
@@ -110,7 +110,7 @@ def test_a_recording_too_short_for_a_beat_still_gets_a_page(tmp_path):
     ("ventilator", "rates"),
     [
         ({"ventilator_rate": 14}, [14]),
-        ({"ventilator_rate": 12, "script": [Ventilation(at_s=50, ventilator_rate=20)]}, [12, 20]),
+        ({"ventilator_rate": 12, "script": [VentilatorRate(at_s=50, ventilator_rate=20)]}, [12, 20]),
         ({"ventilator_rate": 0}, []),
     ],
     ids=["steady", "changed", "none"],
