@@ -4,58 +4,15 @@ import re
 from datetime import UTC, tzinfo
 from difflib import get_close_matches
 from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
-from types import MappingProxyType
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from monitord.config.base import Port, Section, SettingsPath, require_unique
+from monitord.core.default_codes import DEFAULT_CODES, STANDARD_CODES
 
 Charset = Literal["utf-8", "iso-8859-1", "ascii"]
-
-DEFAULT_CODES = MappingProxyType(
-    {
-        "arterial_measured_systolic": 196353,
-        "arterial_measured_diastolic": 196354,
-        "arterial_measured_mean": 196355,
-        "arterial_corrected_systolic": 196357,
-        "arterial_corrected_diastolic": 196358,
-        "arterial_corrected_mean": 196359,
-        "pulmonary_measured_systolic": 196361,
-        "pulmonary_measured_diastolic": 196362,
-        "pulmonary_measured_mean": 196363,
-        "pulmonary_corrected_systolic": 196365,
-        "pulmonary_corrected_diastolic": 196366,
-        "pulmonary_corrected_mean": 196367,
-        "end_expiratory_systolic": 196369,
-        "end_expiratory_diastolic": 196370,
-        "end_expiratory_mean": 196371,
-        "natural_frequency": 196384,
-        "damping": 196385,
-        "end_pressure": 196400,
-        "decay_time": 196401,
-        "ppv": 196402,
-        "technical_alarm": 262142,
-        "flushing_needed": 261632,
-        "test_due": 261634,
-        "no_pulse": 261636,
-        "valve_stuck_open": 261638,
-        "valve_no_pressure": 261640,
-        "valve_unreachable": 261642,
-        "budget_spent": 261644,
-        "patient_conflict": 261646,
-        "bed_fault": 261648,
-        "overload": 261650,
-        "database_down": 261652,
-        "bed_taken": 261654,
-        "disconnection": 196630,
-        "no_signal": 196944,
-        "no_valid_beats": 197040,
-    }
-)
-"""The codes that a site may replace: quantities without a standard code, then technical alarms."""
-_STANDARD_CODES = frozenset(map(str, (149522, *range(150032, 150040), *range(150044, 150048), 151586)))
 
 
 def _one_line(text: str) -> str:
@@ -157,7 +114,7 @@ class Hl7Settings(Section):
             raise ValueError(f"unknown key {name!r}; did you mean {nearest!r}?")
         numbers = [str(code).partition("^")[0] for code in {**DEFAULT_CODES, **codes}.values()]
         require_unique("the code", numbers)
-        if taken := _STANDARD_CODES.intersection(numbers):
+        if taken := set(map(str, STANDARD_CODES)).intersection(numbers):
             raise ValueError(f"the code {min(taken)} is sent as a standard measurement, and cannot be reused")
         return codes
 

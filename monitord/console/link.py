@@ -8,23 +8,20 @@ import anyio
 
 from monitord.control.connection import Connection, Reply
 from monitord.control.requests import Request, Status
-from monitord.control.views import BedView, WardView
+from monitord.control.views import BedView, LineView, WardView
 from monitord.core.errors import InputError, Refusal
 from monitord.core.plain_text import terminal_text
+from monitord.core.values import LIVE_VALUES
 
 POLL_S = 0.3
 PATIENCE_S = 2.0
 """With `POLL_S`, under the 3 s within which a silent daemon's numbers must go."""
 _SLOW_ANSWER_S = 15.0
 _UNKNOWN: Mapping[str, object] = {
-    **dict.fromkeys(
-        ("shown", "measured", "heart_rate", "end_expiratory", "ventilator_rate", "parameters", "tested_at")
-    ),
+    **{name: field.default for name, field in LineView.model_fields.items() if not field.is_required()},
+    **dict.fromkeys(("parameters", "tested_at", *(value.name for value in LIVE_VALUES))),
     "state": "No connection",
     "signal": "missing",
-    "corrected": False,
-    "doubtful": False,
-    "ventilation": "",
     "limits": {},
 }
 

@@ -19,7 +19,12 @@ class Reading(View):
 
 
 class LineView(View):
-    """A number that is invalid or stale is None."""
+    """A number that is invalid or stale is None. The fields with defaults are those of the last epoch.
+
+    Each of `LIVE_VALUES` is a key too, whether or not it is declared here.
+    """
+
+    model_config = ConfigDict(extra="allow")
 
     name: str
     kind: LineKind

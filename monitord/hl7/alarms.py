@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 
 from monitord.config.beds import BedSettings
-from monitord.config.hl7 import DEFAULT_CODES, Hl7Settings
+from monitord.config.hl7 import Hl7Settings
+from monitord.core.default_codes import ALARM_CODES
 from monitord.core.events import SYSTEM, Record
 from monitord.core.events.alarms import ALARM_RULES, Alarm, AlarmChange, AlarmPhase, AlarmState, Priority
 from monitord.core.events.messages import OutboundMessage, Queue
 from monitord.core.terms import LineKind, Vital
+from monitord.core.values import BEATS_PER_MINUTE, MMHG
 from monitord.hl7 import codes
 from monitord.hl7.codes import Code, CodeBook
 from monitord.hl7.draft import Draft, Profile, format_number
@@ -74,11 +76,11 @@ def _event_and_source(book: CodeBook, change: AlarmChange, kind: LineKind | None
     text = (f"{alarm.text} ({alarm.line})" if alarm.line else alarm.text)[:_LONGEST_TEXT]
     if alarm.kind in _LIMITS and kind:
         vital, event, sign = _LIMITS[alarm.kind]
-        unit = codes.BEATS_PER_MINUTE if vital is Vital.RATE else codes.MMHG
+        unit = codes.unit_code(BEATS_PER_MINUTE if vital is Vital.RATE else MMHG)
         limit = "" if alarm.limit is None else f"{sign}{alarm.limit:g}"
         source = {2: "NM", 6: str(unit), 7: limit, **_value(change)}
         return [(event, {2: "ST", 5: escape(text)}), (book.vital(kind, vital), source)]
-    event = book.named(alarm.kind if alarm.kind in DEFAULT_CODES else "technical_alarm")
+    event = book.named(alarm.kind if alarm.kind in ALARM_CODES else "technical_alarm")
     return [
         (codes.ALARM, {2: "CWE", 5: str(event._replace(display=text))}),
         (codes.ALERT_SOURCE, {2: "CWE", 5: str(book.wave(kind) if kind else codes.MONITOR)}),

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
-from monitord.config.hl7 import DEFAULT_CODES, Hl7Settings
+from monitord.config.hl7 import Hl7Settings
+from monitord.core.default_codes import DEFAULT_CODES, WAVE_CODES
 from monitord.core.terms import LineKind, Vital
+from monitord.core.values import PULSE_RATE, Private, Standard, Unit
 from monitord.hl7.text import components
 
 _LOCAL_SYSTEM = "99MONITORD"
@@ -31,19 +33,15 @@ def _mdc(number: int, name: str) -> Code:
     return Code(str(number), f"MDC_{name}")
 
 
+def unit_code(unit: Unit) -> Code:
+    return _mdc(unit.code, unit.term)
+
+
 MONITOR = _mdc(69965, "DEV_MON_PHYSIO_MULTI_PARAM_MDS")
 PRESSURE_METER = _mdc(69854, "DEV_METER_PRESS_BLD_VMD")
 CHANNEL = _mdc(69855, "DEV_METER_PRESS_BLD_CHAN")
 MONITORING = Code("182777000", "monitoring of patient", "SCT")
 CALCULATED = Code("ACALC", "auto-calculation")
-
-MMHG = _mdc(266016, "DIM_MMHG")
-BEATS_PER_MINUTE = _mdc(264864, "DIM_BEAT_PER_MIN")
-BREATHS_PER_MINUTE = _mdc(264928, "DIM_RESP_PER_MIN")
-HERTZ = _mdc(264640, "DIM_HZ")
-SECONDS = _mdc(264320, "DIM_SEC")
-PERCENT = _mdc(262688, "DIM_PERCENT")
-DIMENSIONLESS = _mdc(262656, "DIM_DIMLESS")
 
 ALARM = _mdc(196616, "EVT_ALARM")
 TOO_HIGH = _mdc(196648, "EVT_HI")
@@ -57,11 +55,6 @@ ALARM_FACETS = (
     _mdc(68485, "ATTR_ALERT_TYPE"),
 )
 
-_WAVES = {
-    "abp": (150036, "PRESS_BLD_ART_ABP"),
-    "art": (150032, "PRESS_BLD_ART"),
-    "pulmonary": (150044, "PRESS_BLD_ART_PULM"),
-}
 _FROM_WAVE = {Vital.SYSTOLIC: (1, "SYS"), Vital.DIASTOLIC: (2, "DIA"), Vital.MEAN: (3, "MEAN")}
 _LOINC = {
     (LineKind.ARTERIAL, Vital.SYSTOLIC): ("76215-3", "Invasive systolic BP"),
@@ -92,12 +85,15 @@ class CodeBook:
 
     def vital(self, kind: LineKind, vital: Vital) -> Code:
         if vital is Vital.RATE:
-            return self._with_loinc(_mdc(149522, "BLD_PULS_RATE_INV"), "8867-4", "Heart rate")
+            return self.row(kind, PULSE_RATE)
         (number, name), (step, suffix) = self._wave(kind), _FROM_WAVE[vital]
         return self._with_loinc(_mdc(number + step, f"{name}_{suffix}"), *_LOINC[kind, vital])
 
-    def ventilator_rate(self) -> Code:
-        return self._with_loinc(_mdc(151586, "VENT_RESP_RATE"), "33438-3", "Mechanical breath rate")
+    def row(self, kind: LineKind, obx: Standard | Private) -> Code:
+        if isinstance(obx, Standard):
+            return self._with_loinc(_mdc(obx.code, obx.term), *obx.loinc)
+        key, _ = obx.key_and_code(kind)
+        return self.named(key)
 
     def named(self, name: str) -> Code:
         """One of `DEFAULT_CODES`, unless the site has replaced it."""
@@ -109,7 +105,7 @@ class CodeBook:
         return _mdc(code, _EVENT_NAMES[code]) if code in _EVENT_NAMES else Code(str(code), name)
 
     def _wave(self, kind: LineKind) -> tuple[int, str]:
-        return _WAVES[self._settings.arterial_codes if kind is LineKind.ARTERIAL else "pulmonary"]
+        return WAVE_CODES[self._settings.arterial_codes if kind is LineKind.ARTERIAL else "pulmonary"]
 
     def _with_loinc(self, code: Code, number: str, name: str) -> Code:
         if not self._settings.loinc:

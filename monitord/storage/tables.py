@@ -2,32 +2,10 @@
 
 from sqlalchemy import BigInteger, Boolean, Column, Double, Index, Integer, LargeBinary, MetaData, Table, Text
 
+from monitord.core.values import VALUE_NAMES
 from monitord.storage.columns import AnyText, RowId, UtcTime
 
 metadata = MetaData()
-
-TREND_NUMBERS = (
-    "systolic",
-    "diastolic",
-    "mean",
-    "raw_systolic",
-    "raw_diastolic",
-    "raw_mean",
-    "heart_rate",
-    "natural_frequency_hz",
-    "damping",
-    "frequency_sd_hz",
-    "damping_sd",
-    "end_expiratory_systolic",
-    "end_expiratory_diastolic",
-    "end_expiratory_mean",
-    "ventilator_rate",
-    "end_pressure",
-    "end_pressure_sd",
-    "decay_time_s",
-    "decay_time_sd_s",
-    "ppv",
-)
 
 runs = Table(
     "runs",
@@ -63,7 +41,7 @@ trends = Table(
     Column("corrected", Boolean, nullable=False),
     Column("reason", AnyText, nullable=False),
     Column("ventilation", AnyText, nullable=False),
-    *(Column(name, Double) for name in TREND_NUMBERS),
+    *(Column(name, Double) for name in VALUE_NAMES),
     Column("extra", Text),
     Index("trends_by_bed", "bed", "at"),
     Index("trends_by_patient", "patient", "at"),

@@ -1,4 +1,4 @@
-"""The stored form of a trend: a column for each number, and JSON in `extra` for a field without one."""
+"""The stored form of a trend: a column for each of `VALUES`, and JSON in `extra` for a field without one."""
 
 import json
 import math
@@ -7,29 +7,16 @@ from dataclasses import fields
 from typing import Any
 
 from monitord.core.events.vitals import Trend
+from monitord.core.values import VALUES
 from monitord.storage.audit_form import adapter_for, as_json
 from monitord.storage.columns import storable
 
-_PRESSURES = ("systolic", "diastolic", "mean")
 _GROUPS = {
-    "shown": {name: name for name in _PRESSURES},
-    "measured": {name: f"raw_{name}" for name in _PRESSURES},
-    "end_expiratory": {name: f"end_expiratory_{name}" for name in _PRESSURES},
-    "parameters": {
-        name: name for name in ("natural_frequency_hz", "damping", "frequency_sd_hz", "damping_sd")
-    },
+    group: {value.part or value.name: value.name for value in VALUES if value.group == group}
+    for group in dict.fromkeys(value.group for value in VALUES if value.group)
 }
 """For each nested field, the column of each of its own fields."""
-_NUMBERS = (
-    "time_s",
-    "heart_rate",
-    "ventilator_rate",
-    "end_pressure",
-    "end_pressure_sd",
-    "decay_time_s",
-    "decay_time_sd_s",
-    "ppv",
-)
+_NUMBERS = ("time_s", *(value.name for value in VALUES if not value.group))
 _TEXTS = ("line", "reason", "ventilation")
 _EXTRA = [field for field in fields(Trend) if field.name not in (*_GROUPS, *_NUMBERS, *_TEXTS, "corrected")]
 

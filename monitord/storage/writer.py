@@ -11,15 +11,16 @@ from sqlalchemy import Connection, exc, insert, select, update
 
 from monitord.core.events import SYSTEM, Record
 from monitord.core.events.messages import OutboundMessage
+from monitord.core.values import VALUE_NAMES
 from monitord.storage import chain, outbox
 from monitord.storage.audit_form import as_json_value
 from monitord.storage.database import cause_of, insert_with_conflicts, is_row_fault
 from monitord.storage.leases import Lease
 from monitord.storage.notes import Loss
 from monitord.storage.pending_rows import PendingRow, loss_of, row_of_note, row_of_record
-from monitord.storage.tables import TREND_NUMBERS, runs, trends
+from monitord.storage.tables import runs, trends
 
-_EMPTY_TREND = dict.fromkeys((*TREND_NUMBERS, "extra"))
+_EMPTY_TREND = dict.fromkeys((*VALUE_NAMES, "extra"))
 
 
 @dataclass(frozen=True, slots=True)

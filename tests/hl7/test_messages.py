@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from monitord.config.beds import BedSettings
-from monitord.config.hl7 import DEFAULT_CODES, AdtSettings, Hl7Settings
+from monitord.config.hl7 import AdtSettings, Hl7Settings
+from monitord.core.default_codes import DEFAULT_CODES
 from monitord.core.events import SYSTEM, Record
 from monitord.core.events.alarms import ALARM_RULES, Alarm, AlarmChange, AlarmKind, AlarmPhase, AlarmState
 from monitord.core.events.vitals import Pressures, Trend

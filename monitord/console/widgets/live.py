@@ -15,6 +15,7 @@ from monitord.console.widgets.plot import Plot
 from monitord.console.widgets.words import Words
 from monitord.control.details import LineWaves
 from monitord.core.plain_text import terminal_text
+from monitord.core.values import LIVE_VALUES, MEASURED, SHOWN
 from monitord.dsp.catheter.model import describe
 
 SPANS_S = (1.5, 3.0, 6.0, 12.0, 24.0)
@@ -45,7 +46,7 @@ class Waveforms(Plot):
         # Wherever no correction was in force there is no corrected trace, rather than a copy.
         corrected = Curve(shown.time_s, np.where(shown.mmhg == measured.mmhg, np.nan, shown.mmhg))
         in_view = corrected.mmhg[-round(self._viewing.seconds * self.waves.shown.rate_hz) :]
-        traces = [("measured", measured, Ink.SECOND), ("corrected", corrected, Ink.MAIN)]
+        traces = [(MEASURED.label, measured, Ink.SECOND), (SHOWN.label, corrected, Ink.MAIN)]
         if np.isnan(in_view).all():
             self._draw_panel(canvas, [("measured, not corrected", measured, Ink.MAIN)], scale)
         elif self._viewing.split:
@@ -95,7 +96,8 @@ class LivePanel(Widget):
 
 def _facts(line: Line, *, roomy: bool) -> list[Content]:
     view = line.view
-    facts = [] if view.ventilator_rate is None else [f"Ventilator {view.ventilator_rate:.0f} a minute"]
+    numbers = ((value, getattr(view, value.name, None)) for value in LIVE_VALUES)
+    facts = [value.words(number) for value, number in numbers if number is not None]
     if view.parameters:
         facts.append(describe(view.parameters))
     if view.has_valve:

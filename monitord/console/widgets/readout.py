@@ -8,7 +8,8 @@ from monitord.console.theme import alarm_style
 from monitord.control.views import LineView
 from monitord.control.wording import number, pressures
 from monitord.core.events.alarms import AlarmState
-from monitord.core.terms import LineKind, Vital
+from monitord.core.terms import Vital
+from monitord.core.values import END_EXPIRATORY, MEASURED, MMHG, SHOWN
 
 Part = tuple[str, str]
 
@@ -24,7 +25,9 @@ def in_a_row(line: Line) -> Content:
 def in_large(line: Line) -> list[Content]:
     """Seven rows: a caption, systolic over diastolic, and the mean with the pulse rate beside it."""
     view = line.view
-    caption = Content.assemble((line.name, f"bold ${view.kind}"), (f"  mmHg  {_source(view)}", "$quiet"))
+    caption = Content.assemble(
+        (line.name, f"bold ${view.kind}"), (f"  {MMHG.text}  {_source(view)}", "$quiet")
+    )
     mean = _enlarged(_mean(line))
     gap = " " * max(1, 17 - mean[1].cell_length)
     mean[1] = Content.assemble(mean[1], gap, ("♥ ", "$quiet"), _vital(line, Vital.RATE))
@@ -33,8 +36,8 @@ def in_large(line: Line) -> list[Content]:
 
 def other_readings(line: Line) -> list[Content]:
     view = line.view
-    rows = [("measured", pressures(view.measured))] if view.shown != view.measured else []
-    if view.kind is LineKind.PULMONARY:
+    rows = [(MEASURED.label, pressures(view.measured))] if view.shown != view.measured else []
+    if view.kind in END_EXPIRATORY.kinds:
         rows.append(("end-exp.", pressures(view.end_expiratory)))
     return [Content.assemble((f"{label:9}", "$quiet"), text) for label, text in rows]
 
@@ -48,8 +51,8 @@ def _source(view: LineView) -> str:
     if view.shown is None:
         return ""
     if view.corrected:
-        return "corrected"
-    return "measured" if view.shown == view.measured else "swing removed"
+        return SHOWN.label
+    return MEASURED.label if view.shown == view.measured else "swing removed"
 
 
 def _fraction(line: Line) -> list[Part]:

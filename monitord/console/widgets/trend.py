@@ -10,6 +10,7 @@ from monitord.console.widgets.plot import Plot
 from monitord.control.details import TrendPoint
 from monitord.control.views import Reading
 from monitord.core.terms import EPOCH_S
+from monitord.core.values import END_EXPIRATORY, MEASURED
 
 _SPANS_MIN = (2, 5, 10, 30)
 
@@ -43,7 +44,8 @@ def _curves(points: Sequence[TrendPoint]) -> tuple[tuple[str, str], list[tuple[C
     if any(expiratory):
         measured = _curve(ages_s, [point.measured for point in points], "mean")
         main = [(_curve(ages_s, expiratory, name), Ink.MAIN) for name in Reading.model_fields]
-        return ("end-expiratory sys, mean, dia", "measured mean"), [(measured, Ink.SECOND), *main]
+        legends = f"{END_EXPIRATORY.label} sys, mean, dia", f"{MEASURED.label} mean"
+        return legends, [(measured, Ink.SECOND), *main]
     inks = {"systolic": Ink.SECOND, "diastolic": Ink.SECOND, "mean": Ink.MAIN}
     return ("mean", "systolic, diastolic"), [(_curve(ages_s, shown, name), ink) for name, ink in inks.items()]
 

@@ -79,7 +79,10 @@ class Beat:
 
 @dataclass(frozen=True, slots=True)
 class Trend:
-    """The valid beats that ended in the epoch from `time_s`. An invalid epoch carries no numbers."""
+    """The valid beats that ended in the epoch from `time_s`. An invalid epoch carries no numbers.
+
+    Each number has a row in `monitord.core.values`, which takes it to the files, the database and HL7.
+    """
 
     line: str
     time_s: float

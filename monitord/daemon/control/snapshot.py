@@ -11,6 +11,7 @@ from monitord.core.events import SYSTEM
 from monitord.core.events.alarms import ALARM_RULES, Alarm, AlarmKind
 from monitord.core.events.vitals import Pressures
 from monitord.core.terms import Patient
+from monitord.core.values import LIVE_VALUES
 from monitord.daemon.bed import BedRunner
 from monitord.daemon.control.line_state import NO_DATA, line_state
 from monitord.daemon.ward import Ward
@@ -98,7 +99,7 @@ def _line_view(bed: BedRunner, status: BedStatus, line: LineStatus, stale: bool)
         flushed_last_hour_ml=round(line.flushed_ml[0], 2),
         flushed_last_day_ml=round(line.flushed_ml[1], 2),
         limits=line.limits,
-        **({} if stale else _numbers(line)),
+        **{value.name: None for value in LIVE_VALUES} | ({} if stale else _numbers(line)),
     )
 
 
@@ -114,13 +115,13 @@ def _numbers(line: LineStatus) -> dict[str, Any]:
         "shown": reading(trend.shown),
         "corrected": trend.corrected,
         "end_expiratory": reading(trend.end_expiratory),
-        "ventilator_rate": _rounded(trend.ventilator_rate),
         "ventilation": trend.ventilation,
+        **{value.name: _rounded(value.read(trend), max(1, value.decimals)) for value in LIVE_VALUES},
     }
 
 
-def _rounded(value: float | None) -> float | None:
-    return None if value is None else round(value, 1)
+def _rounded(value: float | None, decimals: int = 1) -> float | None:
+    return None if value is None else round(value, decimals)
 
 
 def _alarm_view(bed: str, alarm: Alarm, wall_time: Callable[[float], datetime]) -> AlarmView:

@@ -10,21 +10,28 @@ from monitord.core.events.flushes import FlushTest
 from monitord.core.events.vitals import Beat, Pressures, Trend
 from monitord.core.plain_text import spreadsheet_text
 from monitord.core.terms import LineParameters
+from monitord.core.values import END_EXPIRATORY, VALUE_NAMES, VALUES
 from monitord.dsp.flush_test.estimators import METHODS
 from monitord.reports.analysis.tally import AlarmSpan
 
 Cell = str | float | bool | None
 
-_END_EXPIRATORY = "end_expiratory_systolic end_expiratory_diastolic end_expiratory_mean"
+_END_EXPIRATORY = " ".join(END_EXPIRATORY.names)
+_RELEASED_TREND = (
+    f"line time_s valid systolic diastolic mean raw_mean {_END_EXPIRATORY} ventilator_rate "
+    "end_pressure decay_time_s ppv raw_systolic raw_diastolic heart_rate corrected natural_frequency_hz "
+    "damping reason ventilation end_pressure_sd decay_time_sd_s"
+).split()
+"""These keep their places, and any other value follows them. What is no value is a field of `Trend`."""
+_IN_FLUSHES_ONLY = ("frequency_sd_hz", "damping_sd")
+_TREND = [name for name in dict.fromkeys((*_RELEASED_TREND, *VALUE_NAMES)) if name not in _IN_FLUSHES_ONLY]
 _COLUMNS = {
     "beats": "line time_s systolic diastolic mean raw_systolic raw_diastolic raw_mean heart_rate "
     f"corrected valid reason duration_s dp_dt raw_dp_dt {_END_EXPIRATORY}",
     "flushes": "line release_s verdict natural_frequency_hz damping reason "
     + " ".join(f"{method}_natural_frequency_hz {method}_damping" for method in METHODS)
     + " finding natural_frequency_sd_hz damping_sd adequacy systolic_error opened_s corrector cutoff_hz",
-    "trend": f"line time_s valid systolic diastolic mean raw_mean {_END_EXPIRATORY} ventilator_rate "
-    "end_pressure decay_time_s ppv raw_systolic raw_diastolic heart_rate corrected natural_frequency_hz "
-    "damping reason ventilation end_pressure_sd decay_time_sd_s",
+    "trend": " ".join(_TREND),
     "alarms": "line alarm priority start_s end_s detail value limit",
 }
 _NO_PRESSURES = (None, None, None)
@@ -72,15 +79,8 @@ class Tables:
         )
 
     def add_trend(self, trend: Trend) -> None:
-        raw_systolic, raw_diastolic, raw_mean = _three(trend.measured)
-        self._write(
-            "trend",
-            *(trend.line, float(trend.time_s), trend.valid, *_three(trend.shown), raw_mean),
-            *(*_three(trend.end_expiratory), trend.ventilator_rate),
-            *(trend.end_pressure, trend.decay_time_s, trend.ppv, raw_systolic, raw_diastolic),
-            *(trend.heart_rate, trend.corrected, *_pair(trend.parameters), trend.reason, trend.ventilation),
-            *(trend.end_pressure_sd, trend.decay_time_sd_s),
-        )
+        numbers = {value.name: value.read(trend) for value in VALUES} | {"time_s": float(trend.time_s)}
+        self._write("trend", *(numbers[name] if name in numbers else getattr(trend, name) for name in _TREND))
 
     def add_flush(self, test: FlushTest) -> None:
         line, corrector = test.parameters, test.corrector

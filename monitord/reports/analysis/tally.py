@@ -11,18 +11,12 @@ from monitord.core.events.flushes import FlushTest
 from monitord.core.events.vitals import Beat, Pressures, Trend
 from monitord.core.samples import Samples
 from monitord.core.terms import LineKind, LineParameters
+from monitord.core.values import MEASURED, SHOWN, VALUES
 
 DRAWN_AT_EACH_END = 12
-TREND_SERIES = (
-    "systolic",
-    "diastolic",
-    "mean",
-    "raw_systolic",
-    "raw_diastolic",
-    "raw_mean",
-    "end_expiratory",
-)
-_UNKNOWN = Pressures(math.nan, math.nan, math.nan)
+TREND_SERIES = (*SHOWN.names, *MEASURED.names, "end_expiratory_mean")
+"""The values that the report draws."""
+_DRAWN = [value for name in TREND_SERIES for value in VALUES if value.name == name]
 
 
 @dataclass(slots=True)
@@ -111,9 +105,7 @@ class LineTally:
             )
 
     def add_trend(self, trend: Trend) -> None:
-        for each in (trend.shown or _UNKNOWN, trend.measured or _UNKNOWN):
-            self.trend.extend((each.systolic, each.diastolic, each.mean))
-        self.trend.append((trend.end_expiratory or _UNKNOWN).mean)
+        self.trend.extend(math.nan if (number := each.read(trend)) is None else number for each in _DRAWN)
         self.valid_epochs += trend.valid
         self.corrected_epochs += trend.valid and trend.corrected
         if trend.valid and trend.ventilation:

@@ -4,21 +4,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import tzinfo
 from typing import Any, TextIO
 
+from monitord.core.values import VALUE_NAMES
 from monitord.reports.listings.formats import write_csv, write_json
-from monitord.storage.tables import TREND_NUMBERS
 
-_STORED = (
-    "bed",
-    "line",
-    "patient",
-    "valid",
-    "corrected",
-    *TREND_NUMBERS,
-    "reason",
-    "ventilation",
-    "simulated",
-)
+_STORED = ("bed", "line", "patient", "valid", "corrected", *VALUE_NAMES, "reason", "ventilation", "simulated")
 _DECIMALS = 3
+"""As in the tables of `analyze`."""
 
 
 def write_trend(

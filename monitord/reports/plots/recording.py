@@ -40,8 +40,8 @@ def overview_figure(trend: Mapping[str, Samples], tests: Sequence[FlushTest], ad
             for name in ("systolic", "mean", "diastolic"):
                 values = _averaged(trend[prefix + name], group)
                 axes.stairs(values, edges, baseline=None, color=colour, label=label * (name == "mean"))
-        if not np.isnan(trend["end_expiratory"]).all():
-            values = _averaged(trend["end_expiratory"], group)
+        if not np.isnan(trend["end_expiratory_mean"]).all():
+            values = _averaged(trend["end_expiratory_mean"], group)
             axes.stairs(values, edges, baseline=None, color=ACCENT, label="end-expiratory mean")
         invalid = _averaged(np.isnan(trend["mean"]).astype(float), group)
         up = axes.get_xaxis_transform()

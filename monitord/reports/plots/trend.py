@@ -11,19 +11,17 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from monitord.core import values
 from monitord.core.errors import InputError
 from monitord.core.plain_text import terminal_text
 from monitord.core.terms import EPOCH_S
 from monitord.reports.plots.style import ACCENT, CORRECTED, GOOD, INVALID, MEASURED, drawing
-from monitord.reports.plots.trend_spans import END_EXPIRATORY, RAW, SHOWN, Panel, Span
+from monitord.reports.plots.trend_spans import Panel, Span
 
 _MOST_PANELS = 32
 _DAY_S = 86400
-_SERIES = (
-    (RAW, MEASURED, "measured"),
-    (SHOWN, CORRECTED, "corrected"),
-    (END_EXPIRATORY, GOOD, "end-expiratory"),
-)
+_SERIES = ((values.MEASURED, MEASURED), (values.SHOWN, CORRECTED), (values.END_EXPIRATORY, GOOD))
+"""Each set of pressures, and its colour."""
 
 
 def trend_figure(rows: Iterable[Mapping[Any, Any]], zone: tzinfo, *, identity: bool) -> Figure:
@@ -60,7 +58,7 @@ def _draw_panel(axes: Axes, title: str, panel: Panel, identity: bool) -> None:
         _draw_stay(axes, spans, panel.width_s)
     averaged = f", averaged over {_duration_words(panel.width_s)}" if panel.width_s > EPOCH_S else ""
     axes.set_title(terminal_text(title) + averaged + ", simulated" * panel.simulated)
-    axes.set_ylabel("mmHg")
+    axes.set_ylabel(values.MMHG.text)
     axes.margins(x=0.005, y=0.12)
 
 
@@ -71,11 +69,11 @@ def _draw_stay(axes: Axes, spans: list[Span], width_s: float) -> None:
     gaps = 2 * (1 + np.flatnonzero(starts[1:] - ends[:-1] > width_s / 2 / _DAY_S))
     edges = np.insert(np.column_stack((starts, ends)).ravel(), gaps, np.nan)
 
-    def steps(values: list[float]) -> Any:
-        return np.ma.masked_invalid(np.insert(np.repeat(values, 2), gaps, np.nan))
+    def steps(numbers: list[float]) -> Any:
+        return np.ma.masked_invalid(np.insert(np.repeat(numbers, 2), gaps, np.nan))
 
-    for names, colour, _ in _SERIES:
-        for name, thickness in zip(names, (0.7, 0.7, 1.4), strict=True):
+    for pressures, colour in _SERIES:
+        for name, thickness in zip(pressures.names, (0.7, 0.7, 1.4), strict=True):
             axes.plot(edges, steps([span.average(name) for span in spans]), color=colour, linewidth=thickness)
     if width_s > EPOCH_S:
         lowest, highest = [span.lowest_mean for span in spans], [span.highest_mean for span in spans]
@@ -88,7 +86,7 @@ def _draw_stay(axes: Axes, spans: list[Span], width_s: float) -> None:
 
 
 def _draw_legend(figure: Figure, averaged: bool) -> None:
-    handles: list[Any] = [Line2D([], [], color=colour, label=label) for _, colour, label in _SERIES]
+    handles: list[Any] = [Line2D([], [], color=colour, label=each.label) for each, colour in _SERIES]
     handles.append(
         Patch(color=INVALID, label="invalid (height: share of the time)" if averaged else "invalid")
     )

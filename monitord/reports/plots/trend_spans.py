@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from monitord.core.terms import EPOCH_S
+from monitord.core.values import END_EXPIRATORY, MEASURED, SHOWN
 
 _MOST_SPANS = 1200
-SHOWN = ("systolic", "diastolic", "mean")
-RAW = ("raw_systolic", "raw_diastolic", "raw_mean")
-END_EXPIRATORY = ("end_expiratory_systolic", "end_expiratory_diastolic", "end_expiratory_mean")
-_NUMBERS = (*RAW, *SHOWN, *END_EXPIRATORY)
+_SHOWN = SHOWN.names
+_NUMBERS = (*MEASURED.names, *_SHOWN, *END_EXPIRATORY.names)
 
 
 @dataclass(slots=True)
@@ -53,7 +52,7 @@ class Span:
             self.counts[name] += later.counts[name]
 
     def average(self, name: str) -> float:
-        drawn = self.counts[name] and (self.altered or name not in SHOWN)
+        drawn = self.counts[name] and (self.altered or name not in _SHOWN)
         return self.sums[name] / self.counts[name] if drawn else math.nan
 
 
