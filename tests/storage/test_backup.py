@@ -1,8 +1,13 @@
+import sqlite3
 import stat
+from contextlib import closing
 
 import pytest
+from alembic.command import upgrade
+from alembic.config import Config
 
 from monitord.config.loading import load_settings
+from monitord.core.shipped import shipped_folder
 from monitord.storage.backup import TABLES, back_up
 from monitord.storage.database import Database
 from monitord.storage.leases import hold_beds
@@ -97,15 +102,23 @@ def test_a_damaged_backup_is_named(backup, command, damage):
     assert (status, error.startswith(f"monitord: {backup}: ")) == (2, True)
 
 
+def as_first_schema(backup):
+    """Keeps its rows in the tables and columns of the first migration, whatever later ones have added."""
+    newest = backup.rename(backup.with_suffix(".newest"))
+    with Database.in_file(backup, shared=False) as first, first.writing() as connection:
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", str(shipped_folder("migrations")))
+        upgrade(config, "0001")
+    with closing(sqlite3.connect(backup)) as first, first:
+        first.execute("ATTACH ? AS newest", [str(newest)])
+        for table in TABLES:
+            if names := ", ".join(row[1] for row in first.execute(f"PRAGMA main.table_info({table.name})")):
+                first.execute(f"REPLACE INTO {table.name} ({names}) SELECT {names} FROM newest.{table.name}")
+
+
 @pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
 def test_an_earlier_releases_backup_is_migrated_on_a_copy(backup, command):
-    with Database.in_file(backup, shared=False) as copy:
-        execute(
-            copy,
-            "DROP TABLE outbox",
-            "DROP TABLE bed_claims",
-            "UPDATE alembic_version SET version_num = '0001'",
-        )
+    as_first_schema(backup)
     before = backup.read_bytes()
     status, output, _ = command("restore", backup, "--config", write_config(backup.parent / "new"))
     assert (status, "sound: 2 rows" in output, backup.read_bytes()) == (0, True, before)
