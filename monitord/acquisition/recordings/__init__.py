@@ -1,1 +1,1 @@
-"""Readers of recorded signals."""
+"""Reads recordings in WFDB, EDF, .vital and text formats, and writes waves back out."""

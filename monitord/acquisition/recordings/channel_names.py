@@ -1,4 +1,4 @@
-"""Recognising a pressure wave by its channel's name."""
+"""Tells from a channel's name, such as ART or PAP, whether it is an arterial or a pulmonary pressure."""
 
 import re
 

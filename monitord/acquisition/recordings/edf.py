@@ -1,4 +1,9 @@
-"""EDF, EDF+ and BDF, a few data records at a time (Kemp and Olivan, "European data format 'plus'")."""
+"""Reads EDF, EDF+ and BDF files (Kemp and Olivan, "European data format 'plus'").
+
+A text header of fixed-width fields is followed by data records of equal length, each with a stretch of
+every channel. They are read a few at a time and scaled from integers to the channel's unit. In EDF+D each
+record states its start, and the time between records becomes a gap.
+"""
 
 import math
 import re
@@ -27,6 +32,7 @@ from monitord.core.samples import Samples
 
 EDF_MARKS = (b"0       ", b"\xffBIOSEMI")
 HEADER_BYTES = 256
+"""The format's size for the general header, and again for each signal's."""
 SIGNAL_FIELDS = {
     "label": 16,
     "transducer": 80,
@@ -39,11 +45,17 @@ SIGNAL_FIELDS = {
     "samples per record": 8,
     "reserved": 32,
 }
+"""Widths in bytes, in the format's order. Each field is given for all signals before the next begins."""
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 _ONSET = re.compile(rb"[+-]\d{1,12}(\.\d+)?(?=\x14)")
 _READ_BYTES = 2**20
+"""Bounds memory when a record is large, since all its channels are read to get one."""
 _NO_PRESSURE_MMHG = -100.0
 """The format has no mark for a missing sample, so a scale's floor this low is taken for one."""
+_LARGEST_NUMBER = 1e15
+"""No sound header holds more, and arithmetic on what a damaged one holds could overflow."""
+_ONSET_ROUNDING_S = 0.001
+"""A record may start this much early, one sample at the highest rate, without overlapping the last."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,7 +97,7 @@ class EdfRecording(Recording):
             number = float(text.strip(" \0").replace(",", "."))
         except ValueError:
             number = math.nan
-        if not abs(number) < 1e15:
+        if not abs(number) < _LARGEST_NUMBER:
             raise RecordingError(self.path, f"the EDF header's {field} is {text.strip()!r}, not a number")
         return number
 
@@ -145,7 +157,7 @@ class EdfRecording(Recording):
         if not found:
             raise RecordingError(self.path, f"data record {index + 1} has no start time")
         onset_s = float(found[0])
-        if due_s is not None and not -0.001 <= onset_s - due_s <= MAX_GAP_S:
+        if due_s is not None and not -_ONSET_ROUNDING_S <= onset_s - due_s <= MAX_GAP_S:
             raise RecordingError(
                 self.path, f"data record {index + 1} starts at {onset_s:g} s, where {due_s:g} s was due"
             )

@@ -1,4 +1,4 @@
-"""The file of Habets' "Improving the dynamic response of catheter-manometer systems", section 7.3.1.
+"""Reads the format of Habets, "Improving the dynamic response of catheter-manometer systems", 7.3.1.
 
 Under `% header` stand the number of samples, the number of flushes and a pair of sample numbers for
 each flush; under `% data`, the samples. It holds no rate. The engine finds the flushes for itself.

@@ -1,4 +1,4 @@
-"""Choosing the reader for a file."""
+"""Opens a recording with the right reader: WFDB by its header file, anything else by its first bytes."""
 
 import gzip
 import os

@@ -1,4 +1,8 @@
-"""What every reader offers, and the checks that a chosen channel must pass."""
+"""The base of every reader: finds channels by name or number, checks them, and converts them to mmHg.
+
+A reader lists its tracks and yields blocks in the file's own units. `Recording.select` refuses a channel
+that is not a pressure, has an unusable rate, or never moves.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -17,12 +21,18 @@ from monitord.core.samples import Samples
 from monitord.core.terms import MAX_RATE_HZ, MIN_RATE_HZ, Channel
 
 BLOCK_ROWS = 2**15
+"""A quarter of a megabyte a channel. Smaller blocks cost time, and larger ones memory."""
 MAX_CHANNELS = 512
+"""Far more than a monitor records. It bounds what a damaged header can make a reader allocate."""
 MAX_GAP_S = 24 * 3600
+"""A gap is filled with missing samples, so without a limit one wrong stamp could make years of them."""
 RATES_NEEDED = f"{MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz is needed"
 _LEAST_RANGE_MMHG = 2.0
+"""Over the whole recording. Less than even a faint pulse, so only a plainly dead channel is refused."""
 _LISTED_CHANNELS = 20
+"""In an error message, which more names would make unreadable."""
 _LONGEST_NUMBER = 20
+"""Digits of a channel's number. `int` raises an error of its own on thousands of them."""
 
 
 class RecordingError(InputError):

@@ -1,4 +1,4 @@
-"""A simulated bed written out as a recording, with its truth beside it."""
+"""Runs a simulated bed and writes CSV files: what was measured, and the true pressure, beats and line."""
 
 import csv
 import tempfile
@@ -14,6 +14,7 @@ from monitord.simulation.bed import SimulatedBed
 
 _RESPIRATION = "RESP"
 _BLOCK_S = 20
+"""One page of the simulator, so that memory does not grow with the duration."""
 _TRUTHS = ("true", "beats", "flushes", "line")
 
 

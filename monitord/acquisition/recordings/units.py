@@ -1,4 +1,4 @@
-"""Units of pressure and time, and how they are written in a column's label."""
+"""Converts units of pressure and time, and splits a column's label into its name and its unit."""
 
 import re
 import unicodedata
@@ -14,6 +14,9 @@ _MMHG_PER_UNIT = {
     "cmh20": 0.735559,
     "psi": 51.71493,
 }
+"""From 133.322 Pa to the mmHg and 98.0665 Pa to the cmH2O, which is also met typed with a zero."""
+_LONGEST_LABEL = 100
+"""Characters. Longer text is prose, on which the patterns below would backtrack for long."""
 _SECONDS_PER_UNIT = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek"), 1.0),
     **dict.fromkeys(("ms", "msec", "millis", "millisec", "millisecond", "milliseconds"), 1e-3),
@@ -51,7 +54,7 @@ def is_unit(text: str) -> bool:
 
 def split_label(label: str) -> tuple[str, str]:
     """`ABP [kPa]`, `ABP/kPa` and `ABP_kPa` give a name and a unit; `ABP (radial)` is all name."""
-    for pattern in _LABELS if len(label) < 100 else ():
+    for pattern in _LABELS if len(label) < _LONGEST_LABEL else ():
         found = pattern.fullmatch(label)
         # In capitals or lower case, PA is the pulmonary artery and no pascal.
         if found and found[1] and is_unit(found[2]) and found[2] not in ("PA", "pa"):

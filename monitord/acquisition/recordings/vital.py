@@ -1,4 +1,8 @@
-"""Vital Recorder's files: a gzip stream of packets that describe tracks or carry their samples."""
+"""Reads Vital Recorder's .vital files: a gzip stream of packets that describe tracks or carry samples.
+
+A first pass finds the wave tracks and their time spans. Each chosen track is then read in a pass of its
+own, which joins its packets end to end and leaves a gap where one comes clearly late.
+"""
 
 import gzip
 import math
@@ -24,13 +28,26 @@ from monitord.core.samples import Samples
 
 VITAL_MARK = b"VITA"
 _MAX_PACKET_BYTES = 2**24
+"""A packet is read whole, so a damaged length must not be able to ask for gigabytes."""
 _TRACK_PACKET, _SAMPLE_PACKET, _WAVE_TRACK = 0, 1, 1
+"""The format's codes for two kinds of packet, and for the kind of track that holds a wave."""
 _SAMPLE_TYPES = {1: "<f4", 2: "<f8", 3: "i1", 4: "u1", 5: "<i2", 6: "<u2", 7: "<i4", 8: "<u4"}
+"""The format's code for how a sample is stored, and numpy's name for the same."""
 _PACKET = struct.Struct("<BI")
 _STAMP = struct.Struct("<HdH")
 _SCALE = struct.Struct("<12xfdd")
 _BLOCK_S = 60
+"""As much as the engine takes at once; more would only cost memory."""
 _LEAST_JITTER_S = 0.05
+"""However short the packets, a stamp off by less is taken for delay in arrival and not for a loss."""
+_JITTER_SHARE = 0.75
+"""Of a packet's length. Under 1, so that one lost packet shows; much less would take jitter for gaps."""
+_HIGHEST_RATE_HZ = 1e5
+"""Above even sound, so a track that claims it is damaged and is passed over."""
+_LARGEST_VALUE = 1e12
+"""No sample, gain or offset is so large. Damaged bytes read as a float often are."""
+_LATEST_TIME_S = 1e11
+"""Since 1970, which is beyond the year 5000: such a stamp is damage."""
 
 
 @dataclass(slots=True)
@@ -58,7 +75,7 @@ def _describe(body: bytes) -> _Wave | None:
     name, at = _text_at(body, 4)
     unit, at = _text_at(body, at)
     rate_hz, gain, offset = _SCALE.unpack_from(body, at)
-    if not 0 < rate_hz < 1e5 or not abs(gain) + abs(offset) < 1e12:
+    if not 0 < rate_hz < _HIGHEST_RATE_HZ or not abs(gain) + abs(offset) < _LARGEST_VALUE:
         return None
     sample_type = np.dtype(_SAMPLE_TYPES[sample_format])
     if sample_type.kind == "f":
@@ -106,7 +123,7 @@ class VitalRecording(Recording):
         elif kind == _SAMPLE_PACKET:
             _, time_s, track_id = _STAMP.unpack_from(body)
             if wave := waves.get(track_id):
-                if not 0 <= time_s < 1e11:
+                if not 0 <= time_s < _LATEST_TIME_S:
                     raise ValueError(f"its time is {time_s:g}")
                 wave.first_s = min(wave.first_s, time_s)
                 wave.last_s = max(wave.last_s, time_s + len(_stored(wave, body)) / wave.rate_hz)
@@ -135,7 +152,7 @@ class VitalRecording(Recording):
             late = round((_STAMP.unpack_from(body)[1] - self._start_s) * wave.rate_hz) - due
             if late > MAX_GAP_S * wave.rate_hz:
                 raise RecordingError(self.path, f"track {wave.track.name!r} has a gap of more than 24 hours")
-            if not due or abs(late) > max(0.75 * len(values), _LEAST_JITTER_S * wave.rate_hz):
+            if not due or abs(late) > max(_JITTER_SHARE * len(values), _LEAST_JITTER_S * wave.rate_hz):
                 yield from (block[:, 0] for block in missing_blocks(late, 1))
                 if late < 0:
                     self.notes["overlap"] = f"packets of {wave.track.name!r} overlap; the first is kept"
@@ -151,7 +168,7 @@ class VitalRecording(Recording):
                 values = _stored(wave, body).astype(float) * wave.gain + wave.offset
         except (struct.error, ValueError) as error:
             raise RecordingError(self.path, f"a packet is damaged ({error})") from error
-        return np.where(abs(values) < 1e12, values, np.nan)
+        return np.where(abs(values) < _LARGEST_VALUE, values, np.nan)
 
 
 def _stored(wave: _Wave, body: bytes) -> np.ndarray[tuple[int, ...], np.dtype[np.generic]]:

@@ -1,4 +1,8 @@
-"""WFDB records: single or multi-segment, multi-rate, in any sample format that wfdb reads."""
+"""Reads PhysioNet's WFDB records through the wfdb package, a block of frames at a time.
+
+A record may have several segments and several rates. Channels are matched by name from one segment to the
+next, and a segment that lacks a channel is a gap in it.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,7 +27,9 @@ from monitord.acquisition.recordings.recording import (
 from monitord.core.samples import Samples
 
 _MAX_HEADER_BYTES = 2**20
+"""A header is read whole, and has only a line for each signal or segment."""
 _DIFFERENCE_FORMAT = "8"
+"""It stores each sample as a step from the one before, so it can only be read from the start."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,7 +16,9 @@ from monitord.core.plain_text import spreadsheet_text
 from monitord.core.samples import Samples
 
 _STEPS_PER_MMHG = 50
+"""Steps of 0.02 mmHg let 16 bits span 655 mmHg either way: a flush and its undershoot fit."""
 _MISSING, _HIGHEST = -32768, 32767
+"""The ends of 16 bits. WFDB's format 16 keeps the lowest for a missing sample."""
 
 
 class WaveWriter(Protocol):

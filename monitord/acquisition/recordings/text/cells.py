@@ -1,4 +1,8 @@
-"""Cutting regular text into cells without making a Python string of each."""
+"""Cuts a chunk of regular lines into columns of cells, quickly.
+
+It finds the separators with array operations on the bytes, and makes no Python string of a cell. Text that
+is not regular is left to the caller, to cut line by line.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -11,6 +15,7 @@ Cells = NDArray[np.uint8]
 BLANKS = " "
 """As a separator, any run of spaces and tabs."""
 LONGEST_CELL = 64
+"""Bytes: room for any number or dated stamp. A column takes its longest cell's width in every row."""
 _NEWLINE, _QUOTE, _SPACE = b'\n" '
 
 

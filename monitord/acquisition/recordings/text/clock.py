@@ -1,4 +1,7 @@
-"""The rate of a table's rows: from its times, its heading or the user."""
+"""Finds a table's sample rate: from the user, or else its time column, or else its heading.
+
+A time column without a unit is tried in each usual one, until the rate is one that the engine takes.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,7 +18,18 @@ from monitord.acquisition.recordings.text.time_columns import head_times, possib
 from monitord.acquisition.recordings.text.timing import Ticks, exact_rate_hz, find_ticks, rough_rate
 from monitord.core.terms import MAX_RATE_HZ, MIN_RATE_HZ
 
-_RATE_ROWS, _RATE_TICKS, _MOST_RATE_ROWS = 20_000, 12, 400_000
+_RATE_ROWS = 20_000
+"""Read to measure the rate: 20 s at the highest one. Fewer leave rounded stamps too much play."""
+_RATE_TICKS = 12
+"""Changes of the stamp that are needed too, since a coarse clock may show few in those rows."""
+_MOST_RATE_ROWS = 400_000
+"""Ends the search where the time hardly moves, so that the whole file is not read for it."""
+_COUNTING_TOLERANCE = 1e-3
+"""This near to one row a unit, a column may count samples just as well as milliseconds."""
+_ROUGH_LOW, _ROUGH_HIGH = 0.9, 1.1
+"""Widen the allowed rates for the first estimate, which only has to pick the unit."""
+_EXACT_LOW, _EXACT_HIGH = 0.999, 1.001
+"""Widen them for the final one, so that a slightly drifting clock at 100 or 1000 Hz is not refused."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,14 +81,14 @@ class ClockFinder:
         if np.sum(np.diff(ticks.times) > 0) < (2 if coarse else 1):
             raise RecordingError(self.path, f"column {name!r} has too few times to give a rate; give --rate")
         per_unit = rough_rate(ticks)
-        if len(units_s) > 1 and abs(per_unit - 1) < 1e-3:
+        if len(units_s) > 1 and abs(per_unit - 1) < _COUNTING_TOLERANCE:
             raise RecordingError(
                 self.path, f"column {name!r} counts by one, in samples or milliseconds; give --rate"
             )
         for unit_s in units_s:
-            if 0.9 * MIN_RATE_HZ < per_unit / unit_s < 1.1 * MAX_RATE_HZ:
+            if _ROUGH_LOW * MIN_RATE_HZ < per_unit / unit_s < _ROUGH_HIGH * MAX_RATE_HZ:
                 rate_hz = exact_rate_hz(Ticks(ticks.rows, ticks.times * unit_s), per_unit / unit_s)
-                if MIN_RATE_HZ * 0.999 <= rate_hz <= MAX_RATE_HZ * 1.001:
+                if MIN_RATE_HZ * _EXACT_LOW <= rate_hz <= MAX_RATE_HZ * _EXACT_HIGH:
                     return Clock(min(max(rate_hz, MIN_RATE_HZ), MAX_RATE_HZ), unit_s)
         raise RecordingError(
             self.path,

@@ -1,4 +1,4 @@
-"""Exports whose names do not stand above their columns: LabChart's and AcqKnowledge's."""
+"""Reads the headings of LabChart's and AcqKnowledge's exports, which have no plain row of names."""
 
 import re
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ from monitord.acquisition.recordings.text.lines import holds_samples
 from monitord.acquisition.recordings.text.numbers import BadCell, read_numbers
 
 _Table = list[list[str]]
+_TOP_LINES = 20
+"""AcqKnowledge counts its channels near the top. Further down, such a line is somebody's remark."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +45,7 @@ def _labchart(rows: _Table) -> KnownHeading | None:
 
 def _acqknowledge(rows: _Table) -> KnownHeading | None:
     """`2 channels`, a line for each name and each unit, `sec,CH1,CH2`, and each channel's length."""
-    counts = (re.fullmatch(r"(\d{1,3}) channels?", row[0]) for row in rows[:20])
+    counts = (re.fullmatch(r"(\d{1,3}) channels?", row[0]) for row in rows[:_TOP_LINES])
     at, count = next(((at, int(found[1])) for at, found in enumerate(counts) if found), (0, 0))
     labels_at = at + 1 + 2 * count
     if not count or len(rows) < labels_at + 2:

@@ -1,4 +1,4 @@
-"""A table's last line, which can look like a sample and be none."""
+"""Drops a table's last line if it is a total, or was cut off inside a number, and so is no sample."""
 
 import re
 from collections.abc import Iterator
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from monitord.acquisition.recordings.text.lines import split_row
 
 _COMPARED_LINES = 50
+"""Enough that equal decimals in all of them show a fixed format and not chance."""
 _FIXED_POINT = re.compile(r"\s*-?(\d+)(?:[.,](\d*))?")
 _SUMMARY = re.compile(
     r"((grand|sub) ?)?totale?|sum(me|a|ma)?|somme|gesamt\w*|ergebnis|average|mean|mittelwert|moyenne", re.I
@@ -51,6 +52,7 @@ def _is_cut(row: list[str], earlier: list[list[str]]) -> bool:
         return False
     whole, decimals = number.groups()
     previous = float(neighbours[-1][1])
+    # Only a number of two digits or more can lose one and still be a number.
     if decimals is None and previous >= 10 and previous > _LEAST_FALL * float(whole):
         return True
     usual, *unusual = {len(each[2] or "") for each in neighbours}

@@ -1,4 +1,4 @@
-"""What the lines above the samples say: the names, the units and perhaps the rate."""
+"""Finds the channels' names and units, and any stated rate, in the lines above a table's samples."""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""Finding the separator and the first sample in the head of a table."""
+"""Works out how a table is laid out from its first lines: separator, heading and first sample.
+
+The later of those lines are most surely samples. The separator is the one that cuts them into values, and
+the first sample is the first row that has values where they do.
+"""
 
 import re
 from collections import Counter
@@ -17,6 +21,13 @@ from monitord.acquisition.recordings.units import is_unit, split_label
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 _ONE_COLUMN = ";"
 _HEAD_LINES = 400
+"""Room for a long heading with samples after it. Each is cut with every separator, so more cost time."""
+_BODY_LINES = 50
+"""Taken as typical samples: enough that a few odd lines cannot sway the majority."""
+_GROUPING_ROWS, _GROUPING_COLUMNS = 100, 32
+"""Searched for the decimal mark. A file keeps to one, so more cells would only cost time."""
+_RISING_ROWS = 20
+"""A pressure's whole mmHg hardly rise in more rows than this in a run; a counter or a time does."""
 _NUMERIC_TITLES = 10
 """With more rows of numbers than this above the names, the names are no header."""
 _COMMA_NUMBER = re.compile(r"\s*-?\d+(,\d+)?\s*")
@@ -61,7 +72,7 @@ def find_layout(source: TextSource, separator: str | None) -> Layout:
             "decimal commas use another separator (see --separator)",
         )
     numbered = tuple(Track(str(column)) for column in range(width))
-    grouping = grouping_mark(cell for row in samples[:100] for cell in row[:32])
+    grouping = grouping_mark(cell for row in samples[:_GROUPING_ROWS] for cell in row[:_GROUPING_COLUMNS])
     return Layout(
         separator, tracks or numbered, bool(tracks), tuple(lines[:first]), tuple(samples), grouping, doubtful
     )
@@ -70,7 +81,7 @@ def find_layout(source: TextSource, separator: str | None) -> Layout:
 def _find_separator(source: TextSource, lines: list[str]) -> str:
     """The first that cuts most of the later lines into several cells, with a value among them."""
     body = [line for line in lines if line.strip(' \t;,|"')]
-    body = body[len(body) // 2 :][-50:]
+    body = body[len(body) // 2 :][-_BODY_LINES:]
     if body and all(_COMMA_NUMBER.fullmatch(line) for line in body) and "," in "".join(body):
         return _comma_or_one_column(source, lines, body)
     cuts = {separator: [split_row(line, separator) for line in body] for separator in _SEPARATORS}
@@ -94,7 +105,7 @@ def _comma_or_one_column(source: TextSource, lines: list[str], body: list[str]) 
     if not all("," in line for line in body):
         return _ONE_COLUMN
     firsts = [int(line.partition(",")[0][:30]) for line in body]
-    if len(firsts) > 20 and firsts == sorted(set(firsts)):
+    if len(firsts) > _RISING_ROWS and firsts == sorted(set(firsts)):
         return ","
     raise RecordingError(
         source.path,
@@ -106,7 +117,7 @@ def _comma_or_one_column(source: TextSource, lines: list[str], body: list[str]) 
 def _first_sample_row(rows: list[list[str]]) -> int | None:
     """A title may hold numbers too, but only samples have no words where the body has values."""
     body = [row for row in rows if holds_samples(row)]
-    body = body[len(body) // 2 :][-50:]
+    body = body[len(body) // 2 :][-_BODY_LINES:]
     if not body:
         return None
     numeric = [

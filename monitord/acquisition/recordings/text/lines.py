@@ -1,10 +1,13 @@
-"""One line of a table: its cells, and what sort of line it is."""
+"""Splits one line of a table into cells, and tells samples from comments and other text."""
 
 import csv
 
 from monitord.acquisition.recordings.text.cells import BLANKS
 from monitord.acquisition.recordings.text.numbers import is_missing, is_number
 from monitord.acquisition.recordings.text.stamps import is_stamp
+
+_SEARCHED_CELLS = 32
+"""A row of samples shows a value early, and testing every cell of a wide table would be slow."""
 
 
 def split_row(line: str, separator: str) -> list[str]:
@@ -25,4 +28,4 @@ def is_comment(row: list[str]) -> bool:
 
 
 def holds_samples(row: list[str]) -> bool:
-    return any(map(is_value, row[:32])) and not is_comment(row)
+    return any(map(is_value, row[:_SEARCHED_CELLS])) and not is_comment(row)

@@ -1,4 +1,8 @@
-"""Numbers as they are spelt around the world."""
+"""Turns cells into numbers, with a decimal point or comma, grouped thousands, or a word for "missing".
+
+Plain decimals are computed for a whole column at once from their digits. The other cells go through
+`float`, and only if that fails are they examined one by one.
+"""
 
 import math
 import re
@@ -21,8 +25,13 @@ _WRAPPING = " \t\"'"
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _LARGEST = 1e30
+"""No signal or time is so large, so it counts as missing, as infinity does."""
 _EXACT_FIGURES = 15
+"""A double holds every whole number of this many digits exactly."""
 _POWERS_OF_TEN = tuple(float(10**power) for power in range(_EXACT_FIGURES + 2))
+"""Divisors by the number of decimals. A double holds these exactly too."""
+_LONGEST_NUMBER = 64
+"""Characters, as for a cell. It keeps long text away from the patterns."""
 
 
 class BadCell(Exception):
@@ -40,7 +49,7 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     bare = _bare(cell)
-    return len(bare) < 64 and bool(_NUMBER.fullmatch(bare) or _GROUPED.fullmatch(bare))
+    return len(bare) < _LONGEST_NUMBER and bool(_NUMBER.fullmatch(bare) or _GROUPED.fullmatch(bare))
 
 
 def grouping_mark(cells: Iterable[str]) -> str:

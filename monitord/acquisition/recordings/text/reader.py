@@ -1,4 +1,4 @@
-"""A table of samples as a recording: its columns checked, timed and laid on an even grid."""
+"""Presents a text table as a recording: checks the chosen columns, and yields them evenly sampled."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -24,6 +24,9 @@ from monitord.acquisition.recordings.text.time_columns import find_time_columns,
 from monitord.acquisition.recordings.units import mmhg_per
 from monitord.core.samples import Samples
 from monitord.core.terms import MAX_RATE_HZ, MIN_RATE_HZ
+
+_MANY_SIGNALS = 32
+"""A column with this many different texts holds remarks, not the names of signals that take turns."""
 
 
 class TextRecording(Recording):
@@ -51,7 +54,7 @@ class TextRecording(Recording):
             return
         for column, name in enumerate(self.names):
             cells = {cell.strip() for cell in self._layout.head_of(column)}
-            if 1 < len(cells) < 32 and all(cells) and any(map(kind_by_name, cells)):
+            if 1 < len(cells) < _MANY_SIGNALS and all(cells) and any(map(kind_by_name, cells)):
                 raise RecordingError(
                     self.path, f"column {name!r} shows that its rows mix several signals; give each a column"
                 )

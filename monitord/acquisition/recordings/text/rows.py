@@ -1,4 +1,8 @@
-"""Cutting the body of a table into columns of numbers."""
+"""Turns the body of a table into columns of numbers, each row with its line number.
+
+A chunk in which every line is a full row is converted at once. Any other goes line by line, passing over
+comments, repeated headings and closing text, and refusing what could shift or hide a sample.
+"""
 
 import re
 from collections.abc import Callable, Iterator
@@ -19,8 +23,11 @@ from monitord.core.samples import Samples
 
 ColumnReader = Callable[[Cells], Samples]
 _LEAST_EMPTY_RUN = 3
+"""In a file of one column, one or two empty lines are taken for spacing, and more for missing samples."""
 MAX_FOOTER_LINES = 20
+"""Room for totals and a closing remark. Dropping more could hide samples that cannot be read."""
 _MOST_REMARK_LINES = 100
+"""A quoted cell longer than this is taken for a stray quote, which would swallow the rest of the file."""
 
 
 @dataclass(frozen=True, slots=True)

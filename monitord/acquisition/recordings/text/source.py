@@ -1,4 +1,4 @@
-"""A text file as chunks of whole lines, whatever its encoding and line ends."""
+"""Reads a text file in chunks of whole lines, whatever its encoding and line ends."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,6 +7,7 @@ from monitord.acquisition.recordings.recording import RecordingError
 from monitord.config.decoding import unicode_encoding
 
 MAX_LINE_CHARACTERS = 2**16
+"""Also the size of a chunk. It gives each of 512 columns 128, and bounds memory if no line ever ends."""
 _LEGACY_ENCODING = "cp1252"
 """Digits and separators are the same in every code page, so a wrong guess can only misspell a name."""
 

@@ -1,4 +1,8 @@
-"""Laying timed rows on an even grid, with NaN where samples were lost."""
+"""Turns rows with time stamps into evenly spaced samples, with NaN where samples were lost.
+
+Rows are judged in overlapping batches, in which `timing` finds the losses and the repeated rows. A time
+that goes back, stands still or changes its rate is refused, unless the user gave the rate.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,9 +22,17 @@ from monitord.acquisition.recordings.text.timing import (
 from monitord.core.samples import Samples
 
 RATE_TOLERANCE = 0.03
+"""Stamps this near to a given rate agree with it: room for a poor clock, but not for 120 against 125 Hz."""
+_RATE_CHANGE = 3 * RATE_TOLERANCE
+"""Wider, since the rate of a short part is less sure, and a false finding refuses the file."""
 _LEAST_ROWS = 2**14
+"""In a batch: 16 s at the highest rate, well over the few seconds by which batches overlap."""
 _MOST_ROWS = 2**20
+"""17 minutes at the highest rate. With hardly a new stamp in so many, the clock has stopped."""
 _TICKS_FOR_A_RATE = 10
+"""With fewer, one late stamp could pass for a change of the rate."""
+_PART_ROWS, _PART_TICKS = 4096, 100
+"""The rate is checked in parts of at least this size. Smaller ones are noisy; larger hide a change."""
 
 
 class Spacing:
@@ -44,7 +56,7 @@ class Spacing:
             ticks = find_ticks(rows.values[:, 0])
             margin = lasting_ticks(ticks, self._rate_hz) + 1 if len(ticks) > 1 else 1
             if len(ticks) > 3 * margin:
-                # Stamps on both sides of a row are needed to judge it.
+                # A row is judged by a margin of stamps on each side, so a batch must hold over three.
                 keep, stop = int(ticks.rows[-2 * margin]), int(ticks.rows[-margin])
                 yield from self._lay(rows, ticks, done, stop)
                 held, done = [Rows(rows.lines[keep:].copy(), rows.values[keep:].copy())], stop - keep
@@ -109,12 +121,12 @@ class Spacing:
         return [int(row) for row in ticks.rows[jumps + 1]]
 
     def _rate_holds(self, rows: Rows, ticks: Ticks) -> bool:
-        parts = max(1, min(len(rows.lines) // 4096, len(ticks) // 100))
+        parts = max(1, min(len(rows.lines) // _PART_ROWS, len(ticks) // _PART_TICKS))
         for part in np.array_split(np.arange(len(ticks)), parts):
             if np.sum(np.diff(ticks.times[part]) > 0) < _TICKS_FOR_A_RATE:
                 continue
             rate_hz = rough_rate(Ticks(ticks.rows[part], ticks.times[part]))
-            if abs(rate_hz / self._rate_hz - 1) > 3 * RATE_TOLERANCE:
+            if abs(rate_hz / self._rate_hz - 1) > _RATE_CHANGE:
                 cause = f"the rate changes from {self._rate_hz:g} Hz to about {rate_hz:.0f} Hz near here"
                 self._object(rows.lines[ticks.rows[part[0]]], cause)
                 return False

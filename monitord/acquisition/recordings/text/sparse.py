@@ -1,4 +1,4 @@
-"""A signal that is slower than the table's rows, and so fills only every second, third or later cell."""
+"""Reads a signal that is slower than its table's rows, and so fills only every second or later cell."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +10,9 @@ from monitord.acquisition.recordings.text.numbers import is_missing
 from monitord.core.samples import Samples
 
 _LEAST_VALUES = 10
+"""Equal steps between values. Fewer could be chance among cells that are merely missing."""
+_MOST_CROWDED_SHARE = 0.5
+"""After a gap a group of rows may hold two values. If most do, the signal's rate has changed."""
 
 
 def find_stride(cells: list[str]) -> int:
@@ -31,8 +34,7 @@ def thinned(blocks: Iterator[Samples], stride: int, path: Path) -> Iterator[Samp
 
 
 def _merged(groups: Samples, path: Path) -> Samples:
-    # After a gap a group may hold two values, but most cannot.
-    if np.mean((~np.isnan(groups[:, :, 0])).sum(axis=1) > 1) > 0.5:
+    if np.mean((~np.isnan(groups[:, :, 0])).sum(axis=1) > 1) > _MOST_CROWDED_SHARE:
         cause = f"the signal first has a value in every {groups.shape[1]} rows, and later more"
         raise RecordingError(path, f"{cause}; split the file")
     return np.asarray(np.fmax.reduce(groups, axis=1))

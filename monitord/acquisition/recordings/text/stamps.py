@@ -1,4 +1,8 @@
-"""Clock times and dated stamps as seconds."""
+"""Converts clock times and dated stamps into seconds that keep rising past midnight.
+
+One stamp is parsed to learn what each digit is worth, and all stamps of the same shape are then converted
+in one matrix product.
+"""
 
 import re
 from datetime import date
@@ -10,6 +14,8 @@ from monitord.acquisition.recordings.text.numbers import BadCell, is_missing
 from monitord.core.samples import Samples
 
 _DAY_S = 86400
+_WRAP_SHARE = 0.75
+"""A clock that falls by this much of its day or hour has come round. A smaller fall is a fault."""
 _STAMP = re.compile(
     r"[\s'\"\[]*(?P<date>(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{8}|\d+ days?"
     r"|\d\d?[- /][A-Z]{3,9}[- /]\d{2,4}|[A-Z]{3,9} \d\d?,? \d{4})(?:T|,? +))?"
@@ -79,7 +85,7 @@ class StampReader:
         if len(known):
             steps_s = np.diff(seconds[known], prepend=self._last_s)
             self._last_s = seconds[known[-1]]
-            wrapped_s = self._wrapped_s + turn_s * np.cumsum(steps_s < -0.75 * turn_s)
+            wrapped_s = self._wrapped_s + turn_s * np.cumsum(steps_s < -_WRAP_SHARE * turn_s)
             seconds[known] += wrapped_s
             self._wrapped_s = float(wrapped_s[-1])
         return seconds

@@ -1,4 +1,4 @@
-"""Which columns of a table hold the time, and how they are read."""
+"""Finds the columns of a table that hold the time, and the units that they may be in."""
 
 import re
 from functools import partial
@@ -18,6 +18,12 @@ from monitord.core.samples import Samples
 _TIME_NAME = re.compile(r"^t$|time|elapsed|clock|epoch|zeit|temps|tiempo|tempo|tijd|czas", re.IGNORECASE)
 _UNSTATED_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9, 86400.0)
 """The last is a spreadsheet's day. They lie too far apart for two to give a usable rate."""
+_RISING_SHARE = 0.5
+"""An unnamed column that never falls is a time if most of its steps rise; a flat signal's do not."""
+_FALL_WEIGHT = 10
+"""Rises that one fall cancels: a column that wavers then loses to the coarsest true clock."""
+_STAMPED_ROWS = 20
+"""Searched for a stamp. More than one, since the first cells may be empty."""
 
 
 def find_time_columns(layout: Layout) -> list[int]:
@@ -42,18 +48,18 @@ def find_time_columns(layout: Layout) -> list[int]:
     if candidates:
         return candidates[-1:]
     steps = np.diff(head_times(layout, 0))
-    rises = len(steps) and (steps >= 0).all() and np.mean(steps > 0) > 0.5
+    rises = len(steps) and (steps >= 0).all() and np.mean(steps > 0) > _RISING_SHARE
     return [0] if rises and len(layout.tracks) > 1 and not kind_by_name(layout.tracks[0].name) else []
 
 
 def _fineness(times: Samples) -> int:
     """A clock rises and hardly ever falls, unlike a measured duration."""
     steps = np.diff(times)
-    return int(np.sum(steps > 0) - 10 * np.sum(steps < 0))
+    return int(np.sum(steps > 0) - _FALL_WEIGHT * np.sum(steps < 0))
 
 
 def _is_stamped(layout: Layout, column: int) -> bool:
-    return any(map(is_stamp, layout.head_of(column)[:20]))
+    return any(map(is_stamp, layout.head_of(column)[:_STAMPED_ROWS]))
 
 
 def time_reader(layout: Layout, column: int) -> ColumnReader:
