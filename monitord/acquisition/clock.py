@@ -14,14 +14,21 @@ from statistics import median
 from typing import NamedTuple
 
 _POSITION_S = 1.0
+"""Holds at least one prompt arrival, yet is so short that an error in the pace hardly adds up."""
 _FEWEST_ARRIVALS = 4
+"""For a source that sends once a second: with fewer, one late record would shift the clock."""
 _PACE_POINTS = 20
+"""About a second apart. Fewer let jitter into the pace; more are slow to follow a change."""
 _PACE_LIMITS = (0.85, 1.15)
+"""A little wider than the 10% that the jitter buffer accepts: a pace beyond them is a bad estimate."""
 _STRAY_S = 0.02
+"""Any tighter and the stamps would chase the jitter of arrivals; any looser and they are further off."""
 _EASING_S = 1.0
+"""Twice the largest error that is eased, so that stamps keep rising while they are pulled back."""
 _STEP_S = 0.5
 """An error this large is a step of the wall clock, and is followed at once."""
 _MOST_KNOTS = 4096
+"""Bounds memory. At two bends a second, the fastest, stamps can still be looked up half an hour back."""
 
 
 class _Arrival(NamedTuple):

@@ -1,9 +1,10 @@
-"""Which of an instrument's samples can be placed in time. No I/O.
+"""Decides when an instrument's samples may pass on, so that each gets its true place in time. No I/O.
 
 Samples pass at once while they come on time. Late ones are held: if the rest of the backlog
 follows, all of them pass; if not, samples were lost, and the loss becomes a gap of its true length.
 At the start and after any gap, nothing passes until the stream has kept its rate for a trial
-period, which also sheds whatever had grown stale in a buffer.
+period, which also sheds whatever had grown stale in a buffer. An instrument that gathers records
+before it sends them is given more time throughout.
 """
 
 from collections import deque
@@ -18,12 +19,21 @@ from monitord.core.errors import DeviceError
 from monitord.core.samples import Samples
 
 RATE_TOLERANCE = 0.1
+"""Heart rates and frequencies are off by the same share. Tighter would refuse a crudely timed sender."""
 NOTABLE_RATE_ERROR = 0.01
+"""Far beyond a crystal's drift, so the sender or its `rate_hz` is wrong, and the log says so."""
 _LATE_S = 0.4
+"""A smaller loss passes for drift of the clock; a smaller bound would hold samples at every hiccup."""
 _SLACK_S = 0.5
-_TRIAL_S, _RETRIAL_S = 1.0, 5.0
-"""The longer one follows a wrong rate, so that a rate just out of bounds does not come and go."""
+"""Signal gained or lost beyond the tolerance. Above `_LATE_S`, so one late delivery is no wrong rate."""
+_TRIAL_S = 1.0
+"""Shorter, and jitter would pass for a wrong rate; longer, and every gap would last longer."""
+_RETRIAL_S = 5.0
+"""The trial after a wrong rate. Longer, so that a rate just out of bounds does not come and go."""
 _CHANCES_S = 3.0
+"""A trial may go on failing this long, since a stale buffer arriving in a burst looks like a high rate."""
+_LEAST_ELAPSED_S = 0.01
+"""Keeps the rate that is reported for a single burst finite."""
 
 
 class Flow(Enum):
@@ -92,7 +102,7 @@ class JitterBuffer:
         for excursion in self._excursions:
             beyond_s = excursion.add(len(samples) / self._clock.rate_hz, now - self._passed)
             if beyond_s > _SLACK_S * (1 + self._record_s):
-                raise self._wrong_rate(excursion.signal_s / max(excursion.elapsed_s, 0.01))
+                raise self._wrong_rate(excursion.signal_s / max(excursion.elapsed_s, _LEAST_ELAPSED_S))
         return self._open(samples, now)
 
     def _trial_is_passed(self, now: float) -> bool:

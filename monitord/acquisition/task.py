@@ -1,4 +1,8 @@
-"""The task that keeps samples coming: a source's failure becomes a marked gap and a reconnection."""
+"""The task that reads a bed's source and passes its samples on as blocks, whatever the source does.
+
+One loop keeps the source connected, and retries ever more slowly when it fails. Another watches for
+silence, and fills the missing time with NaN at the clock's pace, so that alarms and trends go on.
+"""
 
 import logging
 import math
@@ -18,10 +22,21 @@ from monitord.core.samples import Samples
 log = logging.getLogger(__name__)
 
 _TICK_S = 0.25
+"""How often silence is looked for and a gap extended: well within the engine's step of a second."""
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.25, 4.0
+"""Doubling between these mends a hiccup at once, and finds a replugged cable soon without spinning."""
 _STEADY_S = 30.0
+"""A connection this old is sound: retries start short again, and the clock has had time to learn its pace."""
 _LONGEST_GAP_BLOCK_S = 10.0
+"""Bounds the array for one tick after a long stall, while still catching up forty times as fast."""
 _LONGEST_BLOCK_S = 1.0
+"""Under the 2 s at which monitoring counts as late, so that a backlog shows as one."""
+_FIRST_SAMPLES_S, _FIRST_SAMPLES_RECORDS = 3, 4
+"""Added together: time to set the device up and pass the trial. Less would begin each run with a gap."""
+_SILENCE_S = 1.5
+"""Beyond a record's length. A shorter stall may yet be made up; a longer wait delays "No signal"."""
+_RECONNECT_S, _RECONNECT_RECORDS = 5, 5
+"""Longer than the wait for the first samples, or a slow device would be cut off while it starts."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +62,11 @@ class _Patience:
     def with_source(cls, source: Source) -> "_Patience":
         if not isinstance(source, Instrument):
             return cls(math.inf, math.inf, math.inf)
-        return cls(3 + 4 * source.record_s, 1.5 + source.record_s, 5 + 5 * source.record_s)
+        return cls(
+            _FIRST_SAMPLES_S + _FIRST_SAMPLES_RECORDS * source.record_s,
+            _SILENCE_S + source.record_s,
+            _RECONNECT_S + _RECONNECT_RECORDS * source.record_s,
+        )
 
 
 async def acquire(
@@ -110,6 +129,7 @@ class _Acquisition:
         patience = self._patience
         allowed_s = patience.before_gap_s if self._clock.count else patience.at_start_s
         if self._jitter_buffer and not self._fault and self._unserved_s > allowed_s:
+            # Samples that came in the later half of the wait are being held back: that is no silence.
             if self._silent_s > allowed_s / 2:
                 self._fail(self._silence())
             else:

@@ -1,4 +1,4 @@
-"""The driver for each kind of source and valve. Nothing here opens a device."""
+"""Makes the driver for each configured source and valve. Nothing here opens a device."""
 
 import os
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from monitord.config.beds import BedSettings
 from monitord.config.devices import DataqSource, GeSource, ModbusRelay, ReplaySource, SerialTextSource
 
 _REPLAY_ROWS = 2**14
-"""Few, since every bed holds a block or two."""
+"""Half the usual block, since every replayed bed holds one or two in memory."""
 
 
 @dataclass(frozen=True)

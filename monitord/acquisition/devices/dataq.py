@@ -1,7 +1,8 @@
-"""DATAQ's DI-1100, DI-1110 and DI-2108 converters.
+"""The driver for DATAQ's DI-1100, DI-1110 and DI-2108 analogue-to-digital converters.
 
-Their stream has no framing, so one lost byte spoils all that follows. At any sign of a loss the
-driver fails, and the reconnection starts the scan afresh.
+It sets the converter up with text commands, then reads an endless stream of 16-bit words, one for each
+channel in turn. The stream has no framing, so one lost byte spoils all that follows. At any sign of a loss
+the driver fails, and the reconnection starts the scan afresh.
 """
 
 from typing import NamedTuple
@@ -17,16 +18,26 @@ from monitord.core.errors import DeviceError
 from monitord.core.samples import Samples
 
 _CLOCK_HZ = 60_000_000
+"""What `srate` divides to give the scan rate, by the maker's examples. Checked against `info 9`."""
 _SCAN_HZ = 1000
 """The two smaller models cannot scan below 916 Hz, so lower rates are averaged from this one."""
 _VOLTS_PER_COUNT = 10 / 32768
+"""All three models spread -10 to 10 V over a signed 16-bit word, by the maker's examples."""
 _IMPOSSIBLE_JUMP = 32768
 """Ten volts in a millisecond: no pressure does that, but words read one byte out of step do."""
 _OVERFLOW_TEXT = b"stop 01"
 _LONGEST_PAUSE_S = 1.0
+"""Two channels fill a Linux terminal's 4 kB buffer in this time, after which bytes may be lost."""
 _ANSWER_S = 1.0
+"""For a command's echo. Too short fails a sound converter; too long delays the report of a dead one."""
+_STOPPING_S = 2 * _ANSWER_S
+"""Twice that, since buffered samples come first. What still sends then has not understood `stop`."""
 _QUIET_S = 0.15
+"""A scanning converter sends at least every 8 ms, so this much silence means that it has stopped."""
+_DRAIN_EVERY_S = _QUIET_S / 10
+"""A rest between reads, so that a device that never stops cannot take the event loop from the beds."""
 _LONGEST_ANSWER = 256
+"""Bytes. An echo is one short line, so this many without it come from some other device."""
 
 
 class Model(NamedTuple):
@@ -104,11 +115,11 @@ class Dataq:
 
     async def _stop(self, link: DeviceLink) -> None:
         await link.send(b"stop\r")
-        deadline = anyio.current_time() + 2 * _ANSWER_S
+        deadline = anyio.current_time() + _STOPPING_S
         while await link.receive_within(_QUIET_S):
             if anyio.current_time() > deadline:
                 raise DeviceError(f"{self.port}: the device does not stop sending; is it a DATAQ converter?")
-            await anyio.sleep(_QUIET_S / 10)
+            await anyio.sleep(_DRAIN_EVERY_S)
 
     async def _identify(self, link: DeviceLink) -> Model:
         name = await self._ask(link, "info 1")

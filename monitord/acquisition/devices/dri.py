@@ -1,4 +1,9 @@
-"""The frames and records of GE's Datex-Ohmeda Record Interface (DRI). No I/O."""
+"""Encodes requests to a GE monitor and decodes its records, in the Datex-Ohmeda Record Interface (DRI).
+
+A frame is a record and its checksum between two flag bytes, with any flag inside it escaped. A record is a
+header that lists up to eight subrecords, and then their data. Sizes, offsets and codes follow GE's S/5
+Computer Interface (M1017617) and Record Specification (8005313). No I/O.
+"""
 
 import struct
 from collections.abc import Iterator, Sequence
@@ -10,24 +15,35 @@ import numpy as np
 from monitord.core.samples import Samples
 
 LONGEST_RECORD = 1490
+"""Bytes: the header, and the 1450 of data that the specification allows."""
 PRESSURE_WAVES = (4, 5, 6, 7, 16, 17)
 """The wave types of pressure channels 1 to 6."""
 MMHG_PER_COUNT = 0.01
+"""The specification's scale for invasive pressure, which therefore ends at 327.67 mmHg."""
 
 _FLAG, _ESCAPE = b"\x7e", b"\x7d"
 _LONGEST_FRAME = 2 * (LONGEST_RECORD + 1)
+"""Bytes, if every one of the record and its checksum had to be escaped."""
 _HEADER = struct.Struct("<hBBHIBBHh")
 _DESCRIPTOR = struct.Struct("<hB")
 _HEADER_SIZE = 40
+"""Bytes: the 16 of `_HEADER`, and eight descriptors of three."""
 _END = 0xFF
+"""The type that ends a list of subrecords or of requested waves. What follows it may be rubbish."""
 _WAVE_HEADER = struct.Struct("<hHH")
 _GAP_FLAG = 0x0001
+"""In a wave's status: samples were lost before this block. Other bits are set in normal running."""
 _HIGHEST_SPECIAL_VALUE = -32000
+"""By the specification, counts up to this one are codes, such as invalid or out of range."""
 _DISPLAYED = 1
+"""The type of the numerics now on the screen, as against the 10 s and 60 s trends."""
 _NUMERICS_SIZE = 278
+"""Bytes in a subrecord of numerics. Bits 8 to 11 of its last word give its class, 0 for basic."""
 _PRESSURE_GROUP = struct.Struct("<IHhhh")
 _PRESSURE_OFFSETS = (20, 34, 48, 62, 244, 258)
+"""Where pressure channels 1 to 6 begin in a basic subrecord, in bytes."""
 _MODULE_PRESENT = 0x1
+"""In a pressure's status. A channel has a label even when no module is plugged in."""
 
 
 class _MainType(IntEnum):

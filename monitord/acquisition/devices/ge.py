@@ -1,4 +1,9 @@
-"""The dialogue with a GE S/5 or CARESCAPE monitor."""
+"""The driver for a GE S/5 or CARESCAPE monitor on its serial port.
+
+The monitor sends nothing unasked. The driver first requests the numerics, whose labels say which channel
+carries which pressure, and then the waves of the channels that the bed needs. It goes on reading the
+labels, since staff can change them at any time.
+"""
 
 import anyio
 import numpy as np
@@ -13,9 +18,17 @@ from monitord.core.errors import DeviceError
 from monitord.core.samples import Samples
 
 _LABELS_EVERY_S = 5
+"""The shortest interval at which the protocol repeats numerics."""
+_LABELS_LATE_S = 2
+"""Labels share the wire with waves, so they may be this late before the request counts as lost."""
 _ASK_AGAIN_S = 5.0
+"""Waves start within a second of a request, so after this long it was lost or the monitor gave up."""
 _STALE_LABELS_S = 18.0
+"""Three sets of labels missed. Going on without them risks showing one pressure as another."""
 _DAMAGED_IN_A_ROW = 10
+"""Noise spoils a frame here and there; a run this long points to a wrong baud rate or device."""
+_LISTEN_S = 1
+"""Reading breaks off this often, so that requests are repeated to a monitor that stays silent."""
 
 
 class GeMonitor:
@@ -51,7 +64,7 @@ class _Session:
         while True:
             await self._ask()
             data = b""
-            with anyio.move_on_after(1):
+            with anyio.move_on_after(_LISTEN_S):
                 data = await self._link.gather()
             blocks = [rows for message in reader.feed(data) if len(rows := await self._take(message))]
             if self._labelled_at is not None and anyio.current_time() - self._labelled_at > _STALE_LABELS_S:
@@ -91,7 +104,7 @@ class _Session:
         if not self._channels.wave_types:
             raise DeviceError(self._channels.fault)
         self._labelled_at = anyio.current_time()
-        self._ask_labels_at = self._labelled_at + _LABELS_EVERY_S + 2
+        self._ask_labels_at = self._labelled_at + _LABELS_EVERY_S + _LABELS_LATE_S
         if asked_for != self._channels.wave_types:
             self._ask_waves_at = 0.0
             await self._ask()

@@ -1,4 +1,8 @@
-"""From a GE monitor's records to a bed's columns, following the labels on its screen. No I/O."""
+"""Turns a GE monitor's wave records into rows of a bed's channels. No I/O.
+
+Each line is matched to a pressure channel by the label on the monitor's screen. A line whose label changes
+or moves is blanked for a while, and lost records become rows of NaN.
+"""
 
 import numpy as np
 
@@ -9,13 +13,15 @@ from monitord.core.samples import Samples
 from monitord.core.terms import LineKind
 
 RATE_HZ = 100
+"""Of every invasive pressure wave, by GE's specification."""
 _RESPIRATION = dict(zip(GE_RESPIRATION_WAVES, ((9, 0.01), (13, 0.1), (14, 0.1), (15, 0.01)), strict=True))
-"""The wave type of each, and the size of one count."""
+"""The wave type of each, and the size of one count, by GE's specification."""
 _ALIKE = {LineKind.ARTERIAL: ("ART", "ABP", "FEM", "UAC"), LineKind.PULMONARY: ("PA",)}
 _NEUTRAL = ("unlabelled", "SP", "P1", "P2", "P3", "P4", "P5", "P6", "P7", "P8")
 _BLANK_AFTER_CHANGE_S = 6
 """Long enough for the engine to treat the line as handled, and withdraw its correction."""
 _LONGEST_COUNTED_LOSS_S = 2
+"""A longer loss may be a step of the monitor's clock, so the jitter buffer times it by arrivals."""
 
 
 class ChannelMap:

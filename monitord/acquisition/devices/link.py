@@ -1,4 +1,7 @@
-"""A stream of bytes to a device, on a serial port or TCP, that never blocks the event loop."""
+"""Reads and writes a device's bytes, on a serial port or TCP, without ever blocking the event loop.
+
+Opening and closing, which can hang, run in a thread. In between the descriptor is non-blocking.
+"""
 
 import errno
 import os
@@ -18,10 +21,17 @@ from monitord.core.errors import DeviceError
 from monitord.core.threads import detached
 
 _READ_BYTES = 65_536
+"""Over 5 s of a port at 115,200 baud, so one read normally takes all that waits."""
 _MOST_READS = 64
+"""At a time, so that a sender that never pauses cannot keep the event loop."""
 _CONNECT_S = 4.0
+"""Lets TCP repeat a lost first packet twice. Waiting longer only delays the next attempt."""
 _WRITE_S = 1.0
+"""A request fits the kernel's buffer at once, so a wait this long means that nothing drains it."""
 _DRAIN_S = 0.1
+"""Lets a last request leave before closing: GE's two, of 127 bytes, take 73 ms at 19,200 baud."""
+_CLOSING_S = 2 * _DRAIN_S
+"""The draining and as much again. A close that hangs is then left to its thread."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,7 +103,7 @@ class DeviceLink:
                 self._device.reset_output_buffer()
 
     async def aclose(self) -> None:
-        with anyio.move_on_after(2 * _DRAIN_S, shield=True):
+        with anyio.move_on_after(_CLOSING_S, shield=True):
             await detached(self._close)
 
     def _close(self) -> None:

@@ -1,4 +1,8 @@
-"""The port that Modbus relay boards share."""
+"""Sends Modbus requests on a serial port that several relay boards share, and waits for the answers.
+
+The wire carries one exchange at a time, so users take turns. Routine checks queue behind a second lock,
+which lets an opening of a valve pass all of them but the one under way.
+"""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -11,8 +15,15 @@ from monitord.acquisition.devices.modbus_frames import ModbusRequest, Refused
 from monitord.core.errors import DeviceError
 
 _LONGEST_NOISE = 1024
+"""Bytes: four of the longest Modbus frames. With no answer among them, the port is only babbling."""
 _LONGEST_WAIT_S = 0.3
 """For an opening's turn on the wire. Any later, and it would miss its place in the beat."""
+_BITS_PER_CHARACTER = 10
+"""A start bit, eight of data and a stop bit."""
+_SILENCE_BITS = 40
+"""Modbus RTU tells frames apart by a silence of 3.5 characters; this is four."""
+_LEAST_SILENCE_S = 0.002
+"""Four characters at about 19,200 baud. At higher rates a board could miss so short a silence."""
 
 
 class Unanswered(DeviceError):
@@ -70,8 +81,7 @@ class Bus:
                 await self._close()
             raise
         finally:
-            # Frames are told apart by a silence of 3.5 characters.
-            self._quiet_at = anyio.current_time() + max(0.002, 40 / self._baud)
+            self._quiet_at = anyio.current_time() + max(_LEAST_SILENCE_S, _SILENCE_BITS / self._baud)
 
     async def leave(self, user: object) -> None:
         self._users.discard(user)
@@ -80,7 +90,8 @@ class Bus:
 
     async def _answer(self, link: DeviceLink, request: ModbusRequest, timeout_s: float) -> bytes:
         characters = len(request.frame) + len(request.answer_start) + request.data_size
-        heard, deadline = b"", anyio.current_time() + timeout_s + 10 * characters / self._baud
+        heard = b""
+        deadline = anyio.current_time() + timeout_s + _BITS_PER_CHARACTER * characters / self._baud
         while len(heard) < _LONGEST_NOISE and (
             data := await link.receive_within(deadline - anyio.current_time())
         ):

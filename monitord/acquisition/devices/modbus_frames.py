@@ -1,6 +1,7 @@
-"""Modbus RTU for relay boards: the only frames that are ever sent. No I/O.
+"""Builds the Modbus RTU frames for relay boards, and finds their answers among received bytes. No I/O.
 
-There is no encoder for "on", "toggle" or "flash off", each of which can leave a relay closed.
+These are the only frames that are ever sent. There is no encoder for "on", "toggle" or "flash off", each of
+which can leave a relay closed, and so a valve open.
 """
 
 import struct
@@ -11,10 +12,15 @@ from monitord.core.errors import DeviceError
 from monitord.core.terms import MAX_OPENING_S
 
 _READ_COILS, _READ_REGISTERS, _WRITE_COIL = 0x01, 0x03, 0x05
+"""Modbus function codes. A board's relays are its coils."""
 _REFUSAL = 0x80
+"""Modbus sets this bit in the function code of an answer that reports an exception."""
 _TIMED_ON_ADDRESS, _MODES_ADDRESS = 0x0200, 0x1000
+"""Waveshare's, in protocol V2, for the first relay: "on for a time", and the control mode."""
 _TIMER_UNIT_S = 0.1
+"""The step of the board's own timer, and so the shortest opening."""
 _MOST_RELAYS = 32
+"""The relay's number is added to an address, so a wild one could reach another command."""
 
 
 class Refused(DeviceError):
@@ -22,6 +28,7 @@ class Refused(DeviceError):
 
 
 def _sealed(body: bytes) -> bytes:
+    """With its CRC-16/MODBUS appended, low byte first."""
     crc = 0xFFFF
     for byte in body:
         crc ^= byte

@@ -1,4 +1,8 @@
-"""When sources hand over their samples, and playing prepared samples at the pace of a clock."""
+"""Sets the moments at which sources hand over samples.
+
+All live sources do so together, in rounds. A replay or a simulation has no clock of its own, so `Pace`
+hands over as many of its samples as have fallen due.
+"""
 
 from collections.abc import Callable
 
@@ -10,7 +14,11 @@ from monitord.core.samples import Samples
 ROUND_S = 0.03
 """Live samples are gathered this long, because the engine's cost is per block rather than per sample."""
 _BLOCK_S = 0.08
+"""Signal in a block at another speed than real time: short, so that a simulated valve acts promptly."""
+_GROWING_FROM_SPEED = 4
+"""Above it blocks grow with the speed, which keeps them to 50 a second."""
 _LONGEST_BLOCK_S = 1.0
+"""A backlog is made up in pieces of this length, so that other beds get their turn in between."""
 
 
 async def next_round() -> None:
@@ -24,7 +32,11 @@ class Pace:
     def __init__(self, rate_hz: float, speed: float) -> None:
         self._per_second = rate_hz * speed
         self._live = speed == 1
-        block_s = _LONGEST_BLOCK_S if self._live else min(_BLOCK_S * max(1.0, speed / 4), _LONGEST_BLOCK_S)
+        block_s = (
+            _LONGEST_BLOCK_S
+            if self._live
+            else min(_BLOCK_S * max(1.0, speed / _GROWING_FROM_SPEED), _LONGEST_BLOCK_S)
+        )
         self._block = round(block_s * rate_hz)
         self._played_until = anyio.current_time()
         self._owed = 0

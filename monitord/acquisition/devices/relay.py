@@ -1,4 +1,9 @@
-"""A flush valve on a Waveshare Modbus relay, whose board times the opening."""
+"""The driver for a flush valve on a Waveshare Modbus relay.
+
+An opening is one request, which the board times itself, so the valve shuts even if the daemon dies. It is
+never repeated: if its echo is missing, the relay is switched off and read back. Between openings, `check`
+makes sure that the relay is off and that no input of the board can switch it.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,8 +16,11 @@ from monitord.config.devices import ModbusRelay
 from monitord.core.errors import DeviceError
 
 _ANSWER_S = 0.2
+"""Under the 0.3 s that an opening waits for the port, so that one unanswered check does not cost it."""
 _ECHO_S = 0.5
+"""For an opening. Longer than for a check, since it gets one try and a miss disarms the valve."""
 _TRIES = 3
+"""One frame lost to noise should raise no alarm, but each further try keeps the shared port busy."""
 _Query = Callable[[int, int], modbus_frames.ModbusRequest]
 
 

@@ -1,4 +1,4 @@
-"""A recording, played as if it were live."""
+"""A source that plays a recording as if it were live, reading it chunk by chunk."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""A line of text per sample, with commas between the channels."""
+"""The driver for any device that prints a line of text for each sample, with commas between channels."""
 
 import math
 from collections.abc import Sequence
@@ -14,9 +14,13 @@ from monitord.core.errors import DeviceError
 from monitord.core.samples import Samples
 
 LONGEST_LINE = 1024
+"""Bytes: 32 for each of the 32 columns allowed, which is ample for a number."""
 _ENDLESS_LINE = 65_536
+"""Bytes without a line end: far beyond a few lost ones, so the stream is not text at all."""
 _LINES_OF_PROOF = 4
+"""Noise seldom spells this many good lines of one width. Each one more costs a true sample."""
 _LINES_OF_GARBAGE = 100
+"""A second at the lowest rate. Fewer, and a device's greeting or a burst of noise would fail it."""
 
 
 class LineParser:

@@ -1,4 +1,4 @@
-"""A simulated bed as a live source, with its valves."""
+"""Offers a simulated bed to the daemon as a live source, with valves that flush its simulated lines."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,6 +18,9 @@ from monitord.simulation.line import line_model
 from monitord.simulation.vessel import Recorded
 
 _CLEARING_FLUSH_S = 1.5
+"""Longer than any opening of the valve, as a flush by hand to clear a line would be."""
+_CLEARED_AT_SHARE = 0.2
+"""Of that flush. Early, so that the ringing at its release is that of the clean line."""
 
 
 def load_bed(settings: SimulatedSource, kinds: Mapping[str, LineKind]) -> SimulatedBed:
@@ -66,7 +69,7 @@ class Simulator:
     def clear_line(self, line: str | None = None) -> None:
         """What a nurse does: a long manual flush, during which the bubble or clot goes."""
         self.apply(Flush(line=line, duration_s=_CLEARING_FLUSH_S))
-        self.apply(Clear(line=line, at_s=self._bed.now_s + 0.2 * _CLEARING_FLUSH_S))
+        self.apply(Clear(line=line, at_s=self._bed.now_s + _CLEARED_AT_SHARE * _CLEARING_FLUSH_S))
 
     def _take(self, count: int) -> Samples:
         stretch = self._bed.advance(count)
