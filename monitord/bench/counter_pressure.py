@@ -1,4 +1,8 @@
-"""`bench counter-pressure`: Patel's experiments A and C over the whole bubble table."""
+"""`bench counter-pressure`: repeats Patel's simulations of a line with and without counter pressure.
+
+His pulse is run through each line of his bubble table, at second order (his model A) and at fourth (model
+C). The result gives RMS errors and paired t tests beside his own figures.
+"""
 
 import math
 from collections.abc import Sequence
@@ -18,12 +22,19 @@ from monitord.dsp.catheter.reference_pulses import patel_pulse
 from monitord.reports.plots import style
 
 _RATE_HZ = 1000
+"""Patel's time step of 1 ms."""
 _BEATS = 15
+"""The 10 s of Patel's runs, at his period of 0.664 s."""
 _SETTLING_BEATS = 3
+"""Run first and left out, so that the ringing from the start does not count as error."""
 _OFFSET_SD_MMHG = 10.0
+"""Of the random offset for each beat in Patel's appendix B."""
 _ORDERS = (2, 4)
+"""Of Patel's models A and C."""
 _EXAMPLE = (1.2, 5)
+"""The bubble that is plotted, as in his figures 5.1 and 5.2: its place in metres, and its microlitres."""
 _PUBLISHED_RMS = {(2, "with"): 0.17, (2, "without"): 9.51, (4, "with"): 1.28, (4, "without"): 9.19}
+"""Patel's table 5.1, in mmHg, by order and by whether there is counter pressure."""
 
 
 @dataclass(frozen=True)

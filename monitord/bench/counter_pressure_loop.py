@@ -1,7 +1,8 @@
-"""Patel's loop: a source behind the diaphragm pushes back with `gain` times the pressure across it.
+"""Models Patel's feedback loop, which cancels a line's distortion with counter pressure.
 
-The diaphragm then moves as if it were 1 + `gain` times as stiff, and the source carries all but one
-such part of the pressure. So the closed loop is again a line, and its time steps are exact.
+A source behind the diaphragm pushes back with `gain` times the pressure across it. The diaphragm then moves
+as if it were 1 + `gain` times as stiff, and the source carries all but one such part of the pressure. So
+the closed loop is again a line, and its time steps are exact.
 """
 
 import math
@@ -16,11 +17,16 @@ from monitord.dsp.catheter.circuit import Circuit, Rung
 from monitord.dsp.catheter.dynamics import transmit
 
 LOCATIONS_M = (1.5, 1.2, 0.9, 0.6, 0.3)
+"""The rows of Patel's table 4.1: the bubble's distance from the tip."""
 BUBBLES_UL = (5, 10, 15, 20, 25)
+"""The columns of that table."""
 
-# Patel's table 4.1 is linear in the bubble's distance from the tip and in its size.
 _PER_METRE = Rung(3.432e9, 3.915e8, 2.875e-13)
+"""The table is linear in the distance. These are its slopes, in SI units."""
 _COMPLIANCE_PER_UL = 5.72e-15
+"""It is linear in the bubble's size too, with this slope in cubic metres a pascal."""
+_REAL_ROOT_SHARE = 1e-9
+"""A root whose imaginary part is a smaller share of it is real but for rounding."""
 
 
 def bubble_circuit(location_m: float, bubble_ul: float, order: int) -> Circuit:
@@ -51,7 +57,9 @@ class Loop:
         above = self.gain * self._stiffened(0).denominator()(on_axis)
         below = self.circuit.denominator()(on_axis)
         roots = (_squared_size(above) - _squared_size(below)).trim().roots().astype(complex)
-        crossings = [root.real for root in roots if root.real > 0 and abs(root.imag) < 1e-9 * root.real]
+        crossings = [
+            root.real for root in roots if root.real > 0 and abs(root.imag) < _REAL_ROOT_SHARE * root.real
+        ]
         margins = (
             np.angle(-above(each) / below(each)) % (2 * math.pi) / (each * omega) for each in crossings
         )

@@ -1,4 +1,8 @@
-"""`bench error-map`: Devasahayam's maps and table, and where a ward's lines lie on them."""
+"""`bench error-map`: how wrong an uncorrected line reads, over natural frequency and damping.
+
+It redraws the maps and table 1 of Devasahayam et al. from their slow and fast pulse, and marks given or
+tested lines on the maps.
+"""
 
 from collections.abc import Sequence
 from datetime import tzinfo
@@ -20,16 +24,20 @@ from monitord.storage.queries import Selection, flush_tests
 from monitord.storage.schema import command_connection
 
 _LINE_DAMPING = 0.25
+"""Of both lines in the paper's table 1."""
 _FILTER_DAMPING = 1.5
+"""Of its compensating filters."""
 _FILTERS_HZ = (None, 18, 30)
-# Table 1 of the paper: systolic and mean error, by heart rate and line, for each filter.
+"""Its three cases: no filter, and filters of these natural frequencies."""
 _PUBLISHED = (
     (60, 12, ((1.6, 0.73), (0.1, 0.3), (0.9, 0.4))),
     (60, 20, ((0.2, 0.28), (-0.7, 0.4), (-0.2, 0.1))),
     (120, 12, ((18.4, 3.8), (0.1, 1.6), (9.0, 2.3))),
     (120, 20, ((3.1, 1.4), (-4.1, 1.9), (-0.5, 0.8))),
 )
+"""That table: heart rate, the line's frequency, and the systolic and mean error in mmHg for each case."""
 _AT_ONCE = 2000
+"""Lines in one computation. Each takes a whole cycle of samples, so a ward's history must go in parts."""
 
 
 class Dot(NamedTuple):

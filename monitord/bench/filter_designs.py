@@ -1,4 +1,4 @@
-"""The plain filters of Habets' chapter 5, designed by scipy."""
+"""Designs the ordinary filters of Habets' chapter 5 (low-pass, high-pass and band) with scipy."""
 
 import math
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from monitord.dsp.correction.chain import Coefficients
 from monitord.dsp.correction.filters import finite
 
 _MOST_TAPS = 10_001
+"""Ten seconds at the highest rate. The length grows without bound as the transition narrows."""
 
 
 @dataclass(frozen=True)

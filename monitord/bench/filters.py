@@ -20,8 +20,13 @@ from monitord.reports.plots import style
 _Gains = NDArray[np.complex128]
 
 _PRINTED_HZ = (0, 1, 2, 5, 10, 15, 20, 25, 30, 40, 50, 60, 80, 100, 150, 200, 300, 400, 500)
+"""Close together where the pulse and a line's resonance lie, then up to half the highest rate."""
 _PLOTTED_HZ = 100.0
+"""For a corrector, whose work is done well below this."""
 _FLOOR_DB = -80
+"""Of the plot, which a filter's zeros would otherwise stretch without end."""
+_LEAST_GAIN_FOR_DELAY = 0.1
+"""-20 dB. Near a zero of the gain the phase jumps, and its slope is no delay of any signal."""
 
 
 def requested_corrector(chain: Chain, settings: CorrectionSettings) -> Corrector:
@@ -106,4 +111,6 @@ def _figure(title: str, coefficients: Coefficients, rate_hz: float, chain: Chain
 
 def _delays_ms(gains: _Gains, frequencies_hz: Samples) -> Samples:
     delays_ms = -1000 * np.angle(gains[1:] * gains[:-1].conj()) / (2 * np.pi * np.diff(frequencies_hz))
-    return np.where(np.minimum(np.abs(gains[1:]), np.abs(gains[:-1])) > 0.1, delays_ms, np.nan)
+    return np.where(
+        np.minimum(np.abs(gains[1:]), np.abs(gains[:-1])) > _LEAST_GAIN_FOR_DELAY, delays_ms, np.nan
+    )

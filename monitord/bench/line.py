@@ -1,4 +1,4 @@
-"""`bench line`: what a line's build, and air in it, do to its response."""
+"""`bench line`: a line's natural frequency, damping and errors, from its dimensions or parts and its air."""
 
 from collections.abc import Sequence
 

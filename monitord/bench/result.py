@@ -1,4 +1,4 @@
-"""What every tool yields, and how it is printed and saved."""
+"""The result of a bench tool (tables, a plot and notes), and how it is printed and saved."""
 
 import csv
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from monitord.reports.plots.style import save_figure
 Cell = str | float | None
 
 _PRINTED_ROWS = 60
+"""About a screenful. A longer table would push the others away, so it goes to its file only."""
 
 
 @dataclass(frozen=True)

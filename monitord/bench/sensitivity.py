@@ -1,4 +1,8 @@
-"""`bench sensitivity`: what a corrector does when it is given the wrong parameters (Habets 3.6.1)."""
+"""`bench sensitivity`: what a corrector does when it is given the wrong parameters (Habets 3.6.1).
+
+A reference pulse goes through the true line, and then through correctors designed for a grid of wrong
+frequencies and dampings. Each output is compared with the pulse.
+"""
 
 from dataclasses import replace
 
@@ -17,8 +21,11 @@ from monitord.dsp.correction.filters import coefficients_of
 from monitord.reports.plots import style
 
 _PERCENTS = tuple(range(-50, 51, 5))
+"""The errors tried in each parameter: wide enough to show correction doing more harm than good."""
 _SHOWN_PERCENTS = (-50, -25, 0, 25, 50)
+"""The errors of damping that get a curve; all 21 could not be told apart."""
 _PRINTED_PERCENTS = (-50, -25, -10, -5, 0, 5, 10, 25, 50)
+"""Closer near 0, where a real estimate's error lies. The file has the whole grid."""
 _MEASURES = ("Systolic", "Diastolic", "Mean absolute", "RMS")
 _COLUMNS = {"frequency_error_percent": "+d", "damping_error_percent": "+d"} | {
     f"{name}_error": "z.1f" for name in Distortion._fields

@@ -1,4 +1,8 @@
-"""`bench sweep`: a line's parameters from a frequency sweep (Habets 3.1.1)."""
+"""`bench sweep`: a line's natural frequency and damping from a frequency sweep (Habets 3.1.1).
+
+The spectra of the applied and the measured pressure give gain and phase in narrow bands. A second-order
+line is fitted to those, and the height and place of the resonance give a second estimate.
+"""
 
 import math
 from dataclasses import dataclass
@@ -26,13 +30,31 @@ from monitord.reports.plots import style
 _Gains = NDArray[np.complex128]
 
 _BAND_HZ = 0.25
+"""Narrower bands are noisier; wider ones flatten a sharp resonance, and so overstate the damping."""
+_LOWEST_HZ = 0.5
+"""Below it, drift of the pressure would pass for part of the sweep."""
 _HIGHEST_HZ = 150.0
+"""Well above the resonance of a line in clinical use."""
+_HIGHEST_RATE_SHARE = 0.45
+"""Just short of half the sample rate, where aliases and the recorder's own filter spoil the response."""
 _SHORTEST_S = 4.0
+"""One over `_BAND_HZ`: the spectrum of a shorter recording would leave some bands empty."""
+_TAPERED_SHARE = 0.05
+"""Of the recording. Abrupt ends would leak into every band; a long taper would mute the sweep's ends."""
 _LEAST_EXCITATION = 0.02
+"""Of the strongest band's power. In a weaker band the gain is mostly noise over noise."""
 _FEWEST_BANDS = 12
+"""A span of 3 Hz. A single tone and its leakage fill fewer, and cannot fix three parameters."""
 _WORST_MISFIT = 0.25
+"""RMS, as a share of the response. Beyond it the parameters would describe some other line."""
 _NOTABLE_MISFIT = 0.05
+"""A lower bound would remark on noise; a higher one would let a filter or a delay pass unmentioned."""
 _LEAST_PEAK = 1.05
+"""The peak at a damping of 0.59. Flatter ones have no clear place, and above 0.71 there is none."""
+_FIRST_DAMPING = 0.3
+"""Where the fit starts: an ordinary underdamped line."""
+_FIT_RANGE = 6
+"""In natural logarithms, so a factor of 400 either way. It only keeps a hopeless fit from overflowing."""
 _COLUMNS = {"method": "", "natural_frequency_hz": ".2f", "damping": ".3f", "remark": ""}
 
 
@@ -110,10 +132,12 @@ def examine_sweep(sweep: Sweep) -> BenchResult:
 
 def _transfer(sweep: Sweep) -> tuple[Samples, _Gains]:
     """Cross-spectrum over the applied spectrum, in each band that the sweep excites."""
-    window = tukey(len(sweep.applied), 0.05)
+    window = tukey(len(sweep.applied), _TAPERED_SHARE)
     applied, measured = (np.fft.rfft(detrend(each) * window) for each in (sweep.applied, sweep.measured))
     frequencies_hz = np.fft.rfftfreq(len(window), 1 / sweep.rate_hz)
-    starts = np.searchsorted(frequencies_hz, np.arange(0.5, min(_HIGHEST_HZ, 0.45 * sweep.rate_hz), _BAND_HZ))
+    starts = np.searchsorted(
+        frequencies_hz, np.arange(_LOWEST_HZ, min(_HIGHEST_HZ, _HIGHEST_RATE_SHARE * sweep.rate_hz), _BAND_HZ)
+    )
     power, cross, moment = (
         np.add.reduceat(applied.conj() * each, starts)[:-1]
         for each in (applied, measured, applied * frequencies_hz)
@@ -156,9 +180,9 @@ def _fit(frequencies_hz: Samples, gains: _Gains) -> tuple[LineParameters, float]
 
     # The phase passes a quarter turn at the natural frequency, whatever the damping.
     quarter_hz = frequencies_hz[np.abs(np.angle(gains * 1j)).argmin()]
-    start = np.log([quarter_hz, 0.3, abs(gains[0])])
+    start = np.log([quarter_hz, _FIRST_DAMPING, abs(gains[0])])
     frequency_hz, damping, static_gain = np.exp(
-        least_squares(residuals, start, bounds=(start - 6, start + 6)).x
+        least_squares(residuals, start, bounds=(start - _FIT_RANGE, start + _FIT_RANGE)).x
     )
     return LineParameters(float(frequency_hz), float(damping)), float(static_gain)
 

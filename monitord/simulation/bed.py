@@ -23,7 +23,9 @@ from monitord.simulation.ventilator import Ventilator
 from monitord.simulation.vessel import Recorded
 
 _PAGE_S = 20
+"""Longer pages cost less for each sample, but more at each live change, which renders one again."""
 _LEAST_FINE_RATE_HZ = 500
+"""Lines are computed at this rate or more, so that a valve's 20 ms of closing get ten steps."""
 
 
 class Stretch(NamedTuple):

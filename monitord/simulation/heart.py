@@ -1,4 +1,9 @@
-"""When the heart beats, and how strongly."""
+"""Times the simulated heartbeats, and gives each its strength.
+
+Intervals wander around the set rate, and the script adds fibrillation, premature beats or arrest. A beat is
+stronger the longer the ventricle had to fill. The numbers are chosen to give plausible traces, and are not
+fitted to patients.
+"""
 
 import math
 from collections.abc import Sequence
@@ -18,9 +23,23 @@ from monitord.config.simulation import (
 from monitord.simulation.script import Trajectory, of_kind, under_way
 
 _FIBRILLATION_SPREAD = 0.22
+"""Standard deviation of an interval's logarithm: eleven times the default rhythm's, so plainly irregular."""
+_SHORTEST_FIBRILLATION_SHARE = 0.55
+"""Of the usual interval. The AV node is refractory for a while, however fast the atria fire."""
 _PREMATURITY = 0.62
+"""The share of the usual interval at which an early beat comes. The pause after it makes up the rest."""
+_PREMATURE_STRENGTH = 0.75
+"""On top of its short filling: a beat that starts in the ventricle contracts it less well."""
 _WANDER_MEMORY = 0.7
+"""Correlation of one interval with the next, since a sinus rhythm drifts rather than jumps."""
 _SHORTEST_S = 0.2
+"""300 a minute. The ventricle's refractory period allows hardly more."""
+_FIRST_PHASE = 0.7
+"""Of the cycle, at time 0. Ejection takes 0.55 at most, so this is in diastole."""
+_FILLING_FROM, _FILLING_SPAN = 0.3, 0.7
+"""Shares of the usual interval: systole, with no filling, and the rest, which gives a strength of 1."""
+_FILLING_RATE = 2
+"""For each usual interval. It lets the longest pause strengthen a beat by a third."""
 
 
 class Heartbeat(NamedTuple):
@@ -55,7 +74,7 @@ class Heart:
     def first_beat(self) -> Heartbeat:
         """A simulation begins in diastole."""
         period_s = 60 / self._rate.initial
-        return Heartbeat(-0.7 * period_s, period_s, period_s)
+        return Heartbeat(-_FIRST_PHASE * period_s, period_s, period_s)
 
     def beats(self, current: Heartbeat, until_s: float, random: np.random.Generator) -> list[Heartbeat]:
         """`current` and the beats that follow it up to `until_s`."""
@@ -77,7 +96,10 @@ class Heart:
         elif premature:
             stretch = _PREMATURITY
         elif under_way(self._fibrillation, onset_s):
-            stretch = max(0.55, math.exp(_FIBRILLATION_SPREAD * normal - _FIBRILLATION_SPREAD**2 / 2))
+            stretch = max(
+                _SHORTEST_FIBRILLATION_SHARE,
+                math.exp(_FIBRILLATION_SPREAD * normal - _FIBRILLATION_SPREAD**2 / 2),
+            )
         else:
             stretch = math.exp(self._variability * wander)
         pump = under_way(self._pumping, onset_s)
@@ -85,7 +107,8 @@ class Heart:
             onset_s,
             max(_SHORTEST_S, stretch * period_s),
             period_s,
-            _filling(last.interval_s / last.period_s) * (0.75 if last.next_is_premature else 1.0),
+            _filling(last.interval_s / last.period_s)
+            * (_PREMATURE_STRENGTH if last.next_is_premature else 1.0),
             pump is not None and number % pump.every == 0,
             premature,
             wander,
@@ -95,4 +118,6 @@ class Heart:
 
 def _filling(relative_interval: float) -> float:
     """A longer pause fills the ventricle more, up to a limit."""
-    return math.expm1(-2 * (relative_interval - 0.3)) / math.expm1(-2 * 0.7)
+    return math.expm1(-_FILLING_RATE * (relative_interval - _FILLING_FROM)) / math.expm1(
+        -_FILLING_RATE * _FILLING_SPAN
+    )

@@ -1,4 +1,4 @@
-"""One simulated line from the vessel to the exported samples."""
+"""Renders one simulated line: the vessel's true pressure, through the plumbing, then through the monitor."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,6 +15,8 @@ from monitord.simulation.plumbing import Plumbing
 from monitord.simulation.vessel import Ejection, Recorded, Vessel
 
 _ARTERIAL_KEYS = frozenset({"pulse", "systolic", "diastolic", "swing_mmhg", "recording", "recording_channel"})
+_FLUSH_KEPT_S = 1
+"""After its release. The slowest valve that can be configured takes half as long to close."""
 
 
 def line_model(settings: SimulatedSource, name: str, kind: LineKind) -> LineModel:
@@ -62,7 +64,9 @@ class SimulatedLine:
 
     def forget_flushes_before(self, time_s: float) -> None:
         given = [self.plumbing.as_given(flush) or flush for flush in self.flushes]
-        self.flushes = [old for old, new in zip(self.flushes, given, strict=True) if new.end_s + 1 > time_s]
+        self.flushes = [
+            old for old, new in zip(self.flushes, given, strict=True) if new.end_s + _FLUSH_KEPT_S > time_s
+        ]
 
     def render(
         self, state: LineState, shared: SharedSignals, random: np.random.Generator

@@ -1,7 +1,10 @@
-"""The line between patient and transducer, with its flush valve and stopcock.
+"""Simulates the line between patient and transducer, with its flush valve and stopcock.
 
-The open valve is a conductance from the bag to the transducer's end of the line. It damps the rise,
-lets a little of the pulse through to the plateau, and leaves the column moving at the release.
+The line is a circuit of resistance, inertance and compliance. Time is cut wherever the valve, the stopcock,
+a bubble or a clot changes it, and each piece is stepped exactly from the last one's state.
+
+The open valve is a conductance from the bag to the transducer's end of the line. It damps the rise, lets a
+little of the pulse through to the plateau, and leaves the column moving at the release.
 """
 
 from collections.abc import Sequence
@@ -29,8 +32,11 @@ from monitord.dsp.catheter.dynamics import stepper
 from monitord.simulation.script import Trajectory, of_kind, presence, under_way
 
 _OPENING_S = 0.03
+"""Time that the valve takes to open. It shapes only the rise; the ringing follows from its closing."""
 _STOPCOCK_S = 0.08
+"""A quick turn by hand. An instant one would set the line ringing as a flush does."""
 _SHUT_RESISTANCE = 1e6
+"""Times the open line's: enough to let no pulse through, and finite, so that the circuit can be solved."""
 _BLEED_TIME_S = 7.0
 """Behind a shut stopcock, the flush device's slow flow lifts the transducer towards the bag."""
 _COLUMN_LEFT_IN_AIR = 0.55

@@ -1,4 +1,4 @@
-"""What happens when: values that move in straight lines, and episodes that begin and end."""
+"""Evaluates a simulation's script over time: values that move in straight lines, and episodes."""
 
 from bisect import bisect_right
 from collections.abc import Iterable
@@ -12,6 +12,7 @@ from monitord.core.samples import Samples
 _C = TypeVar("_C", bound=Change)
 _E = TypeVar("_E", bound=Episode)
 _INSTANT_S = 1e-6
+"""The length of a sudden change: far under a sample, but not 0, which interpolation would divide by."""
 
 
 def of_kind(script: Iterable[Change], kind: type[_C]) -> list[_C]:

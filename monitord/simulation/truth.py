@@ -1,4 +1,4 @@
-"""What truly happened in a simulation, as rows of tables."""
+"""Lists a simulation's true beats, flushes and line parameters, to compare results against."""
 
 import math
 from collections.abc import Iterator
@@ -16,6 +16,7 @@ FLUSH_COLUMNS = ("line", "opened_s", "release_s", "natural_frequency_hz", "dampi
 LINE_COLUMNS = ("line", "time_s", "natural_frequency_hz", "damping")
 
 _LONGEST_CYCLE_S = 6.0
+"""Twice the interval at the slowest rate that can be set. A longer one spans an arrest and is no beat."""
 
 
 class TrueBeats:

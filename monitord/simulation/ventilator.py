@@ -1,4 +1,4 @@
-"""The pressure in the chest, from 0 at the end of expiration to 1 at the end of inspiration."""
+"""Simulates the pressure in the chest, from 0 at the end of expiration to 1 at the end of inspiration."""
 
 from collections.abc import Sequence
 
@@ -9,9 +9,11 @@ from monitord.core.samples import Samples
 from monitord.simulation.script import of_kind
 
 _INSPIRATION = 1 / 3
+"""Of a breath: the usual ventilator setting of 1 to 2 for inspiration and expiration."""
 _EXPIRATION = 0.45
-"""Shares of a breath. The rest of it is a pause."""
+"""Of a breath, in which the pressure falls. That leaves a pause, and so a true end-expiratory value."""
 _SHAPE_POINTS = 512
+"""In the table of one breath, whose shape is smooth enough for straight lines between them."""
 
 
 def _breath(phase: Samples) -> Samples:

@@ -1,4 +1,9 @@
-"""The true pressure at a line's tip: synthesised beat by beat, or played from a recording."""
+"""Makes the true pressure at a line's tip: synthesised beat by beat, or played from a recording.
+
+Each synthetic beat adds its rise, scaled by its strength, to the decay of whatever pressure the last one
+left. So pauses, weak beats and arrest need no shapes of their own. Wedging and coughs are laid over the
+result. The numbers are chosen to give plausible traces, and are not fitted to patients.
+"""
 
 import math
 from collections.abc import Sequence
@@ -24,9 +29,25 @@ class _Usual(NamedTuple):
 
 
 _USUAL = {LineKind.ARTERIAL: _Usual(125, 70, 3, 15), LineKind.PULMONARY: _Usual(30, 13, 6, 12)}
+"""Normal adult pressures in mmHg. Without a heartbeat all vessels settle at nearly the same one."""
 _ARREST_DECAY_S = 2.5
+"""A time constant, by which the pressure has nearly settled ten seconds after the last beat."""
 _WEDGING_S = 0.6
+"""The pulse fades over about one beat as the balloon fills, and returns likewise."""
+_WEDGE_LEVEL_SHARE = 0.9
+"""Of the diastolic pressure. A wedged tip reads the left atrium's, which lies a little lower."""
+_WEDGE_DEPTH = 0.93
+"""The share of the pulse that goes. A wedged trace keeps a ripple, and a flat one would be too easy."""
+_COUGH_RISE_SHARE = 0.3
+"""Of a cough, which builds up faster than it dies away."""
 _SEAM_S = 0.25
+"""Fades a recording's end into its start. A step there would ring the line; a long fade spoils beats."""
+_LATEST_INFLATION_SHARE = 0.7
+"""Of the interval, so that the balloon pump has time to act even before a premature beat."""
+_INFLATION_HEIGHT, _DEFLATION_HEIGHT = 0.75, 0.85
+"""Of the beat's rise. The fall is the larger, which leaves the pump's dip before the next beat."""
+_INFLATION_SHARE, _DEFLATION_SHARE = 0.25, 0.7
+"""Of diastole. Together under 1, so that the balloon is empty when the heart ejects."""
 
 
 class Recorded:
@@ -95,11 +116,13 @@ class Vessel:
         else:
             pressure, ejection = self._synthesise(ejection, beats, time_s, chest)
         if self._wedges:
-            wedged = 0.9 * self._diastolic.over(time_s)
-            pressure += 0.93 * presence(self._wedges, time_s, _WEDGING_S, _WEDGING_S) * (wedged - pressure)
+            wedged = _WEDGE_LEVEL_SHARE * self._diastolic.over(time_s)
+            pressure += (
+                _WEDGE_DEPTH * presence(self._wedges, time_s, _WEDGING_S, _WEDGING_S) * (wedged - pressure)
+            )
         for cough in self._coughs:
             if cough.at_s < time_s[-1] and cough.end_s > time_s[0]:
-                rise_s = 0.3 * cough.duration_s
+                rise_s = _COUGH_RISE_SHARE * cough.duration_s
                 fall = edge(time_s, cough.at_s + rise_s, cough.duration_s - rise_s)
                 pressure += cough.mmhg * (edge(time_s, cough.at_s, rise_s) - fall)
         return pressure, ejection
@@ -137,6 +160,7 @@ class Vessel:
 
 def _counterpulsation(beat: Heartbeat, age_s: Samples) -> Samples:
     """The balloon fills at the notch, to a peak as high as systole, and empties before the next beat."""
-    notch_s = min(ejection_s(beat.period_s), 0.7 * beat.interval_s)
+    notch_s = min(ejection_s(beat.period_s), _LATEST_INFLATION_SHARE * beat.interval_s)
     phase = (age_s - notch_s) / (beat.interval_s - notch_s)
-    return 0.75 * edge(phase, 0, 0.25) - 0.85 * edge(phase, 0.25, 0.7)
+    inflation = _INFLATION_HEIGHT * edge(phase, 0, _INFLATION_SHARE)
+    return inflation - _DEFLATION_HEIGHT * edge(phase, _INFLATION_SHARE, _DEFLATION_SHARE)
