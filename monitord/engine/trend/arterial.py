@@ -1,4 +1,9 @@
-"""What is learnt from the beats of an arterial line: diastolic decay and pulse pressure variation."""
+"""Adds the diastolic decay and the pulse pressure variation to an arterial line's trend.
+
+Both depend on the breathing, whose period is looked for in the systolic pressure. Beats are gathered for a
+breath at a time, and those at the end of expiration go to the decay estimator. The variation is taken over
+the last few breaths when an epoch closes.
+"""
 
 from collections import deque
 from dataclasses import replace
@@ -12,10 +17,19 @@ from monitord.dsp.hemodynamics.pulse_pressure_variation import pulse_pressure_va
 from monitord.engine.trend.breathing import BreathingFinder
 
 _SEARCH_S = 18.0
+"""Between searches for the breathing. Seldom, as each costs time and only research values wait for it."""
 _STEADY_UNREST = 0.45
+"""Stricter than the 0.6 at which breathing is found: the variation needs breaths that are alike."""
 _STILL_MMHG = 1.0
+"""If the mean moves less, breathing does not bend the decay, and any beat will do."""
 _STILL_CHOICE_S = 2.5
+"""The least time from which beats are chosen. With less there is hardly a choice to make."""
 _UNKNOWN_BREATH_S = 5.0
+"""A whole breath at 12 a minute or more, so it usually holds the end of an expiration."""
+_FEWEST_TO_CHOOSE = 3
+"""Beats: one is judged by its neighbour on each side."""
+_KEPT_BEATS = 128
+"""The variation needs three breaths. At 5 a minute this holds them up to a heart rate of about 200."""
 
 
 class ArterialBeats:
@@ -23,7 +37,7 @@ class ArterialBeats:
         self._finder = finder
         self._decay = DecayEstimator(rate_hz)
         self._breath_s: float | None = None
-        self._beats: deque[Beat] = deque(maxlen=128)
+        self._beats: deque[Beat] = deque(maxlen=_KEPT_BEATS)
         self._means: list[float] = []
         self._waves: list[Samples] = []
         self._gathered_s = 0.0
@@ -42,7 +56,11 @@ class ArterialBeats:
         self._means.append(beat.shown.mean)
         self._waves.append(wave.copy())
         self._gathered_s += beat.duration_s
-        if self._gathered_s >= _STILL_CHOICE_S and len(self._means) >= 3 and self._holds_a_pause():
+        if (
+            self._gathered_s >= _STILL_CHOICE_S
+            and len(self._means) >= _FEWEST_TO_CHOOSE
+            and self._holds_a_pause()
+        ):
             for index in end_expiratory_beats(self._means):
                 self._decay.add(end_s, self._waves[index])
             self._means, self._waves, self._gathered_s = self._means[-2:], self._waves[-2:], 0.0

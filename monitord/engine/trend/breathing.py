@@ -1,4 +1,9 @@
-"""The ventilator's rate, from the configuration, a respiration channel, or a line's own pressure."""
+"""Finds the ventilator's rate for one line.
+
+A configured rate comes first, then the rhythm of a respiration channel, then that of the line's own
+pressure. The pressure is searched in any case: if it clearly shows the given rate, its own period is used,
+and if not, the given one is passed on as unproven.
+"""
 
 import math
 from bisect import bisect_left
@@ -18,8 +23,17 @@ from monitord.dsp.respiration.rate import (
 )
 
 _READABLE_S = 24.0
+"""How far back the channel is read: within the 30 s that a history keeps, as beats are reported late."""
 _UNSEEN_UNREST = 0.3
-"""A rate that is given says nothing of a swing in the pressure, which must still prove itself."""
+"""Above what `SwingLock` takes on trust, so the swing at a given rate must still prove itself."""
+_SPARE_S = 2
+"""Kept beyond the window, so that a point before its start is there to interpolate from."""
+_STALE_S = 3
+"""One beat at 20 a minute. A series with nothing newer has broken off, and its rhythm may be past."""
+_RHYTHM_BEATS = 24
+"""Six rounds of quadrigeminy, the longest rhythm of the heart that could pass for breathing."""
+_LEAST_CHANNEL_SWING = 1e-9
+"""The channel's unit is unknown, so only a flat one is ruled out."""
 
 
 class _Series:
@@ -28,11 +42,11 @@ class _Series:
         self.values: list[float] = []
 
     def keep_window(self, now_s: float) -> None:
-        old = bisect_left(self.times_s, now_s - WINDOW_S - 2)
+        old = bisect_left(self.times_s, now_s - WINDOW_S - _SPARE_S)
         del self.times_s[:old], self.values[:old]
 
     def breathing(self, now_s: float, least_swing: float) -> Breathing | None:
-        if not self.times_s or now_s - self.times_s[-1] > 3:
+        if not self.times_s or now_s - self.times_s[-1] > _STALE_S:
             return None
         return find_breathing(np.array(self.times_s), np.array(self.values), least_swing)
 
@@ -59,12 +73,12 @@ class BreathingFinder:
         for series in (self._channel, self._pressure, self._intervals):
             series.keep_window(now_s)
         found = self._pressure.breathing(now_s, LEAST_SWING_MMHG)
-        if found and is_heart_rhythm(found.period_s, np.array(self._intervals.values[-24:])):
+        if found and is_heart_rhythm(found.period_s, np.array(self._intervals.values[-_RHYTHM_BEATS:])):
             found = None
         given = self._configured
         if given is None and self._respiration:
             self._read_channel(self._respiration, now_s)
-            given = self._channel.breathing(now_s, 1e-9)
+            given = self._channel.breathing(now_s, _LEAST_CHANNEL_SWING)
         if given is None:
             return found
         if found and alike(found.period_s, given.period_s) and found.unrest < _UNSEEN_UNREST:

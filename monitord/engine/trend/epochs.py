@@ -1,4 +1,8 @@
-"""The five-second trend of one line."""
+"""Averages a line's valid beats into one trend value for each five-second epoch.
+
+An epoch with too few is invalid, and gives the commonest fault as its reason. One in which the line's
+correction began or ended is reported uncorrected, so that no average mixes the two.
+"""
 
 import math
 from collections import Counter
@@ -13,6 +17,7 @@ from monitord.engine.trend.breathing import BreathingFinder
 from monitord.engine.trend.pulmonary import PulmonaryBeats
 
 _LEAST_VALID_BEATS = 2
+"""The rule for a valid 5 s epoch in Hoeksel et al., "Correction for respiration artifact"."""
 
 
 def _without_line_correction(beat: Beat, before: Pressures) -> Pressures:

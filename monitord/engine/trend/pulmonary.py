@@ -1,4 +1,9 @@
-"""What is done to each beat of a pulmonary line: respiratory correction, then validation."""
+"""Takes the ventilator's swing out of each beat of a pulmonary line, and then judges the beat.
+
+The swing is predicted from earlier beats and subtracted. What remains is checked for a wedged or
+ventricular tip, and against a running model of the patient's beats. The order is that of Hoeksel et al.:
+without the swing, the model's bounds can be narrow.
+"""
 
 import math
 from dataclasses import replace
@@ -13,12 +18,20 @@ from monitord.dsp.respiration.rate import WINDOW_S
 from monitord.engine.trend.breathing import BreathingFinder
 
 _SEARCH_S = 3.5
+"""Between searches for the breathing. Longer delays the lock; shorter searches much the same beats again."""
 _SETTLED_SEARCH_S = 10.0
+"""Once the lock has settled it follows the phase itself, so searching less often saves time."""
 _SLACK_S = 60.0
 """After a correction ends, the beat model takes this long to learn the swing as normal."""
 _WHOLE = (None, BeatFault.LEARNING, BeatFault.NOISE, BeatFault.SUDDEN_CHANGE, BeatFault.SHAPE)
+"""The faults with which a beat is still a whole cycle, and can be measured."""
 _ARTIFACTS = frozenset(BeatFault) - {BeatFault.LEARNING, BeatFault.GAP}
 _ARTIFACT_RUN = 3
+"""Beats. One ectopic beat can spoil two, and that should not cost the sound one before them."""
+_ADJOINING_S = 0.01
+"""One sample at the lowest rate. A beat that starts later does not follow on from the last."""
+_LEAST_BEATS = 2
+"""As for a valid epoch: fewer give no end-expiratory average, and do not show a pulse."""
 
 
 def _shifted(pressures: Pressures, swing: Swing, sign: int) -> Pressures:
@@ -47,7 +60,7 @@ class PulmonaryBeats:
             return beat
         found = outline(beat, wave, self._rate_hz)
         self._first_s = min(self._first_s, beat.time_s)
-        if self._before and found.onset_s - self._before[0].end_s > 0.01:
+        if self._before and found.onset_s - self._before[0].end_s > _ADJOINING_S:
             self._before = None
         trusted = self._tip.fault is None
         swing = self._lock.follow(found, trusted)
@@ -73,7 +86,7 @@ class PulmonaryBeats:
         """Add to a valid epoch. End-expiratory values come from its corrected beats, if there are two."""
         at_rest = [beat.end_expiratory for beat in valid if beat.end_expiratory]
         period_s = self._lock.period_s
-        if period_s and len(at_rest) >= 2:
+        if period_s and len(at_rest) >= _LEAST_BEATS:
             return replace(
                 trend,
                 end_expiratory=average(at_rest),
@@ -87,7 +100,7 @@ class PulmonaryBeats:
 
     def misplacement(self, beats: list[Beat], level: float) -> str | None:
         """Why an epoch at the pressure `level` is invalid, if the tip may be to blame."""
-        flat = sum(beat.fault in _WHOLE for beat in beats) < 2
+        flat = sum(beat.fault in _WHOLE for beat in beats) < _LEAST_BEATS
         if self._tip.fault is None and flat and self._tip.is_wedge_level(level):
             # On this line alone, an arrest looks the same.
             return "wedged_or_no_pulse"
