@@ -1,10 +1,11 @@
-"""Giving freed memory back to the system. glibc keeps it wherever something in use lies beyond it."""
+"""Returns freed memory to the system at intervals. By itself, glibc keeps any that lies below some in use."""
 
 import ctypes
 
 import anyio
 
 _EVERY_S = 20.0
+"""A trim holds up the event loop, so it is seldom done; between trims a full ward's heap fragments."""
 
 
 async def keep_trimmed() -> None:

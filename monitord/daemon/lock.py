@@ -1,4 +1,4 @@
-"""One daemon to a state folder."""
+"""Locks the state folder, so that only one daemon uses it at a time."""
 
 import fcntl
 import os

@@ -1,4 +1,4 @@
-"""The answer to each request."""
+"""Answers each request from the control socket: builds a view, or checks the PIN and acts."""
 
 import time
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""Listening on the control socket. Each client has a task, and no bed ever waits for one."""
+"""Serves the control socket, through which the console and the commands reach the daemon.
+
+A request is one line of JSON, and gets one reply. Each client has a task of its own, with limits on its
+size, pace and silence, so that no bed ever waits for one.
+"""
 
 import logging
 import socket
@@ -27,9 +31,15 @@ from monitord.core.listening import accept
 log = logging.getLogger(__name__)
 
 MOST_CLIENTS = 128
+"""32 consoles at four connections each. Further clients wait, and cannot use up the daemon's files."""
 _IDLE_S = 30.0
+"""A console asks several times a second, so a client this silent only holds a place."""
 _SEND_S = 10.0
+"""For a client to read its reply. One that is suspended would otherwise keep its place for good."""
 _BETWEEN_REQUESTS_S = 0.005
+"""Holds a client to 200 requests a second: unnoticed by a console, and a brake on a script in a loop."""
+_ACCEPT_AGAIN_S = 1
+"""A failure such as having no file left would recur at once, and flood the log."""
 _GONE = (OSError, anyio.IncompleteRead)
 _TOO_LONG = failure(ReplyStatus.INVALID, f"a request may have {MAX_REQUEST_BYTES} bytes at most")
 
@@ -69,7 +79,7 @@ class ControlServer:
                 except OSError as error:
                     self._places.release()
                     log.error("the control socket cannot take a client: %s", error)
-                    await anyio.sleep(1)
+                    await anyio.sleep(_ACCEPT_AGAIN_S)
 
     async def _serve(self, client: ControlStream) -> None:
         try:

@@ -21,7 +21,9 @@ from monitord.hl7.receiver import loopback_receiver
 log = logging.getLogger(__name__)
 
 _HL7_INTERVAL_S = 10
+"""Far below the usual minute, so that a visitor soon sees messages go out."""
 _CLOSING_S = 5.0
+"""For the console to give the terminal back in order. One that hangs must not keep the demo running."""
 
 
 @asynccontextmanager

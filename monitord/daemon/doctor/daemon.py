@@ -1,4 +1,4 @@
-"""What a running daemon knows of its own ports and links."""
+"""Reports on ports and links while a daemon holds them, by turning its status and alarms into findings."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""What one check found."""
+"""The result of one of doctor's checks: a grade, what was seen, and how to mend it."""
 
 from enum import StrEnum
 from typing import NamedTuple

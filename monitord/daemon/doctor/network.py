@@ -1,4 +1,4 @@
-"""The hospital's receivers, and the ports on which the daemon will listen."""
+"""Checks that the HL7 receivers take a connection, and that the daemon's own TCP ports are free."""
 
 import os
 from collections.abc import Iterator
@@ -14,6 +14,7 @@ from monitord.hl7.tls import client_context
 
 RECEIVER_REMEDY = "check hl7.host, hl7.port and hl7.tls, the firewall, and that the receiver listens"
 _CONNECT_S = 5.0
+"""Lets TCP repeat a lost packet and TLS shake hands. A firewall that drops packets never answers."""
 
 
 async def check_receivers(settings: Settings) -> list[CheckResult]:

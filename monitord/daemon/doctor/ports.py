@@ -1,4 +1,4 @@
-"""What can be said of a port without opening it."""
+"""Warns of serial port names that can change on a replug, and picks the remedy for a driver's error."""
 
 import errno
 import os

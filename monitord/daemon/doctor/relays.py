@@ -1,4 +1,4 @@
-"""Asking relay boards how they stand. Nothing is written to one, not even "off"."""
+"""Checks that each valve's relay answers, is off and follows no input. It writes nothing, not even "off"."""
 
 import os
 from contextlib import suppress
@@ -13,7 +13,9 @@ from monitord.daemon.doctor.findings import CheckResult, Grade
 from monitord.daemon.doctor.ports import RELAY_REMEDY, remedy_for
 
 _ANSWER_S = 0.5
+"""More patient than the daemon, since no opening is waiting for the port here."""
 _TRIES = 3
+"""As in the daemon, so that one frame lost to noise fails no check."""
 
 
 def _by_port(settings: Settings) -> list[list[tuple[str, ModbusRelay]]]:

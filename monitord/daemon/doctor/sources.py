@@ -1,4 +1,4 @@
-"""Listening to a source for a few seconds: does it send, at its rate, something like a pressure?"""
+"""Listens to a source for a few seconds, and checks its rate and that each line looks like a pressure."""
 
 from dataclasses import dataclass, field
 
@@ -14,11 +14,20 @@ from monitord.core.samples import Samples
 from monitord.daemon.doctor.findings import CheckResult, Grade
 from monitord.daemon.doctor.ports import RATE_REMEDY, SOURCE_REMEDY, remedy_for
 
-_FIRST_SAMPLE_S, _LISTEN_S = 5.0, 4.0
+_FIRST_SAMPLE_S = 5.0
+"""As long as the daemon waits on a silent source before it reconnects."""
+_LISTEN_S = 4.0
+"""Several beats at any usual heart rate, and enough deliveries to measure the rate."""
 _FEWEST_ARRIVALS = 4
+"""Give six slopes between them. With fewer, one late delivery would decide the rate."""
 _PLAUSIBLE_MMHG = (-10, 320)
+"""From a little under a transducer open to air to a little over a flush bag's 300."""
 _LEAST_PULSE_MMHG = 3
+"""Above the noise of a still transducer, and below the pulse in a pulmonary artery."""
 _MOST_MISSING = 0.02
+"""A share. A stray bad line stays under it; a loss that breaks up the beats does not."""
+_RANGE_PERCENTILES = (2, 98)
+"""In place of the extremes, which one spike would set."""
 
 
 @dataclass
@@ -81,7 +90,7 @@ def judge_line(subject: str, line: LineSettings, values: Samples, fault: str) ->
         seen = f"{missing:.0%} of the samples are missing: {fault}".removesuffix(": ")
         remedy = remedy_for(fault, "check the line's `channel`, the transducer and the cable")
         return CheckResult(Grade.WARNING if len(present) else Grade.FAILED, subject, seen, remedy)
-    low, high = np.percentile(present, (2, 98))
+    low, high = np.percentile(present, _RANGE_PERCENTILES)
     seen = f"{low:.0f} to {high:.0f} mmHg"
     if low < _PLAUSIBLE_MMHG[0] or high > _PLAUSIBLE_MMHG[1]:
         return CheckResult(

@@ -1,4 +1,4 @@
-"""The state folder and the database, both only read."""
+"""Checks the state folder and the database for rights, room, schema and clock. It changes neither."""
 
 import os
 import shlex
@@ -20,7 +20,9 @@ from monitord.storage.schema import is_current, stored_revision
 from monitord.storage.tables import trends
 
 _LEAST_FREE_GB = 2
+"""Room for a full spool of the default size, and about as much again for the database to grow."""
 _MOST_SKEW_S = 5
+"""One epoch of the trend. Machines on one time server agree far better."""
 _OWNER_REMEDY = "run doctor as the service's user; if this is that user, give it the place with chown"
 _SERVER_REMEDY = "check that the server runs, database.url, the password and pg_hba.conf"
 

@@ -1,4 +1,4 @@
-"""The listener for admissions, transfers and discharges."""
+"""Listens for the hospital's HL7 messages of admission, transfer and discharge (ADT), and applies them."""
 
 import logging
 

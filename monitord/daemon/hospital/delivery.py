@@ -1,4 +1,9 @@
-"""Delivery from the outbox. Only this task touches the database, so a slow one holds up no connection."""
+"""Moves HL7 messages from the outbox in the database to the hospital's receivers.
+
+It loads the oldest waiting messages into a `SendQueue` for alarms and one for observations, from which a
+`Sender` for each receiver takes them. It writes the outcomes back in batches, prunes old messages, and
+raises the alarms about the link. Senders never touch the database, so a slow one holds up no connection.
+"""
 
 import logging
 from collections import deque
@@ -25,11 +30,17 @@ from monitord.storage.task import Storage
 log = logging.getLogger(__name__)
 
 BATCH = 200
+"""Messages of a queue in memory. Fewer need more transactions; a crash repeats up to this many."""
 _POLL_S = 1.0
+"""Finds what no commit of this daemon announces, such as a message queued by `outbox resend`."""
 _WATCH_S = 0.25
+"""Also wakes the senders, so an alarm that must leave without the database is at most this late."""
 _LAST_WRITE_S = 0.3
+"""For storing outcomes at exit, which a dead database must not hold up. Unstored ones are sent again."""
 _PRUNE_S, _PRUNED_AT_ONCE = 60.0, 2000
+"""Seldom and in small transactions, so that the beds' rows do not wait. A full one is followed up soon."""
 _RECENT = 100
+"""Messages kept in memory for the console to show; older ones are in the database."""
 
 
 @dataclass(frozen=True, slots=True)

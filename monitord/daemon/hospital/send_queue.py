@@ -1,4 +1,4 @@
-"""The head of one queue in memory, between the database and the connection. No I/O.
+"""Holds the oldest waiting HL7 messages of one queue in memory, and says which is to go next. No I/O.
 
 An alarm does not wait for a database that is down: it leaves early, from memory. Should older news
 of the same alarm turn up afterwards, from before a restart, the early message follows it once more,
@@ -12,11 +12,16 @@ from monitord.core.events.messages import OutboundMessage, Queue
 from monitord.storage.outbox import DeliveryOutcome, StoredMessage
 
 STORING_S = 2.0
-"""An alarm that is not in the database after this long leaves without it."""
+"""An alarm not yet stored leaves after this. Less would bypass a database that is only busy."""
 
 _FIRST_RETRY_S = 0.25
+"""Short, since a connection that was merely dropped works again at once. It doubles with each failure."""
 _LONGEST_RETRY_S = {Queue.ALARMS: 5.0, Queue.OBSERVATIONS: 15.0}
+"""The most that a message waits once the receiver is back, so shorter for alarms."""
+_MOST_DOUBLINGS = 10
+"""Already past the longest retry. Without it the power would overflow in a long outage."""
 _MOST_UNSTORED = 5000
+"""Bounds memory while the database is down. The oldest then leave only once they are stored."""
 
 
 @dataclass(slots=True)
@@ -93,6 +98,6 @@ class SendQueue:
 
     def back_off(self, now: float) -> None:
         setbacks = self.setbacks
-        delay_s = _FIRST_RETRY_S * 2 ** min(setbacks.failures, 10)
+        delay_s = _FIRST_RETRY_S * 2 ** min(setbacks.failures, _MOST_DOUBLINGS)
         setbacks.retry_at = now + min(delay_s, _LONGEST_RETRY_S[self.queue])
         setbacks.failures += 1

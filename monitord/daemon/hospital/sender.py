@@ -1,4 +1,8 @@
-"""Sending the messages of one or more queues to one receiver."""
+"""Sends the messages of one or more queues to one HL7 receiver, one at a time, each until it is answered.
+
+A message that gets no answer is repeated for as long as it takes, with a timeout that adapts to a slow
+receiver. One that is refused is parked, at once or after a few tries, so that the rest can go on.
+"""
 
 import logging
 import math
@@ -17,9 +21,15 @@ from monitord.storage.outbox import DeliveryOutcome, StoredMessage
 log = logging.getLogger(__name__)
 
 MOST_REFUSALS = 4
+"""Answers of "not now", over about 2 s. Fewer would park it for a hiccup; more hold up the queue."""
 _MOST_PATIENCE = 8
+"""Times the configured timeout. Without a ceiling, a dead connection would be noticed ever later."""
+_PATIENCE_MARGIN = 2
+"""Times what the last answer took, so that a slow receiver's next one may be slower still."""
 _GIVE_WAY_S = 2.0
+"""An unanswered observation then yields to an alarm. Sooner would repeat those that are merely slow."""
 _LOOK_AGAIN_S = 0.1
+"""While a message waits for its time. Under the shortest retry, so that it adds little to one."""
 
 
 class Sender:
@@ -37,14 +47,15 @@ class Sender:
         self._timeout_s = self._patience_s = timeout_s
         self._on_settled = on_settled
         self._woken = anyio.Event()
-        self._lesser_flight: tuple[anyio.CancelScope, float] | None = None
+        self._preemptible: tuple[anyio.CancelScope, float] | None = None
+        """The scope and start of a send under way that must give way to the first queue."""
 
     def wake(self) -> None:
         """The queues were loaded. A message that gets no answer does not hold up a more urgent one."""
         self._woken.set()
         urgent = self._send_queues[0]
-        if self._lesser_flight and not urgent.setbacks.failures and urgent.next(anyio.current_time()):
-            scope, started = self._lesser_flight
+        if self._preemptible and not urgent.setbacks.failures and urgent.next(anyio.current_time()):
+            scope, started = self._preemptible
             scope.deadline = started + _GIVE_WAY_S
 
     async def run(self) -> None:
@@ -68,9 +79,9 @@ class Sender:
         for send_queue in self._send_queues:
             if stored := send_queue.next(now):
                 with anyio.CancelScope() as scope:
-                    self._lesser_flight = None if send_queue is self._send_queues[0] else (scope, now)
+                    self._preemptible = None if send_queue is self._send_queues[0] else (scope, now)
                     await self._send(send_queue, stored, now)
-                self._lesser_flight = None
+                self._preemptible = None
                 return True
         return False
 
@@ -88,7 +99,9 @@ class Sender:
             # Whatever a receiver provokes, the beds go on. The error's text could quote a message.
             self._fail(send_queue, f"unexpected {type(error).__name__}", started)
         else:
-            needed_s = min(2 * (anyio.current_time() - started), _MOST_PATIENCE * self._timeout_s)
+            needed_s = min(
+                _PATIENCE_MARGIN * (anyio.current_time() - started), _MOST_PATIENCE * self._timeout_s
+            )
             self._patience_s = max(self._timeout_s, needed_s)
             self._conclude(send_queue, stored, answer)
 

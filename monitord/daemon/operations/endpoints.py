@@ -1,4 +1,7 @@
-"""/health and /metrics on loopback. The beds' own event loop answers, so a stalled one cannot look well."""
+"""Serves /health and /metrics over HTTP on loopback.
+
+The beds' own event loop answers, so a stalled one cannot look well.
+"""
 
 import json
 import logging
@@ -23,11 +26,15 @@ from monitord.daemon.ward import Ward
 log = logging.getLogger(__name__)
 
 _MOST_CLIENTS = 8
+"""At once: a few probes and scrapers. Others wait, and cannot use up the daemon's files."""
 _LONGEST_HEAD = 8192
+"""Bytes of a request: ample for a probe's headers, and a bound on what a client can make us hold."""
 _PATIENCE_S = 2.0
+"""For a whole request and reply. On loopback, only a client that has stalled needs longer."""
 _BETWEEN_CLIENTS_S = 0.05
-"""So that no client can take the loop from the beds."""
+"""At most 20 requests a second, so that no client can take the event loop from the beds."""
 _RETRY_S = 10.0
+"""For a port that is taken. Monitoring does not depend on it, so there is no hurry."""
 _GONE = (OSError, anyio.IncompleteRead, anyio.DelimiterNotFound, anyio.BrokenResourceError)
 
 

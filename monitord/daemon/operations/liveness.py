@@ -1,4 +1,8 @@
-"""Whether the beds' pipelines move. A dead source is no dead pipeline: its gap is fed like any signal."""
+"""Tells whether a bed's pipeline is stuck, for the watchdog and /health.
+
+It looks at intervals whether each bed has fed its engine since the last look. A dead source does not count
+as stuck, since its gap is fed like any signal.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,8 +11,9 @@ from monitord.daemon.bed import BedRunner
 from monitord.engine.bed import BedEngine
 
 LOOK_EVERY_S = 1.0
+"""The watchdog is fed at each look, so this must be well under the unit's `WatchdogSec` of 15."""
 PATIENCE_LOOKS = 10
-"""Counted in looks rather than seconds, so that a pause of the whole machine is held against no bed."""
+"""Longer than a source may take to start. Looks, not seconds, so a paused machine counts against no bed."""
 
 
 @dataclass(slots=True)

@@ -1,4 +1,4 @@
-"""A log record as a line of text or of JSON.
+"""Formats a log record as a line of text or of JSON.
 
 A failure is given by its type and its place in the code. Its own words are left out, since they
 can quote whatever was being handled, a patient's name included.
@@ -15,6 +15,7 @@ from monitord.core.plain_text import terminal_text
 _FIELDS = ("bed", "line", "event", "alarm", "phase")
 """What a record's `extra` may add to its JSON."""
 _MOST_FAILURES = 8
+"""Errors described from one chain or group, which can be circular or hold one for every bed."""
 
 
 def as_text(record: logging.LogRecord, *, stamped: bool = True) -> str:

@@ -12,8 +12,11 @@ from monitord.config.operations import OperationsSettings
 from monitord.daemon.operations.log_forms import as_json, as_text
 
 MOST_WAITING = 10_000
+"""Lines: a few megabytes, which ride out a pause of the reader without growing for good."""
 _LAST_WRITE_S = 0.2
+"""For the last lines at exit. A log that is read needs far less, and a blocked one never finishes."""
 _SYSLOG_PRIORITIES = {"DEBUG": 7, "INFO": 6, "WARNING": 4, "ERROR": 3, "CRITICAL": 2}
+"""The numbers of syslog(3), which the journal takes from a line's prefix."""
 
 
 class LogWriter(logging.Handler):

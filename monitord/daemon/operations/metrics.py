@@ -17,6 +17,7 @@ from monitord.daemon.control.snapshot import is_stale
 from monitord.daemon.ward import Ward
 
 _DELAYS_S = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 5)
+"""Bucket edges, among them the 100 ms allowed for a sample and the 2 s at which monitoring is late."""
 _TECHNICAL = [
     kind
     for kind, rule in ALARM_RULES.items()

@@ -1,4 +1,4 @@
-"""Readiness and the watchdog, by the datagrams of sd_notify(3)."""
+"""Tells systemd that the daemon is ready, and feeds its watchdog while no bed is stuck: see sd_notify(3)."""
 
 import logging
 import os

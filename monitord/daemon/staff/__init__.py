@@ -1,1 +1,1 @@
-"""Who may act, and how they prove it."""
+"""The staff who may act on the ward, and the checking of their PINs."""

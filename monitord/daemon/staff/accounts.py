@@ -1,4 +1,4 @@
-"""The staff file in the state folder, which only the daemon's user can read."""
+"""Reads and writes the staff file: PIN hashes and counts of wrong guesses, for the daemon's user alone."""
 
 from pathlib import Path
 from typing import Literal

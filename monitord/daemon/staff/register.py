@@ -1,4 +1,8 @@
-"""Checking PINs and changing the accounts. Hashing and writing run in threads, one request at a time."""
+"""Checks the PIN on each action, and enrols and removes staff.
+
+Wrong guesses are counted in the staff file and go on the audit trail. Hashing and writing run in threads,
+one request at a time, so that guesses sent together cannot dodge the wait.
+"""
 
 import logging
 import math
