@@ -1,1 +1,1 @@
-"""The command line."""
+"""The `monitord` command line: parses arguments, calls the other packages, and prints the result."""

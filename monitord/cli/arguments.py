@@ -1,4 +1,4 @@
-"""What the commands' parsers share."""
+"""Helpers for the commands' parsers: adding a command, loading `--config`, and checking numbers."""
 
 import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace, _SubParsersAction

@@ -1,4 +1,4 @@
-"""What the laboratory tools' parsers share."""
+"""The flags that several bench tools share, and the line and settings that are built from them."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from monitord.dsp.correction.chain import Chain
 
 _Section = TypeVar("_Section", bound="Section")
+_LEAST_SAMPLES_PER_CYCLE = 4
+"""Of the line's ringing. With fewer, a corrector has no room between the resonance and half the rate."""
 
 
 def add_tool(
@@ -65,8 +67,10 @@ def chain_from(arguments: Namespace) -> "Chain":
     from monitord.dsp.correction.chain import Chain
 
     line = line_from(arguments)
-    if line.natural_frequency_hz > arguments.rate / 4:
-        raise InputError(f"--rate: this line needs at least {4 * line.natural_frequency_hz:g} Hz")
+    if line.natural_frequency_hz > arguments.rate / _LEAST_SAMPLES_PER_CYCLE:
+        raise InputError(
+            f"--rate: this line needs at least {_LEAST_SAMPLES_PER_CYCLE * line.natural_frequency_hz:g} Hz"
+        )
     return Chain(line, arguments.rate, arguments.monitor_filter and MonitorFilter(arguments.monitor_filter))
 
 

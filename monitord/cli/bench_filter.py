@@ -1,4 +1,4 @@
-"""`bench filter`."""
+"""`bench filter`: its flags, and the design of the corrector or plain filter that they ask for."""
 
 from argparse import Namespace
 from typing import TYPE_CHECKING
@@ -27,6 +27,7 @@ _PLAIN_KEYS = {
     "kaiser": ("band", "ripple", "transition"),
 }
 _HIGHEST_RECURSIVE_ORDER = 8
+"""Coefficients are given in direct form, where rounding moves the poles more with each order."""
 
 
 def add_filter(tools: Subcommands) -> None:

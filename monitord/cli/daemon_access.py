@@ -1,4 +1,4 @@
-"""Finding the running daemon, and acting there in someone's name."""
+"""Finds the running daemon's socket, and sends it actions with the staff member's id and PIN."""
 
 import getpass
 import sys

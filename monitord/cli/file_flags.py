@@ -1,4 +1,4 @@
-"""The flags that settle what a recording leaves open."""
+"""The flags that say what a recording may not: its rate, units, separator and encoding."""
 
 import codecs
 from argparse import ArgumentParser, ArgumentTypeError, Namespace

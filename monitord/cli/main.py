@@ -42,6 +42,10 @@ _COMMANDS = (
     bench,
 )
 """In the order of `--help`: what a new user needs comes first."""
+_COLLECT_AFTER_OBJECTS = 50_000
+"""At Python's usual threshold, a quarter of a short command's time goes to collecting among its imports."""
+_BROKEN_PIPE_STATUS, _INTERRUPTED_STATUS = 141, 130
+"""What a shell reports for SIGPIPE and SIGINT: 128 and the signal's number."""
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -59,11 +63,11 @@ def program() -> int:
     """`main`, with the settings that only a process of its own may change."""
     # The matrices here are tiny, and threads in the linear algebra would only take cores from the beds.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # A quarter of a short command's time would go to collecting among its imports, and again at exit.
-    gc.set_threshold(50_000)
+    gc.set_threshold(_COLLECT_AFTER_OBJECTS)
     try:
         return main()
     finally:
+        # Or the collector would walk every imported object once more at exit.
         gc.freeze()
 
 
@@ -79,10 +83,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return _BROKEN_PIPE_STATUS
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"monitord: {place}{error.strerror or error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        return 130
+        return _INTERRUPTED_STATUS

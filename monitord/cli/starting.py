@@ -1,4 +1,4 @@
-"""SIGTERM before the daemon listens for it, when there is nothing to put away."""
+"""Exits at once on a SIGTERM during start-up, before the daemon handles it or has anything to close."""
 
 import os
 import signal

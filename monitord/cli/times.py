@@ -1,4 +1,4 @@
-"""Times and time zones as people type them."""
+"""Parses the times and time zones that are typed on the command line."""
 
 import os
 import re
@@ -15,6 +15,7 @@ _AGO = re.compile(r"(\d{1,9})([smhd])")
 _HL7_TIME = re.compile(r"(\d{8})(\d{4}(?:\d\d(?:\.\d+)?)?(?:[+-]\d{4})?)")
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 _YEARS = range(1970, 9000)
+"""Nothing was stored before these, and a time near the end of year 9999 overflows in another zone."""
 
 
 def add_zone(parser: ArgumentParser) -> None:

@@ -1,4 +1,4 @@
-"""What every section of the configuration has in common."""
+"""The base of every configuration section: frozen, and refusing an unknown key with a suggestion."""
 
 from collections import Counter
 from collections.abc import Hashable, Iterable
@@ -7,6 +7,9 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
+
+_LEAST_LIKENESS = 0.4
+"""Below difflib's usual 0.6, so that a shortened key still gets a suggestion. A poor one does no harm."""
 
 
 class Section(BaseModel):
@@ -17,7 +20,7 @@ class Section(BaseModel):
     def _keys_are_known(cls, table: Any) -> Any:
         for key in table if isinstance(table, dict) else ():
             if key not in cls.model_fields:
-                nearest = get_close_matches(str(key).lower(), cls.model_fields, n=1, cutoff=0.4)
+                nearest = get_close_matches(str(key).lower(), cls.model_fields, n=1, cutoff=_LEAST_LIKENESS)
                 hint = f"did you mean {nearest[0]!r}?" if nearest else f"known: {', '.join(cls.model_fields)}"
                 raise ValueError(f"unknown key {key!r}; {hint}")
         return table

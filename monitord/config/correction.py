@@ -1,4 +1,4 @@
-"""How a line is corrected."""
+"""The settings of a line's correction: its method, its limits, and how long it stays in force."""
 
 from typing import Self
 
@@ -13,6 +13,7 @@ _ORDERS = {
     CorrectionMethod.LANCZOS: range(2, 5),
     CorrectionMethod.NOS: range(2, 7),
 }
+"""A low-pass below order 2 cannot balance the line's inverse, and each order more adds delay."""
 
 
 class CorrectionSettings(Section):
@@ -25,6 +26,7 @@ class CorrectionSettings(Section):
     max_noise_gain: float = Field(default=3.0, ge=1, le=20)
     """The most by which a corrector may multiply the RMS of white noise."""
     max_age_s: float = Field(default=4 * 3600, ge=60, le=24 * 3600)
+    """A line can change unseen, so a correction expires. A shorter life asks for more flushes."""
 
     @model_validator(mode="after")
     def _order_suits_the_method(self) -> Self:

@@ -1,4 +1,4 @@
-"""Where facts are stored, and for how long."""
+"""The `[database]` section: which database is used, and how long its rows are kept."""
 
 from pathlib import Path
 from typing import Self
@@ -11,6 +11,7 @@ from monitord.config.base import Section
 _POSTGRESQL = ("postgresql", "postgres", "postgresql+psycopg")
 _SQLITE = "sqlite:///"
 _CENTURY_DAYS = 36500
+"""Stands for "for good". A far longer time, taken from today, would fall outside the calendar."""
 
 
 class DatabaseSettings(Section):

@@ -1,4 +1,7 @@
-"""Telling the encoding of a text file from what its first bytes mark."""
+"""Tells a text file's Unicode encoding from its byte-order mark, or else from its first bytes.
+
+UTF-16 without a mark shows by its zero bytes, which in Latin text fill every second place.
+"""
 
 import codecs
 
@@ -9,6 +12,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_MANY_ZEROS_ONE_IN, _FEW_ZEROS_ONE_IN = 4, 20
+"""Bytes. UTF-16 has up to one zero in two, all on one side; binary data has them on both."""
 
 
 def unicode_encoding(start: bytes) -> str | None:
@@ -17,7 +22,7 @@ def unicode_encoding(start: bytes) -> str | None:
         if start.startswith(mark):
             return encoding
     even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
+    if max(even, odd) > len(start) / _MANY_ZEROS_ONE_IN and min(even, odd) < len(start) / _FEW_ZEROS_ONE_IN:
         return "utf-16-le" if odd > even else "utf-16-be"
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)

@@ -1,4 +1,4 @@
-"""Sources of samples, and flush valves."""
+"""The settings of each kind of sample source and flush valve."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -55,6 +55,7 @@ class DataqSource(Section):
     port: _DevicePort
     rate_hz: Literal[250, 500, 1000] = 500
     mmhg_per_volt: float = Field(default=100, gt=0)
+    """The default is the scale of the analogue output of GE's S/5 and B30 monitors."""
 
 
 class GeSource(Section):

@@ -1,4 +1,4 @@
-"""Reading the TOML file, with errors that name the file, the line, the key and the cause."""
+"""Loads and validates the configuration file, with errors that name the line, the key and the cause."""
 
 import re
 import tomllib
@@ -16,7 +16,11 @@ from monitord.core.plain_text import terminal_text
 
 _Key = tuple[int | str, ...]
 _LISTED_ERRORS = 5
+"""One slip repeated for every bed would otherwise scroll the first error off the screen."""
 _MOST_LINES_SEARCHED = 3000
+"""Finding a key's line parses the file many times, so in a longer one the key alone is named."""
+_LEAST_LIKENESS = 0.5
+"""For suggesting a value. Below it the list of choices helps more than a far-fetched guess."""
 _TABLE = "must be a table, such as { key = value }"
 _LIST = "must be a list in [ ]; for tables, write the heading in double brackets"
 _CAUSES = {
@@ -109,7 +113,7 @@ def _cause(error: ErrorDetails, place: str) -> str:
     context, value = error.get("ctx", {}), error["input"]
     if choices := re.findall(r"'(.*?)'", str(context.get("expected") or context.get("expected_tags") or "")):
         value = context.get("tag", value)
-        nearest = get_close_matches(str(value).strip().lower(), choices, n=1, cutoff=0.5)
+        nearest = get_close_matches(str(value).strip().lower(), choices, n=1, cutoff=_LEAST_LIKENESS)
         hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(map(repr, choices))}"
         return f"{value!r:.60} is not known; {hint}"
     if error["type"] == "value_error":

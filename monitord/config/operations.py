@@ -1,4 +1,4 @@
-"""Logging and supervision."""
+"""The `[operations]` section: the log's level and format, and the port for health and metrics."""
 
 from typing import Literal
 

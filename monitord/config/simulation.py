@@ -1,4 +1,4 @@
-"""A simulated patient as a bed's source, and the script of what happens to the bed."""
+"""The settings of a simulated source: its patient, its lines, and the script of what happens to them."""
 
 from enum import StrEnum
 from typing import Annotated, Literal, Self
@@ -9,6 +9,7 @@ from monitord.config.base import Section, SettingsPath
 from monitord.core.terms import MAX_RATE_HZ, MIN_RATE_HZ, Channel, LineKind
 
 _FOREVER_S = 1e9
+"""Over 30 years. It stands for "no end", since the settings take no infinity."""
 _HeartRate = Annotated[float, Field(ge=20, le=260)]
 _BreathRate = Annotated[float, Field(ge=0, le=60)]
 _Pressure = Annotated[float, Field(ge=0, le=350)]

@@ -1,6 +1,7 @@
-"""The TOML file as editors and word processors leave it.
+"""Reads a TOML file, putting up with what editors and word processors do to it.
 
-What cannot change a value is mended. Anything else is refused with its line and the way to mend it.
+What cannot change a value, such as curly quotes or an odd space, is mended. Anything else is refused with
+its line and the way to mend it.
 """
 
 import re
@@ -12,6 +13,7 @@ from monitord.config.decoding import unicode_encoding
 from monitord.core.errors import InputError
 
 _MAX_BYTES = 2**20
+"""Far more than a ward needs, so that a recording given by mistake is not read whole."""
 _STRING = r'''"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*\''''
 _CURLY = (
     r"[\u201c\u201d\u201e](?P<double>[^\u201c\u201d\"\\\n]*)[\u201c\u201d]"

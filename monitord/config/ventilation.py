@@ -1,4 +1,4 @@
-"""What is known about the ventilator."""
+"""A line's `ventilation` setting: the ventilator's rate, where it is known."""
 
 from pydantic import Field
 

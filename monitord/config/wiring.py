@@ -1,4 +1,7 @@
-"""Whether the configured devices can be wired as described. Nothing here opens one."""
+"""Checks that each configured channel exists, and that no source's port or relay is used twice.
+
+Ports are compared by their real paths. Nothing here opens a device.
+"""
 
 import os
 from collections.abc import Hashable, Sequence
@@ -16,6 +19,7 @@ from monitord.config.simulation import SimulatedSource, SimulatedValve
 from monitord.core.terms import Channel
 
 MOST_TEXT_COLUMNS = 32
+"""Of a serial text source: far more than a bed has channels, so a wider line is taken for noise."""
 GE_PRESSURE_LABELS = (
     *("ART", "CVP", "PA", "RAP", "RVP", "LAP", "ICP", "ABP", "P1", "P2", "P3", "P4", "P5", "P6"),
     *("SP", "FEM", "UAC", "UVC", "ICP2", "P7", "P8", "FEMV"),
@@ -23,6 +27,7 @@ GE_PRESSURE_LABELS = (
 """In the order of their codes, from 1."""
 GE_RESPIRATION_WAVES = ("CO2", "AWP", "FLOW", "RESP")
 _CHANNEL_COUNTS = {SerialTextSource: MOST_TEXT_COLUMNS, DataqSource: 8, GeSource: 6}
+"""The largest DATAQ model has eight inputs, and GE's basic numerics label six pressures."""
 
 
 def check_wiring(beds: Sequence[BedSettings]) -> None:

@@ -1,4 +1,4 @@
-"""Taking a connection from a listening socket.
+"""Accepts a connection from a listening socket, in a way that is safe to cancel.
 
 The listeners of anyio and asyncio log an `InvalidStateError` if they are cancelled in the turn of the
 loop in which a client connects. `anyio.wait_readable` does not.

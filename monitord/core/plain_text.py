@@ -1,4 +1,4 @@
-"""Keeping people's text as text in a spreadsheet and on a terminal."""
+"""Makes untrusted text safe to show: no formula in a spreadsheet, no control code on a terminal."""
 
 import unicodedata
 

@@ -1,4 +1,4 @@
-"""What streaming stages are built from: arrays of samples, a sliding history and a filter."""
+"""The parts of every streaming stage: the type of a block of samples, a sliding history and a filter."""
 
 import math
 
@@ -10,10 +10,10 @@ Samples = NDArray[np.float64]
 """Pressures in mmHg. NaN marks a sample that is missing or invalid."""
 
 MAX_BLOCK_S = 60.0
-"""The most signal that the engine hands to a stage at once."""
+"""The most signal that the engine hands to a stage at once, which bounds what a history must hold."""
 
 LOOK_BACK_S = 30.0
-"""How far before the newest block a stage may still read."""
+"""How far before the newest block a stage may still read. Every history pays for it in memory."""
 
 
 def highest(wave: Samples) -> float:

@@ -1,4 +1,4 @@
-"""Blocking calls that the daemon can walk away from."""
+"""Runs a blocking call in a thread that neither cancellation nor the daemon's exit has to wait for."""
 
 import asyncio
 import threading

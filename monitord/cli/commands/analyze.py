@@ -1,4 +1,4 @@
-"""`analyze`."""
+"""`analyze`: runs the bedside engine on a recording, or on each in a folder, and writes the results."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path

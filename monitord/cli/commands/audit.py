@@ -1,4 +1,4 @@
-"""`audit history`, `audit verify` and `audit explain`."""
+"""`audit history`, `verify` and `explain`: list the audit trail, check it, and retrace one number."""
 
 import re
 import sys

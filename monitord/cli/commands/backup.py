@@ -1,4 +1,4 @@
-"""`backup` and `restore`."""
+"""`backup` and `restore`: copy the database to a file and back, checking its audit trail each way."""
 
 from argparse import Namespace
 from pathlib import Path

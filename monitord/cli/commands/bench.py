@@ -1,4 +1,4 @@
-"""`bench`: the laboratory tools."""
+"""`bench`: the flags of each laboratory tool. The tools themselves are in `monitord.bench`."""
 
 from argparse import Namespace
 from pathlib import Path

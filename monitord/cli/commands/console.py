@@ -1,4 +1,4 @@
-"""`console`."""
+"""`console`: opens the terminal console on one or more running daemons."""
 
 import sys
 from argparse import Namespace

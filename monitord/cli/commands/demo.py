@@ -1,4 +1,4 @@
-"""`demo`."""
+"""`demo`: runs a simulated ward, with its console on a terminal and its log elsewhere."""
 
 import os
 import signal

@@ -1,4 +1,4 @@
-"""`doctor`."""
+"""`doctor`: checks an installation, and prints each finding with the way to mend it."""
 
 from argparse import Namespace
 

@@ -1,4 +1,4 @@
-"""`export trend`."""
+"""`export trend`: writes the stored trend as CSV, JSON or a plot."""
 
 from argparse import Namespace
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from monitord.storage.outbox import Beds, StoredMessage
 
 _LIMIT = 50
+"""Messages listed unless more are asked for: about a screenful, where an outage leaves thousands."""
 
 
 def register(subcommands: Subcommands) -> None:

@@ -1,4 +1,4 @@
-"""`run` and `check-config`."""
+"""`run` starts the daemon. `check-config` makes the same checks of the configuration, and stops there."""
 
 import gc
 from argparse import Namespace

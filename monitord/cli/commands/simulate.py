@@ -1,4 +1,4 @@
-"""`simulate`."""
+"""`simulate`: writes a simulated recording and its truth, from flags or from a configured bed."""
 
 from argparse import Namespace
 from pathlib import Path
@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from monitord.config.simulation import SimulatedSource
 
 _FIRST_FLUSH_S = 20.0
+"""Leaves beats before the test and most of the default two minutes after it, to show the correction."""
 _LONGEST_S = 31 * 86400
+"""Already many gigabytes of CSV, so more is taken for a slip of the finger."""
 _KEYS = (
     ("--rate", "rate_hz", float, "HZ", "samples a second (250)"),
     ("--seed", "seed", int, "N", "the same seed gives the same recording (0)"),

@@ -1,4 +1,4 @@
-"""`status`."""
+"""`status`: prints the running daemon's beds, alarms and outbox, as text or JSON."""
 
 from argparse import Namespace
 
