@@ -1,4 +1,4 @@
-"""The links to the hospital record."""
+"""The `[hl7]` and `[adt]` sections: where messages are sent, what they hold, and who may send ADT."""
 
 import re
 from datetime import UTC, tzinfo

@@ -1,4 +1,4 @@
-"""The console's tie to one daemon. Losing it blanks every number here, before any widget sees one."""
+"""Polls one daemon for its ward. If it stops answering, every number is blanked before a widget sees it."""
 
 from collections.abc import Callable, Mapping
 from contextlib import aclosing
@@ -17,6 +17,7 @@ POLL_S = 0.3
 PATIENCE_S = 2.0
 """With `POLL_S`, under the 3 s within which a silent daemon's numbers must go."""
 _SLOW_ANSWER_S = 15.0
+"""For a request that may wait for the database, which the daemon gives 10 s."""
 _UNKNOWN: Mapping[str, object] = {
     **{name: field.default for name, field in LineView.model_fields.items() if not field.is_required()},
     **dict.fromkeys(("parameters", "tested_at", *(value.name for value in LIVE_VALUES))),

@@ -1,4 +1,4 @@
-"""When the terminal's bell rings."""
+"""Decides when the terminal's bell rings: at once for a new alarm, then at a pace set by priority."""
 
 import math
 from collections.abc import Hashable, Mapping
@@ -6,7 +6,9 @@ from collections.abc import Hashable, Mapping
 from monitord.core.events.alarms import Priority
 
 PAUSE_S = 120.0
+"""Long enough to attend to a patient, and short enough that a forgotten pause does little harm."""
 _BETWEEN_RINGS_S = {Priority.HIGH: 2.0, Priority.MEDIUM: 8.0, Priority.LOW: 30.0}
+"""A terminal has one tone, so only the pace can tell the priority."""
 
 
 class Sound:

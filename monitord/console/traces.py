@@ -10,13 +10,21 @@ from monitord.core.terms import LineKind
 
 AXIS_WIDTH = 4
 _WHOLE = {LineKind.ARTERIAL: Axis(0, 200), LineKind.PULMONARY: Axis(0, 60)}
+"""In mmHg: the scale while there are no numbers to fit it to."""
 _STEP = {LineKind.ARTERIAL: 20, LineKind.PULMONARY: 10}
+"""In mmHg: a fitted scale begins and ends on multiples of this."""
+_MARGIN_STEPS = 0.2
+"""The least room above and below, since single beats pass the averages that the scale is fitted to."""
+_CLEARANCE_MMHG, _MOST_OVERSIZE = 2, 1.5
+"""A scale stays while the numbers clear its ends and it is not too high for them, so it seldom jumps."""
+_LEAST_TIGHT_STEPS = 1.5
+"""So that a feeble pulse does not fill even a tight scale."""
 
 
 def rounded_scale(low: float, high: float, step: float) -> Axis:
     """At least two steps high, so that a feeble pulse is never blown up to look like a good one."""
-    bottom = math.floor(low / step - 0.2) * step
-    return Axis(bottom, max(math.ceil(high / step + 0.2) * step, bottom + 2 * step))
+    bottom = math.floor(low / step - _MARGIN_STEPS) * step
+    return Axis(bottom, max(math.ceil(high / step + _MARGIN_STEPS) * step, bottom + 2 * step))
 
 
 def fitting_scale(line: LineView, current: Axis | None) -> Axis:
@@ -26,8 +34,9 @@ def fitting_scale(line: LineView, current: Axis | None) -> Axis:
     low = min(line.shown.diastolic, line.measured.diastolic)
     high = max(line.shown.systolic, line.measured.systolic)
     fitting = rounded_scale(low, high, _STEP[line.kind])
-    if current and current.low < low - 2 and high + 2 < current.high:
-        return current if current.high - current.low <= 1.5 * (fitting.high - fitting.low) else fitting
+    if current and current.low < low - _CLEARANCE_MMHG and high + _CLEARANCE_MMHG < current.high:
+        oversize = current.high - current.low > _MOST_OVERSIZE * (fitting.high - fitting.low)
+        return fitting if oversize else current
     return fitting
 
 
@@ -36,7 +45,7 @@ def tight_scale(line: LineView, current: Axis | None) -> Axis:
     if line.shown is None:
         return fitting_scale(line, current)
     low = line.shown.diastolic
-    return Axis(low, max(line.shown.systolic, low + 1.5 * _STEP[line.kind]))
+    return Axis(low, max(line.shown.systolic, low + _LEAST_TIGHT_STEPS * _STEP[line.kind]))
 
 
 def with_axis(canvas: Canvas, scale: Axis) -> Canvas:

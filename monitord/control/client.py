@@ -1,4 +1,4 @@
-"""One question to the daemon, for the command line."""
+"""Sends one request over the control socket and waits for the reply, for the command line."""
 
 import socket
 from pathlib import Path
@@ -10,6 +10,7 @@ STATUS_TEXT = '{"ask": "status-text"}'
 """Spelt out, so that `status` need not load the request models."""
 
 _PATIENCE_S = 20.0
+"""Twice what the daemon waits for its database, so that the daemon's own answer comes first."""
 
 
 def ask(state_dir: Path, request: str) -> bytes:

@@ -1,6 +1,6 @@
 """Where the control socket is, and what crosses it.
 
-A request is one line of JSON. Its reply is one line too: an `ReplyStatus`, a space, and JSON.
+A request is one line of JSON. Its reply is one line too: a `ReplyStatus`, a space, and JSON.
 """
 
 import json
@@ -14,8 +14,11 @@ from monitord.core.errors import InputError, Refusal
 
 SOCKET_NAME = "control.sock"
 MAX_REQUEST_BYTES = 8192
+"""A request is a few short fields. This bounds what a faulty client can make the daemon hold."""
 MAX_REPLY_BYTES = 32 * 2**20
+"""Only a guard against a reply without an end; a ward's waveforms are far smaller."""
 _LONGEST_ADDRESS = 100
+"""A little under the 108 bytes that Linux allows a socket's path."""
 _NOT_RUNNING = (FileNotFoundError, NotADirectoryError, ConnectionRefusedError)
 
 

@@ -1,4 +1,4 @@
-"""Acknowledgements, read loosely and written strictly."""
+"""Reads a receiver's acknowledgement, allowing for faults of form, and writes our own to an ADT sender."""
 
 import secrets
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from monitord.hl7.parsing import Message, Segment, Unreadable, parse
 from monitord.hl7.text import CHARSET_NAMES, components, encode, escape, format_time, segment
 
 _LONGEST_REMARK = 300
+"""Characters kept of a receiver's reason: enough for a sentence or two, and not for a stack trace."""
 
 
 class ErrorCode(IntEnum):
@@ -55,6 +56,7 @@ class Answer:
 
 def new_control_id() -> str:
     """Random, so that it is unique over restarts and daemons without any counter to lose."""
+    # 20 characters, the most that MSA-2 can echo.
     return secrets.token_hex(10).upper()
 
 

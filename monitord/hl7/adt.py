@@ -1,4 +1,4 @@
-"""What an ADT message says about who lies where."""
+"""Reads an ADT message into notices of admission, transfer, discharge or merge, or rejects it."""
 
 import re
 from dataclasses import dataclass

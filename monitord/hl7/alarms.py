@@ -38,6 +38,7 @@ _LIMITS = {
 }
 """By kind of alarm: the quantity, the event, and on which side of the limit the quantity should be."""
 _LONGEST_TEXT = 199
+"""Long enough for a title, advice and line name, and a bound on what a receiver must hold."""
 
 _Facet = tuple[Code, Mapping[int, str]]
 
@@ -49,6 +50,7 @@ def alarm_report(
     alarm, of_system = change.alarm, record.bed == SYSTEM
     location = bed.location.partition("^")[0] if of_system else bed.location or bed.id
     draft = Draft(settings, Profile.ALARM, record.patient, location, record.simulated)
+    # OBR-3 takes an id of up to 20 characters (IHE Devices TF, volume 2, C.5).
     onset_id = hashlib.sha256(alarm.key.encode()).hexdigest()[:20].upper()
     request = {3: draft.entity(onset_id), 4: str(codes.ALARM), 7: draft.time(datetime.now(UTC))}
     if change.phase is not AlarmPhase.START:

@@ -14,6 +14,7 @@ from monitord.hl7.adt import Action, Location, Notice, as_location
 from monitord.hl7.identity import Identifier, Person, age_group, identifier_of
 
 _REMEMBERED_DEPARTURES = 20
+"""For each bed, to know a late admission of someone who has left. It bounds the saved file."""
 
 
 @dataclass(frozen=True, slots=True)

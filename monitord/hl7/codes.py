@@ -9,7 +9,9 @@ from monitord.core.values import PULSE_RATE, Private, Standard, Unit
 from monitord.hl7.text import components
 
 _LOCAL_SYSTEM = "99MONITORD"
+"""HL7 keeps coding systems that begin with 99 for local use."""
 _PRIVATE_TERMS, _PARTITION = 0xF000, 0x10000
+"""An MDC code is a partition and a 16-bit term. Terms from 0xF000 are private (IHE Devices TF, volume 3)."""
 
 
 class Code(NamedTuple):

@@ -1,4 +1,4 @@
-"""What an observation and an alarm message have in common."""
+"""Assembles the segments that observations and alarms share: MSH, PID, PV1 and the device rows."""
 
 from collections.abc import Mapping
 from datetime import UTC, datetime

@@ -1,4 +1,4 @@
-"""Who a patient is, from a PID segment or as typed by staff."""
+"""Reads a patient's identity from a PID segment or from staff, and the age group from the birth date."""
 
 import re
 from dataclasses import dataclass, replace
@@ -10,8 +10,8 @@ from monitord.hl7.acks import ErrorCode, Rejection
 from monitord.hl7.parsing import Segment, Value
 
 _NULL = '""'
-_NEONATAL_DAYS = 28
-_ADULT_YEARS = 18
+_NEONATAL_DAYS, _ADULT_YEARS = 28, 18
+"""The customary ends of the neonatal period and of childhood. Only an adult is flushed automatically."""
 _OLDEST_YEARS = 120
 """Registries give an unidentified patient a birth date such as 1 January 1900."""
 

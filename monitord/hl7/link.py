@@ -15,6 +15,7 @@ BROKEN = (OSError, anyio.BrokenResourceError, anyio.EndOfStream)
 """What a connection raises when it fails."""
 
 _LONGEST_ANSWER_BYTES = 65536
+"""An acknowledgement has a few hundred. This bounds the memory that a faulty receiver can take."""
 
 
 class ReceiverLink:

@@ -10,6 +10,7 @@ from monitord.hl7.parsing import Message
 from monitord.hl7.server import Server, bind
 
 _KEPT_MESSAGES = 1000
+"""With the limit on one message, this bounds the memory of a demo that is left running."""
 _LIMIT_BYTES = 2**20
 
 

@@ -20,8 +20,13 @@ from monitord.hl7.parsing import Message, Unreadable, parse
 log = logging.getLogger(__name__)
 
 MAX_CONNECTIONS = 32
+"""Far more than the few senders of a ward, and far fewer than the process has file descriptors."""
 _HANDSHAKE_S = 30.0
+"""Ample for TLS on a slow network. A peer that stalls for longer gives up its connection."""
 _COMPLAINT_SPACING_S = 10.0
+"""So that a faulty sender cannot flood the log."""
+_ACCEPT_RETRY_S = 0.1
+"""An error that lasts, such as a lack of descriptors, must not spin the event loop."""
 
 
 def bind(host: str, port: int) -> socket.socket:
@@ -55,7 +60,7 @@ class Server:
                     tasks.start_soon(self._attend, await accept_tcp(bound))
                 except OSError as error:
                     self._complain(f"a connection could not be accepted: {explain(error)}")
-                    await anyio.sleep(0.1)
+                    await anyio.sleep(_ACCEPT_RETRY_S)
 
     async def _attend(self, stream: SocketStream) -> None:
         peer = str(stream.extra(SocketAttribute.remote_address, ("",))[0])

@@ -9,18 +9,19 @@ import anyio
 from sqlalchemy import Connection
 
 from monitord.core.threads import detached
-from monitord.storage.database import Database, DatabaseUnavailable
+from monitord.storage.database import POOL_SIZE, Database, DatabaseUnavailable
 from monitord.storage.schema import migrate
 
 Result = TypeVar("Result")
 
 PATIENCE_S = 10.0
+"""Twice the database's own wait for a lock or a connection, so that its clearer error comes first."""
 
 
 class DatabaseLink:
     def __init__(self, database: Database) -> None:
         self.database = database
-        self._threads = anyio.Semaphore(4)
+        self._threads = anyio.Semaphore(POOL_SIZE)
         self._found = False
         # SQLite has one writer, and makes the others poll for their turn.
         self._writer = anyio.Lock() if database.path else nullcontext()

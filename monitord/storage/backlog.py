@@ -29,10 +29,15 @@ from monitord.storage.spool import Spool
 log = logging.getLogger(__name__)
 
 MEMORY_BYTES = 32_000_000
+"""What may wait when the disk is full too. More rides out a longer fault, at the cost of memory."""
 _SHARE_FOR_ANY = 0.8
+"""Of a bound, the share that any row may fill. The rest is for audit rows and messages."""
 _BATCH = 500
+"""Rows in a transaction. More drain a backlog sooner, but hold the write lock longer."""
 _SPOOL_AFTER_S, _TICK_S = 0.5, 0.25
+"""Their sum is what a power cut can cost. A healthy database has the rows sooner, and spares the disk."""
 _LOSS_REPORT_S = 60.0
+"""Counts of dropped rows are gathered this long, so that they do not flood the audit trail."""
 
 
 class _Held(NamedTuple):

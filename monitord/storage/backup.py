@@ -20,6 +20,7 @@ from monitord.storage.verification import Verification, verify
 
 TABLES = tables.metadata.sorted_tables
 _CHUNK_ROWS = 200
+"""Few, since an audit row may hold a signal."""
 
 
 def back_up(source: Connection, path: Path) -> Verification:

@@ -12,11 +12,15 @@ from monitord.config import Settings
 from monitord.core.errors import InputError
 from monitord.storage.private_files import PRIVATE_FOLDER, create_private
 
+POOL_SIZE = 4
+"""Calls at a time: a slow query leaves room for the writer, and many daemons can share a server."""
 _WAIT_S = 5
+"""For a lock or a connection. Longer rides out more contention, but tells of an outage later."""
 _LIBPQ_DEFAULTS = {
     "application_name": "monitord",
     "client_encoding": "utf8",
     "connect_timeout": str(_WAIT_S),
+    # A server that vanishes is noticed in about half a minute, where the kernel alone would take far longer.
     "keepalives_idle": "10",
     "keepalives_interval": "5",
     "keepalives_count": "3",
@@ -167,7 +171,7 @@ def _engine(url: URL, **connect_args: Any) -> Engine:
         url,
         connect_args=connect_args,
         hide_parameters=True,
-        pool_size=4,
+        pool_size=POOL_SIZE,
         max_overflow=2,
         pool_timeout=_WAIT_S,
     )

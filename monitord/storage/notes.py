@@ -1,4 +1,4 @@
-"""What the audit trail says of the daemon and of the trail itself."""
+"""Audit entries that are no event of a bed, such as the configuration in use, lost rows and retention."""
 
 import re
 from dataclasses import dataclass

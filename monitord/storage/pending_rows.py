@@ -16,6 +16,7 @@ from monitord.storage.notes import Loss, Note
 from monitord.storage.trend_form import trend_values
 
 _OVERHEAD_BYTES = 600
+"""An allowance for a row's plain columns as JSON, which spares encoding it just to measure it."""
 
 
 @with_config(ConfigDict(val_json_bytes="base64"))
@@ -39,7 +40,7 @@ class PendingRow:
 
     @property
     def size(self) -> int:
-        """Roughly its bytes in the spool."""
+        """Roughly its bytes in the spool, where base64 makes four of three."""
         binary = len(self.signal or b"") + sum(len(message.payload) for message in self.messages)
         return _OVERHEAD_BYTES + len(self.values.get("detail", "")) + binary * 4 // 3
 

@@ -16,6 +16,7 @@ _EPOCH = timedelta(seconds=EPOCH_S)
 _CLOSING = timedelta(seconds=3)
 """An epoch is closed a moment after its end, with the parameters then in force."""
 _LOOK_BACK = 20
+"""Rows of a kind searched before an epoch. The one in force is among the last, and each may hold a signal."""
 
 
 @dataclass(frozen=True, slots=True)

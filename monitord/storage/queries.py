@@ -17,6 +17,7 @@ from monitord.storage.tables import audit, trends
 from monitord.storage.trend_form import stored_trend
 
 _CHUNK_ROWS = 500
+"""Fetched at a time: few round trips, in memory that does not grow with the export."""
 _TEXTS = ("bed", "line", "patient", "kind", "staff", "detail")
 
 

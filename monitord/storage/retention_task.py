@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _EVERY_S = 3600.0
+"""A pass takes one day, so this also caps what a wrong clock can remove at 24 days a day."""
 
 
 async def keep_retention(storage: "Storage", settings: DatabaseSettings, origin: str) -> None:

@@ -16,6 +16,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+_ZLIB_LEVEL = 3
+"""Of 9: it favours speed over size. Any level reads back alike."""
 _FORMAT = b"\x01"
 _COUNTS = struct.Struct("<II")
 
@@ -28,7 +30,7 @@ def pack_signals(*signals: Sequence[float | None]) -> bytes:
         steps = np.diff(ranks, prepend=0)
         steps = ((steps << 1) ^ (steps >> 63)).astype("<i4")
         parts += [_COUNTS.pack(len(values), len(steps)), _by_byte(values), _by_byte(steps)]
-    return _FORMAT + zlib.compress(b"".join(parts), level=3)
+    return _FORMAT + zlib.compress(b"".join(parts), level=_ZLIB_LEVEL)
 
 
 def unpack_signals(packed: bytes) -> list[list[float]]:

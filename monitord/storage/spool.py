@@ -25,7 +25,9 @@ from monitord.storage.private_files import PRIVATE_FOLDER, private_opener, repla
 log = logging.getLogger(__name__)
 
 _SEGMENT_BYTES = 256 * 1024
+"""A segment is read and committed whole, so this bounds a transaction and its memory."""
 _RESERVE_BYTES = 64 * 1024
+"""Held on disk and given up when that is full, so that the count of dropped rows can still be written."""
 
 
 class SpoolFile(NamedTuple):
@@ -53,7 +55,6 @@ class Spool:
                     self._resize(path, max(1, path.stat().st_size))
             with suppress(OSError):
                 self._folder.mkdir(mode=PRIVATE_FOLDER, parents=True, exist_ok=True)
-                # Room for the count of what a full disk has cost.
                 replace_durably(self._folder / "reserve", os.urandom(_RESERVE_BYTES))
             return [each for path in self._folder.glob("[!.]*.loss") for each in _read_segment(path).rows]
 

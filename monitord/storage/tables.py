@@ -1,4 +1,4 @@
-"""The tables of facts, and those by which daemons share them."""
+"""The SQLAlchemy tables for trends, the audit trail, daemons' runs and the leases on beds."""
 
 from sqlalchemy import BigInteger, Boolean, Column, Double, Index, Integer, LargeBinary, MetaData, Table, Text
 

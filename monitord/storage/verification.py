@@ -14,7 +14,9 @@ from monitord.storage.notes import Retirement
 from monitord.storage.tables import audit, audit_head
 
 _FAULTS_LISTED = 100
+"""Further faults are only counted, since a damaged trail may have one in every row."""
 _STREAMED = {"yield_per": 50}
+"""Few rows at a time, since each may hold a signal."""
 
 
 @dataclass(slots=True)

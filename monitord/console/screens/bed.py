@@ -30,8 +30,11 @@ from monitord.core.errors import InputError, Refusal
 from monitord.core.terms import LineKind
 
 FRAME_S = 1 / 12
+"""Smooth enough for a sweep, at about 15% of a core (docs/console.md)."""
 _DETAILS_S = 2.5
+"""Half an epoch, so that the trend is never a whole one behind."""
 _LONGEST_FREEZE_S = 120.0
+"""A frozen trace thaws by itself, so that a forgotten one is not taken for live."""
 _ALL_PANELS_FROM = (170, 42)
 _PAGES = {"live": "Live", "flush": "Flush test", "chart": "Chart", "trend": "Trend", "history": "History"}
 _WAVE_KEYS = (

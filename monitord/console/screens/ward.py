@@ -27,6 +27,7 @@ from monitord.core.errors import InputError, Refusal
 from monitord.core.plain_text import terminal_text
 
 _WAVE_S_PER_LINE, _QUICKEST_WAVE_S, _SLOWEST_WAVE_S = 0.02, 0.12, 0.5
+"""The pause between frames grows with the lines shown, which keeps the console's load about level."""
 
 
 class WardScreen(Acknowledging):

@@ -1,4 +1,4 @@
-"""Beats and their five-second trend."""
+"""The events that carry a line's numbers: a `Beat` for each heartbeat, and a `Trend` for each 5 s epoch."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""A line's last flush test, trend and history. Nothing of an earlier patient gets through."""
+"""Builds a line's last flush test, trend and history for the console's bed view.
+
+Stored rows are read from the newest back, and only as far as they are the present patient's.
+"""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -21,9 +24,12 @@ from monitord.storage.audit_form import AuditKind
 from monitord.storage.database import DatabaseUnavailable
 
 _EPOCHS = 360
+"""The 30 minutes that the console draws."""
 _ENTRIES = 80
+"""Audit rows of the bed: more than a screen holds, and few enough to read every few seconds."""
 _KINDS = (AuditKind.PARAMETERS, AuditKind.ALARM, AuditKind.FLUSH, AuditKind.ACTION)
 _BEFORE_RELEASE_S, _SHORTEST_RESPONSE_S = 0.06, 0.4
+"""The least that is drawn around the release, so that a test without a fit still shows its ringing."""
 
 
 async def details_view(ward: Ward, request: Details) -> DetailsView:

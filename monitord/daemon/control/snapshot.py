@@ -1,4 +1,7 @@
-"""The ward as it is now. This is the last place that can keep a stale number from a screen."""
+"""Builds the view of the ward for `status` and the console from each bed's engine.
+
+A bed whose samples have stopped or fallen behind is marked stale here, and its numbers are left out.
+"""
 
 import hashlib
 import time
@@ -19,7 +22,9 @@ from monitord.engine.alarms.pulse_watch import Signal
 from monitord.engine.status import BedStatus, LineStatus
 
 STALE_S = 2.5
+"""Without a sample. Shorter would blank a bed at each hiccup; longer would show a dead source as live."""
 _FAR_BEHIND_S = 10.0
+"""Two epochs. An engine that lags its signal by more is showing the past, though samples still come."""
 
 
 def is_stale(bed: BedRunner) -> bool:

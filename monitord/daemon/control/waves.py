@@ -11,6 +11,7 @@ from monitord.daemon.control.snapshot import is_stale
 from monitord.daemon.ward import Ward
 
 _TILE_RATE_HZ, _CLOSE_RATE_HZ = 100, 250
+"""The least rates kept. A tile needs only the pulse's outline; the bed view must show ringing too."""
 
 
 def wave(samples: ArrayLike, start_s: float, rate_hz: float) -> Wave:

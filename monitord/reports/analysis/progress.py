@@ -16,6 +16,7 @@ from monitord.reports.analysis.staging import require_folder
 from monitord.reports.analysis.workers import usable_cores
 
 _LOG_EVERY_S = 10.0
+"""Often enough to show that a long run is alive, without filling a log."""
 
 
 def analyze_file(path: Path, out: Path, request: AnalysisRequest) -> None:

@@ -8,6 +8,9 @@ from monitord.config.beds import LineSettings
 from monitord.core.terms import Channel, LineKind
 
 MAX_LINES = 8
+"""The most that a bed may have in the configuration."""
+_LONGEST_NAME = 64
+"""Likewise of a line's name. Its end is kept, since a device's prefix comes first."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,11 +32,15 @@ def choose_lines(recording: Recording, request: AnalysisRequest) -> tuple[list[L
     chosen = chosen or _recognised(recording)
     signals = recording.select([channel for channel, _ in chosen], request.respiration)
     lines = [
-        LineSettings(name=name[-64:] or str(channel), kind=kind, monitor_filter_hz=request.monitor_filter_hz)
+        LineSettings(
+            name=name[-_LONGEST_NAME:] or str(channel), kind=kind, monitor_filter_hz=request.monitor_filter_hz
+        )
         for name, (channel, kind) in zip(signals.names, chosen, strict=False)
     ]
     if len({line.name for line in lines}) < len(lines):
-        raise RecordingError(recording.path, "two channels have names that end in the same 64 characters")
+        raise RecordingError(
+            recording.path, f"two channels have names that end in the same {_LONGEST_NAME} characters"
+        )
     return lines, signals
 
 

@@ -30,7 +30,9 @@ Progress = Callable[[float], None]
 _READ_ROWS = 2**18
 """Many, since wfdb parses the header again for every block."""
 _LOWEST_LIKELY_MEAN = 20.0
+"""In mmHg. A normal arterial mean in kPa or volts lies below it. It only warns of the unit."""
 _HIGHEST_LIKELY_PULMONARY_MEAN = 60.0
+"""In mmHg. A higher mean is more likely systemic. It only warns, as pulmonary hypertension can reach it."""
 
 
 def analyze(

@@ -1,4 +1,4 @@
-"""Results appear together or not at all."""
+"""Writes results into a hidden folder and moves them into place at the end, so a failed run leaves none."""
 
 import json
 import shutil

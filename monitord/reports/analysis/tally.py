@@ -14,6 +14,7 @@ from monitord.core.terms import LineKind, LineParameters
 from monitord.core.values import MEASURED, SHOWN, VALUES
 
 DRAWN_AT_EACH_END = 12
+"""Flush tests that keep their samples for the report. It bounds memory and the page's size."""
 TREND_SERIES = (*SHOWN.names, *MEASURED.names, "end_expiratory_mean")
 """The values that the report draws."""
 _DRAWN = [value for name in TREND_SERIES for value in VALUES if value.name == name]

@@ -12,6 +12,7 @@ from monitord.dsp.correction.distortion import ACCEPTABLE_MMHG
 from monitord.reports.analysis.tally import LineTally
 
 _MOST_OF_THE_TIME = 0.5
+"""The share of valid beats above which a line is called "corrected" and not "corrected in part"."""
 
 
 class Trust(StrEnum):

@@ -14,6 +14,7 @@ from monitord.storage.queries import AuditRow
 _COLUMNS = ("row", "time", "bed", "line", "patient", "kind", "by", "simulated", "summary", "detail")
 _TABLE_COLUMNS = ("row", "time", "bed", "line", "patient", "kind", "by", "summary")
 _ROWS_MEASURED = 2000
+"""Column widths come from the first rows alone, so that a history of any length streams."""
 _WIDEST = 32
 
 

@@ -13,6 +13,7 @@ from monitord.core.terms import EPOCH_S
 from monitord.reports.plots.style import ACCENT, BAD, CORRECTED, GOOD, INVALID, MEASURED, drawing
 
 _MOST_POINTS = 1200
+"""About one for each pixel across the figure. A longer trend is averaged."""
 _HOURS_FROM_S = 3 * 3600
 
 

@@ -19,6 +19,7 @@ from monitord.reports.plots.style import ACCENT, CORRECTED, GOOD, INVALID, MEASU
 from monitord.reports.plots.trend_spans import Panel, Span
 
 _MOST_PANELS = 32
+"""A taller figure is of no use as a page, and costs much memory to draw."""
 _DAY_S = 86400
 _SERIES = ((values.MEASURED, MEASURED), (values.SHOWN, CORRECTED), (values.END_EXPIRATORY, GOOD))
 """Each set of pressures, and its colour."""

@@ -9,6 +9,7 @@ from monitord.core.terms import EPOCH_S
 from monitord.core.values import END_EXPIRATORY, MEASURED, SHOWN
 
 _MOST_SPANS = 1200
+"""About one for each pixel across the figure."""
 _SHOWN = SHOWN.names
 _NUMBERS = (*MEASURED.names, *_SHOWN, *END_EXPIRATORY.names)
 
