@@ -76,7 +76,9 @@ class ModbusRelay(Section):
     @classmethod
     def _is_local(cls, port: str) -> str:
         if network_address(port):
-            raise ValueError("a valve needs a serial port: a network could deliver a pulse at any later time")
+            raise ValueError(
+                "a valve needs a serial port: a network could deliver an opening at any later time"
+            )
         return port
 
 

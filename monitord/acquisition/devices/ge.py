@@ -35,7 +35,7 @@ class GeMonitor:
     rate_hz = float(RATE_HZ)
     speed = 1.0
     simulated = False
-    valve_barred = "a GE monitor sends its waves up to a second late, too late to time a pulse"
+    valve_barred = "a GE monitor sends its waves up to a second late, too late to time an opening"
     record_s = 1.0
 
     def __init__(self, settings: GeSource, bed: BedSettings) -> None:

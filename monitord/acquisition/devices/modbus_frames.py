@@ -73,7 +73,7 @@ def _read(unit: int, function: int, address: int, count: int, size: int) -> Modb
 def timed_on(unit: int, relay: int, duration_s: float) -> ModbusRequest:
     """On, and off again by the board's own timer, after `MAX_OPENING_S` at most."""
     if not (0 <= relay < _MOST_RELAYS and duration_s >= _TIMER_UNIT_S):
-        raise OpeningNotSent(f"relay {relay} cannot be pulsed for {duration_s:g} s")
+        raise OpeningNotSent(f"relay {relay} cannot time an opening of {duration_s:g} s")
     return _write(unit, _TIMED_ON_ADDRESS + relay, round(min(duration_s, MAX_OPENING_S) / _TIMER_UNIT_S))
 
 

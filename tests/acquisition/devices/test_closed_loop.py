@@ -64,6 +64,6 @@ async def test_a_ge_source_cannot_drive_a_valve_and_says_so(tmp_path):
         config.write_text(text.replace("serial-text", "ge-s5").replace(", rate_hz = 500", ""))
         async with running_ward(load_settings(config)) as ward:
             bed = ward.beds["icu-4"]
-            assert "too late to time a pulse" in bed.engine.status().lines[0].disarmed
-            with pytest.raises(Refusal, match="too late to time a pulse"):
+            assert "too late to time an opening" in bed.engine.status().lines[0].disarmed
+            with pytest.raises(Refusal, match="too late to time an opening"):
                 bed.command(SetArmed(line="ART", armed=True, by="nurse"))
