@@ -1,8 +1,11 @@
-"""A line as a ladder of resistance, inertance and compliance, in SI units.
+"""Models a line as a ladder of resistance, inertance and compliance, in SI units.
 
-Second and third order follow Habets, "Improving the dynamic response of catheter-manometer systems",
-2.2. Fourth order is Patel's two equal sections, and the dimensions are those of appendix II of
-Devasahayam et al., "Intra-arterial blood pressure measurement: sources of error and solutions".
+Friction in the tube is the resistance, the mass of the fluid the inertance, and the give of walls,
+diaphragm and air the compliance. A ladder is built from a wanted response or from dimensions, can be given
+a bubble or a clot, and yields its gain, natural frequency and damping.
+
+Second and third order follow Habets 2.2, fourth order is Patel's two equal sections, and the formulas for
+dimensions are those of appendix II of Devasahayam et al.
 """
 
 import math
@@ -16,15 +19,20 @@ from numpy.typing import ArrayLike, NDArray
 from monitord.core.terms import LineParameters
 
 MAX_THIRD_ORDER_DAMPING = 3.0
+"""A little above this, at about 3.1, the third-order ladder would need a negative compliance."""
 
 _DENSITY_KG_PER_M3 = 1000.0
+"""Of water, which saline exceeds by under 1%."""
 _VISCOSITY_PA_S = 1e-3
+"""Of water at 20 degrees Celsius."""
 _BUBBLE_PRESSURE_PA = 113e3
 """Absolute: the atmosphere and a mean pressure of 90 mmHg."""
 _USUAL_INERTANCE = 5.9e8
-"""Of 1.5 m of tubing with a bore of 1.8 mm. It sets the effect of a bubble where no dimensions are given."""
+"""In Pa s2/m3, of 1.5 m of 1.8 mm tubing (Patel, table 4.1). It sets a bubble's effect by default."""
 _NEEDLE_SHARE_OF_RESISTANCE = 0.7
+"""Judged: a cannula is short, but resistance grows with the inverse fourth power of the bore."""
 _NEEDLE_COMPLIANCE_RATIO = 0.15
+"""Compliance behind the needle over that at the transducer. Judged: at 0 the line is second order."""
 _SLOWER_MODE = (3 - math.sqrt(5)) / 2
 """Two equal sections ring first at this multiple of one section's squared frequency."""
 

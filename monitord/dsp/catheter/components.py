@@ -1,4 +1,9 @@
-"""The response to be expected from a line's configured parts (Habets 3.6.2)."""
+"""Predicts a line's natural frequency and damping from its configured parts (Habets 3.6.2).
+
+Each name is looked up in config/components.toml and becomes one rung of a ladder. Summing each compliance
+times the resistance and inertance before it gives the equivalent second-order system. The prediction is for
+an air-free line, so a real one is slower and more damped.
+"""
 
 import difflib
 import math
@@ -15,6 +20,7 @@ from monitord.core.terms import LineParameters
 from monitord.dsp.catheter.circuit import Circuit, Rung, Tubing
 
 _PA_PER_100_MMHG = 13332.2
+"""A millimetre of mercury is 133.322 Pa."""
 
 
 @dataclass(frozen=True, slots=True)

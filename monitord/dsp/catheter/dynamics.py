@@ -1,7 +1,8 @@
-"""Exact time steps of a line, with its flush valve, and of a monitor's filter.
+"""Computes what the transducer reads, sample by sample, for a given pressure in the patient.
 
-Each step is the matrix exponential for a pressure that runs straight from sample to sample, so
-the poles are those of the continuous system at any rate and however stiff it is.
+The ladder and its flush valve are written as linear differential equations. Each step is their matrix
+exponential for a pressure that runs straight from sample to sample, so the poles are those of the
+continuous system at any rate and however stiff it is. A monitor's filter is stepped in the same way.
 """
 
 import math

@@ -1,13 +1,17 @@
-"""The catheter and transducer as a second-order system (Habets 2.2)."""
+"""The line as a second-order system, like a mass on a spring with friction (Habets 2.2).
+
+Two numbers describe it: the natural frequency, near which it rings, and the damping, which says how soon
+the ringing dies. The limits that several packages judge a line by are here too.
+"""
 
 import math
 
 from monitord.core.terms import LineParameters, MonitorFilter
 
 SLOW_FILTER = MonitorFilter(12.0)
-"""The slowest that monitors commonly apply, and so the worst that may have gone undeclared."""
+"""About the slowest that monitors apply (Hoeksel et al. had 12.5 Hz), so the worst left undeclared."""
 WELL_DAMPED = 0.45
-"""Above this a line hardly rings, and flushing would not improve it."""
+"""Above this a step overshoots by under 21%, and flushing would not help. Judged: lower excuses ringing."""
 
 
 def describe(line: LineParameters) -> str:
