@@ -1,4 +1,9 @@
-"""The numbers of one cardiac cycle."""
+"""Measures one cardiac cycle: systolic, diastolic and mean pressure, and the steepest rise.
+
+Systolic is the cycle's maximum, diastolic the trough before the upstroke, and the mean is the average from
+onset to onset. The samples are taken as they are, so the same code serves the measured and the corrected
+wave.
+"""
 
 from typing import NamedTuple
 
@@ -8,9 +13,10 @@ from monitord.core.events.vitals import Pressures
 from monitord.core.samples import Samples, highest, lowest
 
 LEAD_S = 0.1
-"""The trough may lie this long before the onset."""
+"""How far from the onset the trough is sought. Judged: less misses it, more reaches the dicrotic notch."""
 
 _SLOPE_SPAN_S = 0.016
+"""dP/dt is the rise over this long. Judged: shorter measures noise, longer blunts a steep upstroke."""
 
 
 class BeatFeatures(NamedTuple):

@@ -1,4 +1,8 @@
-"""Every rise of the pressure that might be an upstroke."""
+"""Lists every rise of the pressure that might be a heartbeat's upstroke.
+
+The pressure is low-passed, and its gain over 80 ms is followed. Each local maximum of that gain is a rise.
+For a rise that may be a beat, the foot is found by following the slope back to its trough.
+"""
 
 import math
 from collections import deque
@@ -10,11 +14,17 @@ from scipy.signal import butter
 from monitord.core.samples import History, Samples, StreamFilter, highest
 
 _CUTOFF_HZ = 10.0
+"""The cut-off that Hoeksel et al. detect beats behind. It keeps the upstroke and damps most ringing."""
 _FILTER_DELAY_S = 0.0225
+"""That low-pass's delay of slow waves: sqrt(2) / (2 pi cut-off) for a second-order Butterworth."""
 _SPAN_S = 0.08
+"""About the steep part of an upstroke. Shorter favours knocks and ringing, longer favours breathing."""
 _SMALLEST_RISE_MMHG = 1.0
+"""Judged: lower lists noise. It is under the smallest beat, so that lesser waves are known too."""
 _LONGEST_APPROACH_S = 0.24
+"""How far back a foot is sought. Judged: less cuts a damped upstroke short, more runs down a slow drift."""
 _RINGING_S = 0.16
+"""How far before the foot a fall is sought: half a period of ringing at about 3 Hz, the slowest expected."""
 
 
 class Rise(NamedTuple):

@@ -1,4 +1,8 @@
-"""From samples to measured and validated cardiac cycles."""
+"""Cuts the live pressure into cardiac cycles, each measured and marked valid or not.
+
+A cycle runs from one onset to the next. One that a flush cuts short, that has a gap, or that no beat
+follows is still reported, with that fault. What is no heartbeat at all is dropped.
+"""
 
 import math
 from typing import NamedTuple
@@ -13,10 +17,21 @@ from monitord.dsp.beats.onsets import Onset, OnsetDetector
 from monitord.dsp.quality.beat_validation import BeatValidator
 
 _LONGEST_CYCLE_S = 2.6
+"""23 a minute. Judged: shorter invalidates a deep bradycardia, longer holds back the last beat."""
 _SHORTEST_CYCLE_S = 0.15
+"""400 a minute, which no heart pumps, so anything shorter is a fragment."""
+_FIRST_CYCLE_S = 0.8
+"""A resting 75 a minute, until cycles have been seen."""
+_LENGTH_MEMORY_BEATS = 4
+"""Of the usual length. Judged: fewer follow an ectopic beat, and more lag a change of rate."""
 _DECISION_S = 0.5
+"""The longest that the detector takes over an onset: its look-ahead and the way back to the foot."""
+_EARLY_SHARE = 0.95
+"""Of the usual length. Judged: a cycle that a flush ends later than this has lost nothing that matters."""
 _LEVEL_S = 0.1
+"""Averaged for the level after an onset. Judged: shorter follows ringing, longer takes in the rise."""
 _FLUSH_STEP_MMHG = 25.0
+"""That level over the last peak. Judged: less takes strong beats for flushes, more misses weak flushes."""
 
 
 class Cycle(NamedTuple):
@@ -38,7 +53,7 @@ class BeatTracker:
         self._detector = OnsetDetector(measured)
         self._validator = BeatValidator(kind, self._rate_hz)
         self._patience = round((_LONGEST_CYCLE_S + _DECISION_S) * self._rate_hz)
-        self._usual_length = round(0.8 * self._rate_hz)
+        self._usual_length = round(_FIRST_CYCLE_S * self._rate_hz)
         self._open: int | None = None
 
     def find(self) -> list[tuple[int, Cycle]]:
@@ -66,7 +81,7 @@ class BeatTracker:
     def _close(self, onset: Onset) -> list[tuple[int, Cycle]]:
         if self._open is None:
             return []
-        early = onset.sample - self._open < 0.95 * self._usual_length
+        early = onset.sample - self._open < _EARLY_SHARE * self._usual_length
         cycle = self._measure(
             self._open, onset.sample, not (early and self._is_flush_beginning(self._open, onset))
         )
@@ -96,5 +111,5 @@ class BeatTracker:
             return None
         fault = fault or self._validator.judge(cycle, features)
         if fault is None:
-            self._usual_length += (stop - start - self._usual_length) // 4
+            self._usual_length += (stop - start - self._usual_length) // _LENGTH_MEMORY_BEATS
         return Cycle(start, stop, whole, features, fault)

@@ -1,13 +1,19 @@
-"""A peak that hit the end of the monitor's range. No linear filter can restore it."""
+"""Recognises a peak that hit the end of the monitor's range, which no linear filter can restore.
+
+A clipped top is a run of equal samples. A coarse monitor flattens a round peak too, so the sides must also
+fall more steeply than rounding can explain.
+"""
 
 import numpy as np
 
 from monitord.core.samples import Samples
 
 _SHORTEST_TOP = 3
+"""In samples. Two equal ones can straddle any peak."""
 _ROUND_FALL_STEPS = 16
-"""A round peak that rounding has flattened falls by fewer steps, as far outside its top as that is long."""
+"""A parabola that rounding flattens falls up to 9 steps, a top's length outside it. The rest is margin."""
 _LEAST_FALL_MMHG = 4.0
+"""Judged: lower suspects a finely resolved flat peak, and higher misses slight clipping."""
 
 
 def is_clipped(beat: Samples) -> bool:

@@ -1,8 +1,11 @@
-"""Validation of each corrected beat against the running beat model (Hoeksel, table 1).
+"""Judges each pulmonary beat, with the ventilator's swing removed, against the recent ones.
 
-The paper's ranges and boundaries are those of 30 surgical patients, and reject pulmonary hypertension
-and fibrillation. Here the ranges are what a body can do, each boundary grows with this patient's own
-variation, and a beat out of rhythm is allowed the pressures that go with it.
+A running average of each feature is the beat model, and a valid beat lies within a boundary of it in every
+feature (Hoeksel et al., table 1). Several refused beats that agree replace the model.
+
+The paper's ranges and boundaries are those of 30 surgical patients, and reject pulmonary hypertension and
+fibrillation. Here the ranges are what a body can do, each boundary grows with this patient's own variation,
+and a beat out of rhythm is allowed the pressures that go with it.
 """
 
 from array import array
@@ -15,22 +18,43 @@ from monitord.core.events.vitals import BeatFault
 from monitord.dsp.respiration.features import PulmonaryFeatures
 
 _MODEL_WEIGHT = 0.1
+"""The paper's weight for a new beat."""
 _LEAST_BOUNDARIES = PulmonaryFeatures(2.5, 3.5, 3.0, 4.0, 4.0, 100.0, 0.12, 0.12, 0.5)
+"""dP/dt and timing: table 1, initial. The rest are judged, the pressures at about twice its final ones."""
+_LEAST_DP_DT_SHARE = 0.4
+"""Of the model's dP/dt, as its least boundary. Judged: less refuses steep pulses, which vary more."""
+_DP_DT_SLACK_PER_S = 10
+"""Turns a slack in mmHg into one in mmHg/s, as over an upstroke of 0.1 s."""
 _USUAL_SHARE = 0.8
-"""A boundary is `_BOUNDARY_FACTOR` times this quantile of the patient's own deviations."""
+"""The quantile taken as the patient's usual deviation. Judged: higher learns artifacts, lower no ectopics."""
 _BOUNDARY_FACTOR = 2.5
+"""A boundary over that deviation. The paper sets its own at 2.5 times the mean deviation."""
 _HISTORY_S = 80.0
+"""Of deviations. Judged: less lets one disturbance set the boundaries, more lags a new rhythm."""
 _PROBATION_S = 20.0
-"""Beats widen the boundaries only at this age, so that an artifact cannot excuse itself."""
+"""Beats widen the boundaries only at this age. Judged: sooner lets an artifact excuse itself."""
 _LEARNING_S = 12.0
+"""The first beats are taken on trust for this long: one breath at the slowest rate of 5 a minute."""
 _REVIEW_S = 10.0
+"""Boundaries are renewed this often. Judged: more often costs time, less often lags a new rhythm."""
 _GROSS = 2.0
-"""A beat this many boundaries away makes the next ones suspect too."""
+"""A beat this many boundaries away makes the next suspect. Judged: lower loses beats after each ectopic."""
 _BEATS_TO_RECOVER = 2
+"""Good beats still refused after that. Judged: fewer pass an artifact's tail, more blank valid epochs."""
 _MOST_BEATS_TO_RECOVER = 5
+"""The same after a long disturbance, judged in the same way."""
 _BEATS_TO_PERSIST = 4
+"""Alike beats that replace the model. Judged: fewer learn handling, more hide a real change for longer."""
 _NOISE_TO_PERSIST_S = 60.0
+"""Noise that lasts this long is the norm. Judged: less learns cautery, more blanks a whipping catheter."""
+_NOISY_RATIO = 2
+"""Over the model's noise. Judged: lower refuses sharp beats, and higher passes faint cautery."""
 _MOST_NOISE_SHARE = 0.2
+"""Of the pulse pressure, never accepted. Judged: lower refuses catheter whip, higher passes cautery."""
+_RHYTHM_SLACK_SHARE = 0.4
+"""Of the pulse pressure, for each period of mistiming. Judged: less refuses fibrillation."""
+_MOST_MISTIMING = 0.5
+"""In periods. Judged: more would excuse any pressure after a pause."""
 
 
 def _moved(model: PulmonaryFeatures, beat: PulmonaryFeatures, weight: float) -> PulmonaryFeatures:
@@ -58,7 +82,7 @@ class BeatModel:
         if self._model is None:
             self._model, self._first_s = beat, now_s
         model = self._model
-        noisy = beat.noise > 2 * model.noise + _LEAST_BOUNDARIES.noise
+        noisy = beat.noise > _NOISY_RATIO * model.noise + _LEAST_BOUNDARIES.noise
         self._noisy_s = self._noisy_s + duration_s if noisy else 0.0
         if 0 < self._noisy_s < _NOISE_TO_PERSIST_S:
             self._recovering = max(self._recovering, _BEATS_TO_RECOVER)
@@ -97,7 +121,7 @@ class BeatModel:
         off_s = max(early_s, abs(duration_s - model.period_s))
         if off_s < _LEAST_BOUNDARIES.period_s:
             return 0.0
-        return 0.4 * model.up * min(0.5, off_s / model.period_s)
+        return _RHYTHM_SLACK_SHARE * model.up * min(_MOST_MISTIMING, off_s / model.period_s)
 
     def _excess(self, model: PulmonaryFeatures, beat: PulmonaryFeatures, slack: float) -> float:
         """The largest deviation as a share of its boundary."""
@@ -108,7 +132,8 @@ class BeatModel:
             abs(beat.diastolic - model.diastolic) / (bounds.diastolic + slack),
             abs(beat.up - model.up) / (bounds.up + slack),
             abs(beat.down - model.down) / (bounds.down + slack),
-            abs(beat.dp_dt - model.dp_dt) / (max(bounds.dp_dt, 0.4 * model.dp_dt) + 10 * slack),
+            abs(beat.dp_dt - model.dp_dt)
+            / (max(bounds.dp_dt, _LEAST_DP_DT_SHARE * model.dp_dt) + _DP_DT_SLACK_PER_S * slack),
         )
 
     def _remember(self, now_s: float, model: PulmonaryFeatures, beat: PulmonaryFeatures) -> None:
