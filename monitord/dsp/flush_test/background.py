@@ -1,8 +1,9 @@
-"""The pulse under the ringing: placement or beat subtraction (Habets 3.3), and what either leaves over.
+"""Estimates the patient's pulse under the ringing, so that a fit can leave it out (Habets 3.3).
 
-The beats that best match the response, ringing aside, are looked up in the capture. If the pulse is
-smooth where the response lies (placement), a parabola stands for it. If not, the mean of those
-beats is subtracted. How the beats differ from that is the disturbance that a fit has to expect.
+The beats that best match the response, ringing aside, are looked up in the capture. If the pulse is smooth
+where the response lies, a parabola stands for it (placement). If not, the mean of those beats is subtracted
+(beat subtraction). How the beats differ from that gives the covariance of the disturbance that a fit has to
+expect.
 """
 
 from dataclasses import dataclass
@@ -17,18 +18,31 @@ from monitord.core.samples import Samples
 from monitord.dsp.flush_test.segmentation import Mask
 
 _MOST_BEATS = 7
+"""Judged: fewer give a poor covariance, and more take in beats that match badly."""
+_WORST_MATCH_RATIO = 6
+"""A beat's squared error over the second best's. Judged: higher admits other phases, lower leaves few."""
 _SEARCHED_S = 10.0
+"""Of pulse nearest the release. Judged: less offers too few beats, more costs time for staler ones."""
 _BEATS_APART_S = 0.25
+"""One beat at 240 a minute. Matches that lie closer are the same beat twice."""
+_PLACEMENT_RATIO = 1.35
+"""What a parabola may leave, over what subtraction does. Judged: lower subtracts noise, higher nothing."""
 _LEAST_NOISE_MMHG = 0.1
+"""Judged: lower trusts a smooth signal without limit, higher hides a misfit."""
 _BASELINE_MMHG = (100.0, 12.0, 5.0)
-"""How large the constant, linear and quadratic parts of the baseline may be."""
+"""Size of the baseline's level, slope and bend. Judged: less biases the fit, more absorbs slow ringing."""
 _GAIN_DOUBT = 0.15
+"""Share by which the hidden beat may differ in size. Judged: about what a breath does to a pulse."""
 _TIMING_DOUBT_S = 0.006
+"""How far it may be misaligned. Judged: less takes a shifted upstroke for ringing, more the reverse."""
 _NOISE_ORDER = 8
+"""Of the autoregressive model. Judged: lower misses the leftovers' colour, higher fits their chance."""
 _PULSE_VARIANCE = 300.0
+"""In mmHg squared, of a pulse not seen. Judged: a spread of 17 mmHg is a pulse pressure near 50."""
 _PULSE_MEMORY_S = 0.06
+"""Time scale of its Matern covariance. Judged: shorter absorbs ringing, longer cannot follow an upstroke."""
 _NOISE_VARIANCE = 0.25
-"""In mmHg squared. With the two before it, the Matern covariance of a pulse that has not been seen."""
+"""In mmHg squared, of white noise on it. Judged: 0.5 mmHg allows for a monitor's rounding."""
 
 
 class Approach(StrEnum):
@@ -76,7 +90,7 @@ def match_background(
     smooth = np.vstack((ringing, baseline))[:, usable]
     placed, subtracted = (np.std(_without(wave[usable], smooth)) for wave in (response, response - template))
     # The best of thousands of stretches matches some of the noise too.
-    if placed < 1.35 * subtracted:
+    if placed < _PLACEMENT_RATIO * subtracted:
         approach, template, shapes = Approach.PLACEMENT, np.zeros(size), baseline
         leftovers = _without(beats, shapes)
     else:
@@ -125,7 +139,9 @@ def _minima(cost: Samples, apart: int) -> Samples:
     dips = 1 + np.flatnonzero((inner <= cost[:-2]) & (inner < cost[2:]) & np.isfinite(cost[:-2] + cost[2:]))
     chosen: list[int] = []
     for dip in dips[np.argsort(cost[dips], kind="stable")].tolist():
-        if len(chosen) == _MOST_BEATS or (len(chosen) >= 2 and cost[dip] > 6 * cost[chosen[1]]):
+        if len(chosen) == _MOST_BEATS or (
+            len(chosen) >= 2 and cost[dip] > _WORST_MATCH_RATIO * cost[chosen[1]]
+        ):
             break
         if all(abs(dip - other) >= apart for other in chosen):
             chosen.append(dip)

@@ -1,4 +1,9 @@
-"""Whether an estimate can be believed (Habets 3.6): against other estimators, the history and the parts."""
+"""Decides whether the model fit's answer can be believed (Habets 3.6).
+
+At least one other estimator must agree with it, and those that disagree must not form a larger camp. The
+answer is then compared with the line's recent tests, or, if there are none, with what its components
+predict. A surprise is held in doubt until a second flush repeats it.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,15 +15,27 @@ from monitord.core.terms import LineParameters
 from monitord.dsp.catheter.model import describe
 
 _FREQUENCY_RATIO = 1.1
-"""Two answers agree within this factor, and within a gap in damping."""
+"""Two answers agree within this factor. Judged: less refuses the rougher estimators, more checks little."""
 _DAMPING_GAP = 0.06
+"""And within this in damping, judged in the same way."""
 _RELATIVE_DAMPING_GAP = 0.2
+"""Or this share of the damping, if more. Judged: every estimator is rougher with less ringing."""
 _REPEAT_DAMPING_GAP = 0.12
-"""Between two flushes, which differ more than two readings of one."""
+"""Between two flushes. Judged twice as wide, since they differ more than two readings of one."""
 _RECALLED = 4
-"""How many earlier results a new one is held against."""
+"""Earlier results that a new one is held against. Judged: fewer let them wander, more doubt slow change."""
 _PARTS_FREQUENCY_RATIOS = (0.65, 1.6)
+"""Measured over predicted. Judged: narrower doubts sound lines, wider misses air or a wrong list."""
 _PARTS_DAMPING_GAP = 0.3
+"""Over the prediction, which is low for any real line. Judged: less doubts sound lines, more misses clots."""
+_PRECISE_FREQUENCY_SHARE = 0.05
+"""The largest standard deviation of a precise answer: two of them span the 10% of agreement."""
+_PRECISE_DAMPING_SD = 0.05
+"""The same for the damping. Judged: more accepts guesses, less refuses tests on a lively pulse."""
+_PRECISE_DAMPING_SHARE = 0.08
+"""Or this share of the damping, if more. Judged: it matters only for lines that hardly ring."""
+_WITNESS_SLACK = 2
+"""How much less precise a witness may be. Judged: more lets chance agree, less leaves no witness."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +51,7 @@ def find_consensus(estimates: Sequence[Estimate], fit: LineParameters) -> Consen
     judged, witnesses, dissenters = [estimates[0]], [], []
     for estimate in estimates[1:]:
         line, remark = estimate.parameters, estimate.remark
-        if line and not is_precise(line, 2):
+        if line and not is_precise(line, _WITNESS_SLACK):
             remark = "dropped: too uncertain"
         elif line and _agree(line, fit, max(_DAMPING_GAP, _RELATIVE_DAMPING_GAP * fit.damping)):
             witnesses.append(estimate.method)
@@ -50,8 +67,9 @@ def find_consensus(estimates: Sequence[Estimate], fit: LineParameters) -> Consen
 
 
 def is_precise(line: LineParameters, slack: float = 1) -> bool:
-    return line.frequency_sd_hz < 0.05 * slack * line.natural_frequency_hz and line.damping_sd < slack * max(
-        0.05, 0.08 * line.damping
+    return (
+        line.frequency_sd_hz < _PRECISE_FREQUENCY_SHARE * slack * line.natural_frequency_hz
+        and line.damping_sd < slack * max(_PRECISE_DAMPING_SD, _PRECISE_DAMPING_SHARE * line.damping)
     )
 
 

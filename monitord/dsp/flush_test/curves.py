@@ -1,4 +1,8 @@
-"""Reading a sampled curve between its samples, as the graphical methods need."""
+"""Reads a sampled response between its samples.
+
+The graphical estimators need the times of extremes and zero crossings far more finely than a monitor
+samples. A spline through the last unbroken run of samples gives them.
+"""
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -6,7 +10,9 @@ from scipy.interpolate import make_interp_spline
 from monitord.core.samples import Samples
 
 FINE_RATE_HZ = 4000.0
+"""Places a point within 1% of a period of ringing at 40 Hz, the fastest that Habets expects (5.4.1)."""
 _DEGREE = 5
+"""Of the spline. Judged: a cubic flattens peaks at few samples a period, higher ones swing at the ends."""
 
 
 def after_last_gap(wave: Samples) -> Samples:

@@ -1,4 +1,8 @@
-"""Logarithmic decrement (Habets 3.5.1)."""
+"""Estimates a line by the logarithmic decrement of its ringing (Habets 3.5.1).
+
+The ratio of one swing to the next gives the damping, and the time between extremes the frequency. Taking
+differences first removes a sloping or curved baseline, and leaves both numbers as they were.
+"""
 
 import math
 from enum import IntEnum
@@ -10,9 +14,13 @@ from monitord.dsp.flush_test.curves import FINE_RATE_HZ, after_last_gap, finely
 from monitord.dsp.flush_test.modes import Mode
 
 _DIFFERENCE_S = 0.008
+"""The lag of those differences. Judged: shorter amplifies noise, longer uses up the first swing."""
 _SMALLEST_SWING = 0.04
-"""Of the first swing."""
+"""As a share of the first swing. Judged: lower measures noise, higher loses well-damped lines."""
 _MOST_SWINGS = 5
+"""Judged: later swings are small, and add more of the pulse than of the line."""
+_MOST_TIMING_SHARE = 0.35
+"""How far a half period may differ from the first. Judged: more takes in the pulse, less stops early."""
 
 
 class Baseline(IntEnum):
@@ -24,7 +32,10 @@ class Baseline(IntEnum):
 
 
 def logarithmic_decrement(wave: Samples, rate_hz: float, baseline: Baseline) -> Mode | None:
-    """From the swings between successive extremes. Needs three extremes, so a damping below about 0.5."""
+    """From the swings between successive extremes. Needs three extremes, so a damping below about 0.5.
+
+    `wave` is in mmHg at `rate_hz`. The mode has the natural frequency in Hz, not that of the ringing.
+    """
     wave, lag = after_last_gap(wave), max(1, round(_DIFFERENCE_S * rate_hz))
     for _ in range(baseline):
         wave = wave[lag:] - wave[:-lag]
@@ -52,7 +63,7 @@ def _regular_turns(fine: Samples) -> list[int]:
     while (
         last < min(len(swings), first + _MOST_SWINGS)
         and swings[last] > _SMALLEST_SWING * swings[first]
-        and abs(spans[last] / spans[first] - 1) < 0.35
+        and abs(spans[last] / spans[first] - 1) < _MOST_TIMING_SHARE
     ):
         last += 1
     return [int(turn) for turn in turns[first : last + 1]]

@@ -1,4 +1,9 @@
-"""The estimators by name, and each one's answer with its uncertainty."""
+"""Runs every estimator on a response, and gives each answer an uncertainty.
+
+A table says which part of the response each one reads, and when it applies. The model fit brings its own
+standard deviations. The others are run again with real disturbances added, and the spread of their answers
+is taken as theirs.
+"""
 
 import math
 from collections.abc import Callable
@@ -20,8 +25,11 @@ from monitord.dsp.flush_test.response import Response
 MODEL_FIT = "model_fit"
 
 _TRIALS = 3
+"""Disturbed runs of each estimator. Judged: fewer give a chance spread, and each costs a whole run."""
 _LEAST_FREQUENCY_SD = 0.005
+"""As a share. Judged: a floor, since so few runs can agree by chance."""
 _LEAST_DAMPING_SD = 0.005
+"""The same floor for the damping."""
 
 
 @dataclass(frozen=True, slots=True)

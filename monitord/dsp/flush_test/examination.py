@@ -1,4 +1,9 @@
-"""From a captured flush to its verdict and its corrector. Pure, so it may run in another process."""
+"""Turns a captured flush into a finished test: its finding, the line's adequacy, and any corrector.
+
+The capture is segmented and the line identified. An identified line is then tried on the patient's own
+pulse, also under monitor filters that nobody declared. A line that passed without parameters gets a rougher
+check. The work is pure, so it may run in another process.
+"""
 
 from dataclasses import replace
 
@@ -16,18 +21,19 @@ from monitord.dsp.flush_test.response import Response
 from monitord.dsp.flush_test.segmentation import SegmentedFlush, segment_flush
 
 _TOLERABLE_MMHG = 5.0
-"""For a line that flushing would not improve: one that is well damped, or behind a filter."""
+"""Error allowed where flushing would not help. Judged: lower alarms in vain, higher hides a real error."""
 _ROUGHLY_TOLERABLE_MMHG = 7.0
-"""For a line that is not identified, whose error is itself a rough estimate."""
+"""The same for a line that is not identified. Judged wider, since that error is itself a rough estimate."""
 _HIDDEN_FILTERS = (
     LineParameters(SLOW_FILTER.cutoff_hz, 0.707),  # Butterworth
     LineParameters(1.27 * SLOW_FILTER.cutoff_hz, 0.866),  # Bessel
     LineParameters(SLOW_FILTER.cutoff_hz, 0.924),  # half a fourth-order Butterworth
 )
+"""Usual designs at the slowest cut-off. The dampings, and Bessel's 1.27, follow from their poles."""
 _MOST_FILTER_LOSS_MMHG = 12.0
-"""A pulse that would have to be this much taller is too sharp to have passed the filter."""
+"""A filter that implies a pulse this much taller is ruled out. Judged: more withholds sound corrections."""
 _AMPLE_BANDWIDTH_HZ = 20.0
-"""A line that passes this much is not tried on the pulse."""
+"""Ten harmonics at 120 a minute. A line that passes this much is not tried on the pulse."""
 
 
 def examine(capture: FlushCapture, settings: CorrectionSettings) -> FlushTest:

@@ -1,9 +1,9 @@
-"""Finding the release of a fast flush in the pressure alone.
+"""Finds the release of a fast flush in the pressure alone, within 0.5 s.
 
-The signal is averaged in bins on a fixed grid, so nothing depends on how it is cut into blocks.
-Wherever the bins step down, the samples are inspected. A heartbeat steps down too, so a flush must
-also be something that this patient's heart does not do: stand above the recent pulses or outlast
-any systole, and end at a corner.
+The signal is averaged in bins on a fixed grid, so nothing depends on how it is cut into blocks. Wherever
+the bins step down, the samples are inspected. A heartbeat steps down too, so a flush must also be something
+that this patient's heart does not do: stand above the recent pulses or outlast any systole, and end at a
+corner. A fixed level would not do, since real plateaus start from about 135 mmHg.
 """
 
 import math
@@ -16,17 +16,57 @@ from monitord.core.samples import LOOK_BACK_S, History, Samples
 from monitord.core.terms import LineKind
 
 _BIN_S = 0.08
+"""Judged: shorter bins follow the ringing, and longer ones blur a short plateau."""
 _BINS_BEFORE = 3
+"""Inspected before a step: two for the plateau's level, and one spare since the fall may begin early."""
 _BINS_AFTER = 4
+"""And after it. Judged: fewer see only the ringing, and more cannot decide within 0.5 s."""
+_SCREEN_STEP_SHARE = 0.8
+"""Of the least step, for bins to be inspected. Judged: bins blur a fall, so more loses flushes."""
+_SCREEN_PLATEAU_SHARE = 0.9
+"""The same for the least plateau. With less of either, more heartbeats are inspected in vain."""
 _PLATEAU_S = 0.16
+"""The shortest flush, two bins. Judged: shorter counts knocks, longer misses a quick pull."""
+_LEVEL_PLATEAUS = 1.5
+"""Its level is a median over this many of those. Judged: more puts a short flush in the minority."""
 _LONGEST_SYSTOLE_S = 0.7
+"""About twice a normal ejection, so a plateau that lasts longer is not the heart's."""
 _RECALL_S = 9.0
+"""Of pulses that a plateau is compared with. Judged: less may be all flushes, more lags a real rise."""
 _RECALL_PARTS = 5
+"""Parts of 1.8 s, so that each holds a systole down to 33 a minute."""
+_LEAST_PULSE_MMHG = 3
+"""A part with less swing holds no pulse. Judged: lower counts a flat line, higher loses a narrow pulse."""
+_PEAK_RANK_DIVISOR = 3
+"""The peak a third of the way up counts. Judged: higher up are earlier flushes, lower are weak beats."""
 _LONGEST_PLATEAU_S = 22.0
+"""How far back an opening is sought. Judged: less misplaces a long flush, more nears `LOOK_BACK_S`."""
+_LOW_BINS = 1.3
+"""Of two bins, how much must be low to end a plateau. Judged: less ends it at a dip, more at no diastole."""
+_NOISE_SHARE = 0.002
+"""Of the step, for one sample. Judged: less follows noise past the foot, more stops short of it."""
 _ABRUPT_S = 0.06
-"""From a tenth to three quarters of the fall. No heart or cough drops a held pressure this fast."""
+"""From corner to fallen. Judged: longer takes in hearts and coughs, shorter loses slow valves."""
+_CORNER_SHARE = 0.1
+"""Of the step, lost at the corner. Judged: less is within the plateau's ripple, more times it late."""
+_FALLEN_SHARE = 0.75
+"""Of the step, lost when it has fallen. Judged: more waits for a damped line's tail."""
+_LEVELLED_S = 0.02
+"""No rise over this long, going back, is the plateau. Judged: shorter stops at noise within the fall."""
+_CLOSING_S = 0.04
+"""Left out of the plateau's end, when the valve is closing. Judged: twice a usual closing."""
+_CORNERED_UNREST_SHARE = 0.1
+"""Of the step, on the plateau before a slow fall. Judged: more takes in coughs, less loses clotted lines."""
+_STEADY_UNREST_SHARE = 0.2
+"""The same before an abrupt fall. Judged: more takes in sharp systoles, less loses rippling plateaus."""
+_STANDS_OUT_FACTOR = 2
+"""Times `above_pulses`, where the shape leaves doubt. Judged: less takes in beats after a pause."""
+_TOWERS_FACTOR = 3
+"""Times `above_pulses`, whatever the shape. Judged: less takes in coughs, more loses slow drains."""
 _SAME_BEAT_MMHG = 12.0
+"""A step within this of a known beat is not inspected. Judged: less costs time, more skips low flushes."""
 _BEAT_MEMORY_S = 120.0
+"""How long that beat is known. Judged: longer lets an old tall pulse hide a flush, shorter costs time."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,8 +82,13 @@ class _Heights:
 
 
 _ARTERIAL = _Heights(plateau=120, step=55, above_pulses=25, unmistakable_step=105, sluggish_plateau=220)
+"""Judged: lower takes in tall pulses, higher misses flushes from a soft bag or clipped by the monitor."""
 _PULMONARY = _Heights(plateau=45, step=24, above_pulses=15, unmistakable_step=105, sluggish_plateau=160)
+"""Judged in the same way, for a pulse that is far lower."""
 _VENTRICULAR_DIASTOLE_MMHG = 25.0
+"""About the top of a failing ventricle's filling pressure, and below an artery's diastolic."""
+_ABOVE_VENTRICLE_MMHG = 10
+"""A plateau less far above the pulses is one more such beat. Judged: about what a breath adds to it."""
 
 
 class DetectedFlush(NamedTuple):
@@ -92,7 +137,9 @@ class FlushFinder:
         # Element i belongs to bin `first - 1 + i`: the two bins before it, less the three after it.
         held = (bins[:-5] + bins[1:-4]) / 2
         drop = held - (bins[3:-2] + bins[4:-1] + bins[5:]) / 3
-        large = (drop > 0.8 * self._heights.step) & (held > 0.9 * self._heights.plateau)
+        large = (drop > _SCREEN_STEP_SHARE * self._heights.step) & (
+            held > _SCREEN_PLATEAU_SHARE * self._heights.plateau
+        )
         if not large.any():
             return []
         peaks = 1 + (large[1:-1] & (drop[1:-1] >= drop[:-2]) & (drop[1:-1] > drop[2:])).nonzero()[0]
@@ -126,19 +173,26 @@ class FlushFinder:
             return False
         if not fall.abrupt:
             at_limit = fall.plateau > least.sluggish_plateau or fall.unrest == 0
-            cornered = fall.unrest < 0.1 * fall.step and fall.middle - fall.corner < self._count(_ABRUPT_S)
-            towers = above > 3 * least.above_pulses and fall.step > least.unmistakable_step
-            stands_out = above > 2 * least.above_pulses
+            cornered = (
+                fall.unrest < _CORNERED_UNREST_SHARE * fall.step
+                and fall.middle - fall.corner < self._count(_ABRUPT_S)
+            )
+            towers = above > _TOWERS_FACTOR * least.above_pulses and fall.step > least.unmistakable_step
+            stands_out = above > _STANDS_OUT_FACTOR * least.above_pulses
             return (at_limit and (lasting or stands_out)) or (cornered and stands_out) or towers
         after = fall.plateau - fall.step
         if after > least.sluggish_plateau:
             return False  # a pulse riding on the plateau
-        steady = fall.unrest < 0.2 * fall.step
+        steady = fall.unrest < _STEADY_UNREST_SHARE * fall.step
         if fall.step < least.unmistakable_step:
             return steady and (lasting or above > least.above_pulses)
         # A ventricle holds its pressure and drops it almost as a valve does, but to nearly nothing.
         ventricular = after < _VENTRICULAR_DIASTOLE_MMHG
-        return lasting or above > 2 * least.above_pulses or (steady and not (ventricular and above < 10))
+        return (
+            lasting
+            or above > _STANDS_OUT_FACTOR * least.above_pulses
+            or (steady and not (ventricular and above < _ABOVE_VENTRICLE_MMHG))
+        )
 
     def _trace_fall(self, start: int, stop: int) -> _Fall | None:
         first = start - _BINS_BEFORE * self._bin
@@ -153,18 +207,18 @@ class FlushFinder:
         middle = int(np.cumsum(wave - (high + low) / 2).argmax()) + 1
         if not 2 * self._bin <= middle < len(wave) - self._bin:
             return None
-        held = wave[max(0, middle - self._count(1.5 * _PLATEAU_S)) : middle]
+        held = wave[max(0, middle - self._count(_LEVEL_PLATEAUS * _PLATEAU_S)) : middle]
         plateau = float(np.median(held))
         step = plateau - low
-        corner = middle - 1 - self._climb(wave[middle - 1 :: -1], plateau - 0.1 * step)
-        fallen = wave[corner:] <= plateau - 0.75 * step
+        corner = middle - 1 - self._climb(wave[middle - 1 :: -1], plateau - _CORNER_SHARE * step)
+        fallen = wave[corner:] <= plateau - _FALLEN_SHARE * step
         abrupt = fallen.any() and fallen.argmax() <= self._count(_ABRUPT_S)
-        top = wave[max(0, corner - self._count(_PLATEAU_S)) : max(1, corner - self._count(0.04))]
+        top = wave[max(0, corner - self._count(_PLATEAU_S)) : max(1, corner - self._count(_CLOSING_S))]
         return _Fall(first + corner, first + middle, plateau, step, bool(abrupt), float(np.ptp(top)))
 
     def _climb(self, backwards: Samples, top: float) -> int:
         """Back up the fall to `top`, or to where it levels off on a plateau that still rings."""
-        span = self._count(0.02)
+        span = self._count(_LEVELLED_S)
         levelled = np.append(backwards[span:] <= backwards[:-span], np.ones(span, dtype=bool))
         return int((levelled | (backwards >= top)).argmax())
 
@@ -176,7 +230,7 @@ class FlushFinder:
             backwards = self._measured.read(first, fall.corner + 1)[::-1]
             low = ~(backwards > halfway)
             run = np.cumsum(low, dtype=np.intp)
-            left = np.greater(run[2 * self._bin :] - run[: -2 * self._bin], 1.3 * self._bin)
+            left = np.greater(run[2 * self._bin :] - run[: -2 * self._bin], _LOW_BINS * self._bin)
             if left.any():
                 edge = int(left.argmax())
                 edge += int(low[edge:].argmax())
@@ -195,8 +249,8 @@ class FlushFinder:
         bins = self._measured.read(before - parts * part * self._bin, before).reshape(parts, part, -1)
         means = bins.mean(axis=2)
         peaks = (means[:, 1:] + means[:, :-1]).max(axis=1) / 2
-        peaks = np.sort(peaks[peaks > means.min(axis=1) + 3])
-        return float(peaks[len(peaks) // 3]) if len(peaks) else math.nan
+        peaks = np.sort(peaks[peaks > means.min(axis=1) + _LEAST_PULSE_MMHG])
+        return float(peaks[len(peaks) // _PEAK_RANK_DIVISOR]) if len(peaks) else math.nan
 
     def _count(self, duration_s: float) -> int:
         return round(duration_s * self._measured.rate_hz)
@@ -204,4 +258,4 @@ class FlushFinder:
 
 def _falling_run(wave: Samples, step: float) -> int:
     """For how many samples `wave` keeps falling by more than noise would."""
-    return int(np.append(np.diff(wave) < -0.002 * step, False).argmin())
+    return int(np.append(np.diff(wave) < -_NOISE_SHARE * step, False).argmin())

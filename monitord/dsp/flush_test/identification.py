@@ -1,4 +1,9 @@
-"""From a captured flush to what it says about the line. The first rule that applies decides."""
+"""Names what a flush says about the line: identified, doubtful, fast, damped, unclear, or not a test.
+
+Look-alikes are turned away, the response is isolated, and the estimators are compared. A line that drains
+slowly is damped, and one that settles too quickly to measure passes as fast; neither gets parameters. Any
+other needs a fit without a flaw. The first rule that applies decides.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -22,23 +27,37 @@ from monitord.dsp.flush_test.response import Response
 from monitord.dsp.flush_test.segmentation import SegmentedFlush
 
 _MOST_MISFIT = 0.25
+"""Residual over response. Judged: more corrects by a wrong model, less refuses tests on a lively pulse."""
 _MOST_STRAY = 0.05
-"""The RMS residual over the step, for a line that passes unidentified; and next for one called damped."""
+"""RMS residual over the step, to pass unidentified. Judged: more passes ringing that the fit missed."""
 _MOST_SLUGGISH_STRAY = 0.1
+"""The same, to be called damped. Judged wider: a slow fall overlaps more pulse, and less misses clots."""
 _UNINTERRUPTED_S = 0.4
-"""A response that the next flush cuts shorter than this can neither pass nor fail a line unidentified."""
+"""Response needed to pass or fail a line unidentified. Judged: less misses a tail, more double flushes."""
 _HIGHEST_SHARE_OF_RATE = 0.3
+"""Ringing above this has about three samples a period. Judged: higher trusts what may be an alias."""
 _SLOWEST_RINGING_HZ = 3.0
-"""Anything slower is the patient's doing."""
+"""Anything slower is the patient's doing: it is the heart's own rate at 180 a minute."""
 _QUICK_DRAIN_S = 0.03
+"""A fall this quick rules out a clot. Judged: less blames the line for the valve, more passes clots."""
 _SLOWEST_CLOSING_S = 0.06
+"""What the valve may add to the fall. Judged: three times a usual closing; more takes in stopcocks."""
+_FALL_PERIODS = 0.4
+"""What a ringing line adds, in periods. Judged: a little under the half that reaches its first trough."""
 _SLUGGISH_HZ = 6.0
-"""The bandwidth below which a line is called damped; and next, if its damping is over 1."""
+"""Bandwidth of a damped line: three harmonics at 120 a minute. Judged: higher alarms on usable lines."""
 _OVERDAMPED_SLUGGISH_HZ = 8.5
+"""The same for a damping over 1. Judged higher, since such a gain droops long before its 3 dB point."""
+_SLUGGISH_DAMPING = 0.85
+"""Judged: lower takes a cough or a monitor's filter for a clot, higher misses one that is forming."""
 _FILTER_DAMPING = (0.6, 0.85)
 """Around the 0.71 of a second-order Butterworth filter."""
 _SLOWEST_FILTER_HZ = 10.0
+"""The slowest monitor filter's 12 Hz, less a judged margin for the fit. Any slower is line or pulse."""
 _FAST_HZ = 24.0
+"""Twelve harmonics at 120 a minute. Judged: lower passes lines whose ringing still lifts the peak."""
+_AT_REST_SHARE = 0.03
+"""Of the step, for a late swing. Judged: more passes a line that rings, less fails on the pulse's noise."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,7 +110,7 @@ def _flaw(response: Response, witnesses: tuple[str, ...]) -> str:
         return f"the model does not fit: it leaves {response.misfit:.0%} of the response"
     if response.mode.frequency_hz < _SLOWEST_FILTER_HZ and not response.carries_the_fall:
         return "the response is lost in the pulse"
-    if response.rings and response.drain_s > _SLOWEST_CLOSING_S + 0.4 / response.mode.frequency_hz:
+    if response.rings and response.drain_s > _SLOWEST_CLOSING_S + _FALL_PERIODS / response.mode.frequency_hz:
         return "the fall is too slow for the ringing that follows it"
     if not is_precise(response.line):
         return "the response does not pin the parameters down"
@@ -128,7 +147,7 @@ def _without_parameters(
 def _is_sluggish(mode: Mode) -> bool:
     """The rounded fall of a cough passes for a damping of about 0.7, so more is asked."""
     limit_hz = _OVERDAMPED_SLUGGISH_HZ if mode.damping > 1 else _SLUGGISH_HZ
-    return mode.damping > 0.85 and mode.bandwidth_hz < limit_hz
+    return mode.damping > _SLUGGISH_DAMPING and mode.bandwidth_hz < limit_hz
 
 
 def _why_fit_for_use(segments: SegmentedFlush, response: Response, capture: FlushCapture, flaw: str) -> str:
@@ -145,7 +164,7 @@ def _why_fit_for_use(segments: SegmentedFlush, response: Response, capture: Flus
         return f"well damped up to {mode.bandwidth_hz:.0f} Hz, by the line or by the monitor's filter"
     if flaw and mode.damping > WELL_DAMPED and min(mode.bandwidth_hz, mode.frequency_hz) > _SLUGGISH_HZ:
         return "well damped, with too little ringing to identify"
-    at_rest = mode.frequency_hz > _FAST_HZ or response.late_swing_mmhg < 0.03 * segments.step
+    at_rest = mode.frequency_hz > _FAST_HZ or response.late_swing_mmhg < _AT_REST_SHARE * segments.step
     if flaw and at_rest and quick:
         return "the response is over too quickly to identify"
     return ""

@@ -1,4 +1,9 @@
-"""Fitting the ringing and matching the pulse under it, in turns."""
+"""Separates the line's ringing from the pulse that it rides on.
+
+Each is needed to find the other, so they are estimated in turns. A rough fit assumes any smooth pulse. With
+that ringing set aside the matching beats are found, and with those subtracted the fit is repeated. The
+standard deviations are then widened for what least squares cannot know.
+"""
 
 import math
 from dataclasses import replace
@@ -11,19 +16,37 @@ from monitord.dsp.flush_test.background import Background, unknown_background
 from monitord.dsp.flush_test.model_fit import MOST_EXCESS, Fit, ModelFitter
 from monitord.dsp.flush_test.response import RINGING_DAMPING, Response
 from monitord.dsp.flush_test.second_mode import carries_the_fall, may_hide_filter, roles, with_second_mode
-from monitord.dsp.flush_test.segmentation import SegmentedFlush
+from monitord.dsp.flush_test.segmentation import DRAINED_SHARE, SegmentedFlush
 from monitord.dsp.flush_test.window import Window
 
 _SHORTEST_S = 0.3
+"""Of response to fit. Judged: less cannot tell baseline from ringing, more takes in the next upstroke."""
+_BEFORE_DECAY_S = 0.12
+"""Allowed before the decay is counted: the latest start of a fit, and a little more."""
+_DECAYS_FITTED = 5
+"""Time constants, which leave under 1% of the response."""
 _SLOW_DRAIN_S = 0.06
+"""A slower fall is itself fitted. Judged: less fits the valve's closing, more wastes a damped response."""
 _USUAL_CLOSING_S = 0.02
+"""Real flush valves take about 5 to 20 ms to shut."""
 _DISTURBED_STRAY = 0.02
-"""The RMS residual over the step."""
+"""RMS residual over the step that could hide the closing. Judged: less discards good early samples."""
 _DOUBT_PER_MISFIT = 0.15
+"""Relative deviation added for each unit of misfit. Judged: less accepts wrong lines, more refuses sound."""
 _DOUBT_PER_OVERLAP = 0.45
+"""The same for each unit of overlap with the pulse's band, judged in the same way."""
+_MOST_OVERLAP_DAMPING = 0.5
+"""Judged: the ringing is a single swing by here, and more damping makes it no more like a pulse."""
 _DOUBT_WITHOUT_RINGING = 0.08
+"""Over what `is_precise` allows, so that no such line is accepted: its frequency can be a tenth off."""
 _PULSE_BAND_HZ = 7.5
-"""Ringing below this overlaps the pulse's own harmonics."""
+"""Ringing below this overlaps the pulse's strong harmonics. Judged: higher refuses usual slow lines."""
+_HIGHEST_PULSE_SHARE = 0.6
+"""Of the step, for the pulse under the fall. Judged: more lets a baseline hide a slow drain."""
+_CLIPPED_MMHG = 1
+"""The model must pass a suspect sample by this much for it to be clipped. Judged: about its rounding."""
+_CLIPPED_SHARE = 0.03
+"""And by this share of the swing. Judged: less excuses a misfit as clipping, more blames the fit for it."""
 
 
 def isolate_response(segments: SegmentedFlush, monitor_filter: MonitorFilter | None) -> Response | None:
@@ -33,7 +56,7 @@ def isolate_response(segments: SegmentedFlush, monitor_filter: MonitorFilter | N
         return None
     blind = window.fitter(unknown_background(len(window.wave), window.rate_hz))
     rough = blind.best(window.starts(early=False)[:4:3])
-    window.shorten(max(_SHORTEST_S, 0.12 + 5 * rough.modes[0].decay_s))
+    window.shorten(max(_SHORTEST_S, _BEFORE_DECAY_S + _DECAYS_FITTED * rough.modes[0].decay_s))
     if not window.has_enough():
         return None
     background, fitter, fit = _fit_in_turns(window, rough)
@@ -71,7 +94,9 @@ def _with_model_doubt(response: Response) -> Response:
     own band, which the wrong beats can mimic. Without ringing, the valve's closing passes for the fast pole.
     """
     line = response.line
-    overlap = max(0.0, 1 - line.natural_frequency_hz / _PULSE_BAND_HZ) * min(line.damping, 0.5)
+    overlap = max(0.0, 1 - line.natural_frequency_hz / _PULSE_BAND_HZ) * min(
+        line.damping, _MOST_OVERLAP_DAMPING
+    )
     doubt = math.hypot(_DOUBT_PER_MISFIT * response.misfit, _DOUBT_PER_OVERLAP * overlap)
     frequency_doubt = doubt if response.rings else math.hypot(doubt, _DOUBT_WITHOUT_RINGING)
     frequency_sd_hz = math.hypot(line.frequency_sd_hz, frequency_doubt * line.natural_frequency_hz)
@@ -81,8 +106,8 @@ def _with_model_doubt(response: Response) -> Response:
 
 def _drain_s(window: Window, pulse: Samples) -> float:
     # A baseline that follows the fall itself is not the pulse.
-    pulse = np.minimum(pulse, window.segments.level + 0.6 * window.segments.step)
-    drained = np.append(window.measured - pulse < 0.2 * (window.segments.plateau - pulse[0]), True)
+    pulse = np.minimum(pulse, window.segments.level + _HIGHEST_PULSE_SHARE * window.segments.step)
+    drained = np.append(window.measured - pulse < DRAINED_SHARE * (window.segments.plateau - pulse[0]), True)
     return window.first_s + int(drained.argmax()) / window.rate_hz
 
 
@@ -95,7 +120,9 @@ def _describe(window: Window, background: Background, fitter: ModelFitter, fit: 
     fitted += weights @ shapes
     baseline = weights[:3] @ shapes[:3]
     # A suspect sample that the model does not pass beyond was not clipped after all.
-    beyond = (fitted - window.measured) * np.sign(fit.curves[index]) > 1 + 0.03 * np.abs(fit.curves[index])
+    beyond = (fitted - window.measured) * np.sign(
+        fit.curves[index]
+    ) > _CLIPPED_MMHG + _CLIPPED_SHARE * np.abs(fit.curves[index])
     residual = np.where(np.isnan(window.wave) & beyond, np.nan, window.measured - fitted)
     # If one sample fewer moves the answer, the valve had not quite shut.
     shift = np.log(np.divide(fitter.refine(fit.modes, fit.start + 1).modes[index], mode))

@@ -1,7 +1,10 @@
-"""Karnopp and Fisher's graphical methods (Habets 3.5.4).
+"""Estimates a well-damped line by Karnopp and Fisher's graphical methods (Habets 3.5.4).
 
-They are stated for an impulse response, which a release is not. But a free response is an impulse
-response from any zero crossing on, and the speed of a fall from rest is one from its beginning.
+They need no ringing: heights and slopes at two points of a single lobe give damping and frequency. They are
+stated for an impulse response, which a release is not. But a free response is an impulse response from any
+zero crossing on, and the speed of a fall from rest is one from its beginning.
+
+Both take a `wave` in mmHg at `rate_hz`, about a baseline of 0, and give the natural frequency in Hz.
 """
 
 import math
@@ -13,8 +16,15 @@ from monitord.dsp.flush_test.curves import FINE_RATE_HZ, after_last_gap, finely
 from monitord.dsp.flush_test.modes import Mode
 
 _VISIBLE_UNDERSHOOT = 0.04
+"""Share of the fall, as at a damping of 0.72. Judged: less reads noise as a lobe, more wastes a real one."""
 _MODERATE_DAMPING = (0.15, 1.35)
+"""The method's 0.2 to 1.2 (Habets 3.5.4.1), with a judged margin so that a line at its edge is read."""
 _HEAVY_DAMPING = (1.1, 5.0)
+"""From just under the method's 1.2 (3.5.4.2). The top is judged: beyond it the fast pole leaves no trace."""
+_TAIL_SHARES = (0.4, 0.1)
+"""Of the fall, between which the tail is read. Judged: higher holds the fast pole, lower the noise."""
+_LOBE_END_SHARE = 0.05
+"""Of its maximum, well past the inflexion. Judged: lower lets noise in the tail pass for the inflexion."""
 
 
 def karnopp_moderate(wave: Samples, rate_hz: float) -> Mode | None:
@@ -28,6 +38,7 @@ def karnopp_moderate(wave: Samples, rate_hz: float) -> Mode | None:
     ratio = lobe[inflexion] / lobe[0]
     if not (0 < ratio < 1 and slope[inflexion] < 0):
         return None
+    # The coefficients are those of Habets' (22).
     damping = float(0.25 / (1 - ratio) + 0.5 * ratio - 0.32)
     if not _MODERATE_DAMPING[0] <= damping <= _MODERATE_DAMPING[1]:
         return None
@@ -40,7 +51,7 @@ def karnopp_heavy(wave: Samples, rate_hz: float) -> Mode | None:
     if len(fine) < 3 or fine.min() < -_VISIBLE_UNDERSHOOT * fine[0]:
         return None
     slope = np.gradient(fine) * FINE_RATE_HZ
-    early, late = (int(np.argmax(fine < share * fine[0])) for share in (0.4, 0.1))
+    early, late = (int(np.argmax(fine < share * fine[0])) for share in _TAIL_SHARES)
     if not 0 < early < late or fine[late] <= 0:
         return None
     inflexion = int(slope[:early].argmin())
@@ -70,4 +81,4 @@ def _first_lobe(fine: Samples) -> Samples:
     else:
         impulse = -np.gradient(fine)
     lobe = impulse[impulse.argmax() :]
-    return np.asarray(lobe[: np.argmax(lobe < 0.05 * lobe[0])])
+    return np.asarray(lobe[: np.argmax(lobe < _LOBE_END_SHARE * lobe[0])])

@@ -1,4 +1,9 @@
-"""What looks like a flush but tests nothing: stopcocks, coughs, calibration steps, a line open to air."""
+"""Recognises what looks like a flush but tests nothing.
+
+A line open to air returns to a level below the patient's. Behind a closed stopcock the pressure creeps up
+instead of leaping. A cough has rounded corners. A calibration step falls within one sample and does not
+ring. Each has its own rule here, and a test also needs pulses after it.
+"""
 
 from types import MappingProxyType
 
@@ -11,9 +16,72 @@ from monitord.dsp.flush_test.segmentation import SegmentedFlush
 GRADUAL = "the pressure changed too gradually for a valve, as in a cough"
 
 _LOWEST_PATIENT_MMHG = MappingProxyType({LineKind.ARTERIAL: 18.0, LineKind.PULMONARY: 3.0})
+"""A lower level is air. Judged: higher refuses tests in deep shock, lower tests an open line."""
+_DIASTOLIC_QUANTILE = 0.05
+"""Of the pulse's samples, for its diastolic pressure. Judged: the minimum would follow one dip."""
+_OPEN_SHARE = 0.7
+"""Of that pressure, below which the line is open. Judged: higher refuses a release in a long diastole."""
+_OPEN_DROP_MMHG = 10
+"""The least such drop. Judged: less is within a breath's swing on a pulmonary line."""
 _FIRST_PULSE_S = 1.9
+"""One beat at 32 a minute. Judged: longer admits a line that was turned to the patient afterwards."""
+_EARLIEST_PULSE_S = 0.1
+"""An onset sooner after the release is the rebound. Judged: longer only passes over a real beat."""
+_RINGING_S = 0.3
+"""Skipped before a swing counts as pulse. Judged: less takes ringing for one, more skips the beat."""
+_LEAST_SWING_MMHG = 3.0
+"""For a lost first beat. Judged: lower takes noise for it, higher loses a narrow pulse."""
+_LEAST_SWING_SHARE = 0.4
+"""And this share of the other beats' range. Judged: lower takes drift for it, higher loses a weak beat."""
+
 _ABRUPT_S = 0.06
+"""A quicker fall is no cough. Judged: longer lets coughs pass, shorter suspects slow valves."""
+_CORNER_PROBES_S = (-0.1, -0.03, 0, 0.07)
+"""Two times on the plateau, the corner, and one in the fall. Judged: the second precedes a usual closing."""
+_PROBED_PLATEAU_S = 0.1
+"""The signal that the first of those probes needs before the corner."""
+_ROUNDED_RATIO = 0.3
+"""Sag before the corner over the fall after it. Judged: lower refuses sagging plateaus, higher no cough."""
+_ROUNDED_FALL_SHARE = 0.4
+"""Of the step. A fall that has gone further by the last probe is a valve's. Judged: less passes coughs."""
+_SLOW_FILL_FALL_SHARE = 0.6
+"""The same for the rule on slow filling. Judged: more refuses a valve that was opened gently."""
+_FILLED_SHARE = 0.2
+"""Of the step, left when the line counts as filled: the mirror of a drained one."""
+_FILL_S = 0.25
+"""What a hand may take to open a valve. Judged: less refuses real flushes, more passes straining."""
+_FILL_DRAINS = 2.5
+"""Times the drain, on top of that. Judged: less takes a clot, which fills slowly too, for a cough."""
+
 _SLOWEST_OPENING_S = 1.0
+"""A longer climb is a ramp. Judged: less refuses a gentle pull, more passes a closed stopcock."""
+_CLIMB_DRAINS = 4
+"""Times the drain, on top of that. Judged: less takes a clot for a stopcock."""
+_CLIMBED_SHARE = 0.1
+"""Of the step, left when the climb is over. Judged: less waits on the plateau's ripple."""
+_CLOSING_S = 0.05
+"""Left out before the corner. Judged: less takes the valve's closing into the plateau."""
+_SHORTEST_RAMP_S = 0.5
+"""Five bins, the fewest that show a trend. The trickle needs longer than this to build a plateau."""
+_RAMP_BIN_S = 0.1
+"""Judged: in shorter bins noise hides a slow rise, and longer ones leave too few."""
+_RAMP_BINS = 20
+"""The last 2 s. Judged: more reaches back to a true flush's opening, fewer let chance decide."""
+_RISING_SHARE = 0.85
+"""Of the bins, on a ramp; on a plateau about half rise. Judged: higher loses a noisy ramp."""
+_LEAST_RISE_MMHG = 0.2
+"""For each bin: 2 mmHg a second, under the slowest trickle. Judged: lower takes in a plateau's creep."""
+_SUSTAINED_SHARE = 0.5
+"""Late rise over early rise. Judged: lower takes a plateau that is levelling off for a ramp."""
+_STOPCOCK_DRAIN_S = 0.2
+"""Judged: longer takes a clot for a stopcock, and shorter misses one that is turned slowly."""
+
+_ELECTRICAL_S = 0.04
+"""Inspected after the corner: four samples at the lowest rate, the fewest that show a bend after a drop."""
+_ELECTRICAL_DROP_SHARE = 0.5
+"""Of the step, in one sample. Judged: higher misses a step that lands on a systole."""
+_ELECTRICAL_BEND_SHARE = 0.012
+"""Of that drop, for any bend after it. Judged: more refuses fast lines, less is below the noise."""
 
 
 def why_no_test(segments: SegmentedFlush, kind: LineKind, automatic: bool) -> str:
@@ -32,13 +100,15 @@ def why_no_test(segments: SegmentedFlush, kind: LineKind, automatic: bool) -> st
 def has_pulses_after(segments: SegmentedFlush) -> bool:
     """The first beat may be lost in the flush, so the pressure itself may vouch for it."""
     delays_s = [(onset - segments.corner) / segments.rate_hz for onset in segments.onsets]
-    first_s = min((delay_s for delay_s in delays_s if delay_s > 0.1), default=np.inf)
+    first_s = min((delay_s for delay_s in delays_s if delay_s > _EARLIEST_PULSE_S), default=np.inf)
     if first_s < _FIRST_PULSE_S:
         return True
     soon = segments.samples[
-        segments.corner + segments.count(0.3) : segments.corner + segments.count(_FIRST_PULSE_S)
+        segments.corner + segments.count(_RINGING_S) : segments.corner + segments.count(_FIRST_PULSE_S)
     ]
-    return first_s < 2 * _FIRST_PULSE_S and _range(soon) > max(3.0, 0.4 * _range(segments.pulse))
+    return first_s < 2 * _FIRST_PULSE_S and _range(soon) > max(
+        _LEAST_SWING_MMHG, _LEAST_SWING_SHARE * _range(segments.pulse)
+    )
 
 
 def _range(wave: Samples) -> float:
@@ -49,48 +119,62 @@ def _range(wave: Samples) -> float:
 def _is_open_to_air(segments: SegmentedFlush, kind: LineKind) -> bool:
     """An open stopcock above the transducer reads more than zero, but less than the patient."""
     known = segments.pulse[np.isfinite(segments.pulse)]
-    diastolic = float(np.quantile(known, 0.05)) if len(known) else 0.0
-    return segments.level < max(_LOWEST_PATIENT_MMHG[kind], min(0.7 * diastolic, diastolic - 10))
+    diastolic = float(np.quantile(known, _DIASTOLIC_QUANTILE)) if len(known) else 0.0
+    return segments.level < max(
+        _LOWEST_PATIENT_MMHG[kind], min(_OPEN_SHARE * diastolic, diastolic - _OPEN_DROP_MMHG)
+    )
 
 
 def _is_gradual(segments: SegmentedFlush) -> bool:
     """However slowly a line drains, a valve starts it at a corner, and filled it as quickly."""
-    if segments.drain_s < _ABRUPT_S or segments.corner < segments.count(0.1):
+    if segments.drain_s < _ABRUPT_S or segments.corner < segments.count(_PROBED_PLATEAU_S):
         return False
     early, late, corner, after = (
         segments.samples[min(segments.corner + segments.count(at_s), len(segments.samples) - 1)]
-        for at_s in (-0.1, -0.03, 0, 0.07)
+        for at_s in _CORNER_PROBES_S
     )
-    rounded = early - late > 0.3 * (corner - after) and corner - after < 0.4 * segments.step
-    filled = segments.samples[segments.opened : segments.corner + 1] > segments.plateau - 0.2 * segments.step
-    slow_fill = corner - after < 0.6 * segments.step and filled.argmax() > segments.count(
-        0.25 + 2.5 * segments.drain_s
+    rounded = (
+        early - late > _ROUNDED_RATIO * (corner - after)
+        and corner - after < _ROUNDED_FALL_SHARE * segments.step
+    )
+    filled = (
+        segments.samples[segments.opened : segments.corner + 1]
+        > segments.plateau - _FILLED_SHARE * segments.step
+    )
+    slow_fill = corner - after < _SLOW_FILL_FALL_SHARE * segments.step and filled.argmax() > segments.count(
+        _FILL_S + _FILL_DRAINS * segments.drain_s
     )
     return bool(rounded or slow_fill)
 
 
 def _is_ramp(segments: SegmentedFlush) -> bool:
     """The flush device's trickle fills a closed line by some 5 to 50 mmHg a second."""
-    plateau = segments.samples[segments.opened : segments.corner - segments.count(0.05)]
-    if len(plateau) < segments.count(0.5) or not np.isfinite(plateau).all():
+    plateau = segments.samples[segments.opened : segments.corner - segments.count(_CLOSING_S)]
+    if len(plateau) < segments.count(_SHORTEST_RAMP_S) or not np.isfinite(plateau).all():
         return False
-    size = segments.count(0.1)
+    size = segments.count(_RAMP_BIN_S)
     means = plateau[len(plateau) % size :].reshape(-1, size).mean(axis=1)
-    climb_s = 0.1 * int(np.argmax(means > segments.plateau - 0.1 * segments.step))
-    end = means[1:][-20:]
+    climb_s = _RAMP_BIN_S * int(np.argmax(means > segments.plateau - _CLIMBED_SHARE * segments.step))
+    end = means[1:][-_RAMP_BINS:]
     rises = np.diff(end)
     early, late = rises[: len(rises) // 2].mean(), rises[len(rises) // 2 :].mean()
-    still_rising = (rises > 0).mean() > 0.85 and late > max(0.2, 0.5 * early)
+    still_rising = (rises > 0).mean() > _RISING_SHARE and late > max(
+        _LEAST_RISE_MMHG, _SUSTAINED_SHARE * early
+    )
     # A clotted line fills as slowly as it drains; behind a stopcock it drains at once.
     return bool(
-        (still_rising and segments.drain_s < 0.2) or climb_s > _SLOWEST_OPENING_S + 4 * segments.drain_s
+        (still_rising and segments.drain_s < _STOPCOCK_DRAIN_S)
+        or climb_s > _SLOWEST_OPENING_S + _CLIMB_DRAINS * segments.drain_s
     )
 
 
 def _is_electrical(segments: SegmentedFlush) -> bool:
     """The whole fall lies between two samples, and nothing rings or creeps after it."""
-    fall = segments.samples[segments.corner : segments.corner + segments.count(0.04)]
+    fall = segments.samples[segments.corner : segments.corner + segments.count(_ELECTRICAL_S)]
     if len(fall) < 4:
         return False
     drop = fall[0] - fall[1]
-    return bool(drop > 0.5 * segments.step and np.abs(np.diff(fall[1:], 2)).max() < 0.012 * drop)
+    return bool(
+        drop > _ELECTRICAL_DROP_SHARE * segments.step
+        and np.abs(np.diff(fall[1:], 2)).max() < _ELECTRICAL_BEND_SHARE * drop
+    )

@@ -1,7 +1,11 @@
-"""Dynamic parameter estimation (Habets 3.5.3), for any damping, by generalised least squares.
+"""Estimates a line by fitting its free response to the samples after a release (Habets 3.5.3).
 
-The model is the free response of one mode, or of two, with amplitude and phase left free. It holds
-only once the valve has shut, so the fit begins at the earliest sample that agrees with the rest.
+The model is one mode, or two, with amplitude and phase left free. A coarse grid gives the first guess, and
+Levenberg-Marquardt refines it. The squares are weighted by the covariance of the pulse's disturbance. The
+model holds only once the valve has shut, so the fit begins at the earliest sample that agrees with the
+rest.
+
+Responses are in mmHg. The fit covers 1.5 to 90 Hz, short of half the rate, and a damping of 0.015 to 6.
 """
 
 import math
@@ -18,16 +22,34 @@ from monitord.dsp.flush_test.modes import Mode, free_responses, sensitivities
 from monitord.dsp.flush_test.segmentation import Mask
 
 AS_EXPECTED = 1.3
+"""A `Fit.excess` that chance explains: about two standard deviations at 75 degrees of freedom."""
 MOST_EXCESS = 2.0
-"""Values of `Fit.excess`: one that chance explains, and one beyond which the model is inexact."""
+"""One beyond which the model is inexact. Judged: lower distrusts sound fits, higher trusts wrong ones."""
 
 _FREQUENCY_HZ = (1.5, 90.0)
+"""Bounds of the fit. Judged: wider than any line that is accepted, so that no answer rests on one."""
 _DAMPING = (0.015, 6.0)
+"""The same for the damping, from an almost lossless line to a clotted one."""
+_HIGHEST_SHARE_OF_RATE = 0.48
+"""Just under a half, where a mode and its alias become the same."""
 _GRID_DAMPINGS = (0.06, 0.13, 0.22, 0.35, 0.5, 0.7, 1.05, 1.7, 2.8)
+"""First guesses. Judged: sparser ones may start in the wrong valley, and denser ones cost time."""
 _GRID_RATIO = 1.11
+"""Between guessed frequencies: about the width of the sharpest guess's resonance, twice 0.06."""
+_GRID_LOWEST_HZ = 3
+"""Slower ringing is taken for the patient's doing, though the fit may still move there."""
+_BROAD_DAMPING = 0.3
+"""From here a resonance is so broad that every other frequency will do."""
 _MOST_STEPS = 12
+"""Judged: fewer stop short in an overdamped line's valley, and more spend time on hopeless fits."""
+_LEAST_GAIN = 0.02
+"""In chi-square, for a further step. One that gains less is about a seventh of a standard deviation."""
 _SKIPPED_SAMPLE_COST = 5.0
-"""A sample is left out only if that lowers chi-square by more than this."""
+"""Chi-square that leaving out a sample must save. Judged: less drops the best ones, more fits the valve."""
+_HIDDEN_SDS = 3
+"""Standard deviations that are added to what was seen, so that chance seldom hides more."""
+_PRIOR_PRECISION = 0.25
+"""Caps the deviation of a logarithm at 2, where the response says nothing of it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,7 +120,7 @@ class ModelFitter:
         here, restraint = self._evaluate(np.log(modes), start, kept), 1e-3
         for _ in range(_MOST_STEPS):
             move = here.move(restraint)
-            if move.ravel() @ here.gradient < 0.02 * max(1.0, here.fit.excess):
+            if move.ravel() @ here.gradient < _LEAST_GAIN * max(1.0, here.fit.excess):
                 break
             trial = self._evaluate(here.point + move, start, kept)
             if trial.fit.chi_square >= here.fit.chi_square:
@@ -118,7 +140,8 @@ class ModelFitter:
         basis -= basis @ known @ known.T
         amplitudes, _, _, strengths = np.linalg.lstsq(basis.T, self._target[:kept])
         return float(
-            np.linalg.norm(amplitudes) + 3 * math.sqrt(max(1.0, fit.excess)) / (strengths[-1] + 1e-9)
+            np.linalg.norm(amplitudes)
+            + _HIDDEN_SDS * math.sqrt(max(1.0, fit.excess)) / (strengths[-1] + 1e-9)
         )
 
     def _evaluate(self, point: Samples, start: int, kept: int) -> _Station:
@@ -147,7 +170,9 @@ class ModelFitter:
             max(1, kept - 4 * len(modes) - 3),
             np.array([pair @ rows for pair, rows in zip(pairs, responses, strict=True)]),
             np.concatenate(responses + slopes),
-            np.sqrt(np.abs(np.diag(np.linalg.inv(normal + 0.25 * np.eye(len(normal)))))).reshape(-1, 2),
+            np.sqrt(np.abs(np.diag(np.linalg.inv(normal + _PRIOR_PRECISION * np.eye(len(normal)))))).reshape(
+                -1, 2
+            ),
         )
         return _Station(point, fit, normal, jacobian @ residual)
 
@@ -172,16 +197,18 @@ class ModelFitter:
 
 
 def _highest_hz(rate_hz: float) -> float:
-    return min(_FREQUENCY_HZ[1], 0.48 * rate_hz)
+    return min(_FREQUENCY_HZ[1], _HIGHEST_SHARE_OF_RATE * rate_hz)
 
 
 @lru_cache(maxsize=16)
 def _grid(rate_hz: float, size: int) -> tuple[tuple[Mode, ...], Samples]:
-    frequencies_hz = np.exp(np.arange(math.log(3), math.log(_highest_hz(rate_hz)), math.log(_GRID_RATIO)))
+    frequencies_hz = np.exp(
+        np.arange(math.log(_GRID_LOWEST_HZ), math.log(_highest_hz(rate_hz)), math.log(_GRID_RATIO))
+    )
     modes = tuple(
         Mode(frequency_hz, damping)
         for damping in _GRID_DAMPINGS
-        for frequency_hz in frequencies_hz[:: 1 if damping < 0.3 else 2].tolist()
+        for frequency_hz in frequencies_hz[:: 1 if damping < _BROAD_DAMPING else 2].tolist()
     )
     time_s = np.arange(size) / rate_hz
     responses = np.concatenate([free_responses(mode, time_s) for mode in modes])

@@ -1,4 +1,8 @@
-"""The free response of a second-order system, in one form for any damping."""
+"""The mathematics of a mode: one natural frequency with its damping.
+
+Left alone, a second-order system moves as a sum of two known curves, its free responses. This module gives
+them in one form for any damping, with their derivatives for the fit, and those of a monitor's filter.
+"""
 
 import math
 from typing import NamedTuple

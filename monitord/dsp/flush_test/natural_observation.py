@@ -1,4 +1,9 @@
-"""The Natural Observation System's least-squares fit (Habets 4.4.4)."""
+"""Estimates a line with the Natural Observation System (Habets 4.4.4).
+
+The response is high-passed once and twice. Linear least squares finds how much of each copy cancels the
+ringing, and those two weights give the natural frequency and damping. It needs neither extremes nor a
+search.
+"""
 
 import cmath
 import math
@@ -11,22 +16,29 @@ from monitord.dsp.flush_test.curves import after_last_gap
 from monitord.dsp.flush_test.modes import Mode, mode_of_poles
 
 _FIRST_CUTOFF_HZ = 12.0
+"""A usual line's natural frequency (Devasahayam et al.). Later passes replace it."""
+_LOWEST_CUTOFF_HZ = 3.0
+"""Judged: a lower high-pass lets the pulse through, and does not settle within the response."""
 _PASSES = 3
+"""Judged: with fewer the first cut-off still biases the answer, and more only cost time."""
 _FEWEST_SAMPLES = 10
+"""Four more than the six unknowns. Judged: fewer fit anything, more lose short responses at 100 Hz."""
 
 
 def natural_observation(wave: Samples, rate_hz: float) -> Mode | None:
     """The weights of two high-passed copies that turn the response back into a flat line; any damping.
 
-    Noise biases the weights least when the high-pass's cut-off is the natural frequency, so each
-    pass sets the cut-off for the next.
+    Noise biases the weights least when the high-pass's cut-off is the natural frequency, so each pass sets
+    the cut-off for the next.
+
+    `wave` is in mmHg at `rate_hz`, and may have a sloping baseline. The natural frequency is in Hz.
     """
     wave = after_last_gap(wave)
     mode: Mode | None = Mode(_FIRST_CUTOFF_HZ, 1.0)
     for _ in range(_PASSES):
         if mode is None or len(wave) < _FEWEST_SAMPLES:
             return None
-        mode = _fit_weights(wave, rate_hz, min(max(mode.frequency_hz, 3.0), rate_hz / 4))
+        mode = _fit_weights(wave, rate_hz, min(max(mode.frequency_hz, _LOWEST_CUTOFF_HZ), rate_hz / 4))
     return mode
 
 

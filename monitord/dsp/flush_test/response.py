@@ -1,4 +1,8 @@
-"""The line's own response, set free from the pulse, the closing valve and the monitor's filter."""
+"""The line's own response to a release, without the pulse, the closing valve and the monitor's filter.
+
+`isolation` makes this record. The estimators read its wave, and `identification` reads its measures of how
+well the model fitted.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,9 +15,18 @@ from monitord.dsp.flush_test.background import Approach
 from monitord.dsp.flush_test.modes import Mode
 
 RINGING_DAMPING = 0.65
-"""Above this a release has no undershoot to speak of."""
+"""Above this a release undershoots by under 7%, which the pulse and the valve's closing can hide."""
 
 _AT_REST_S = 0.07
+"""A fast line has settled by now. Judged: later passes slower ringing, sooner sees the valve's closing."""
+_SETTLED_DECAYS = 5
+"""Time constants, which leave under 1% of the response."""
+_SETTLED_MARGIN_S = 0.04
+"""Added to those. Judged: less leaves a fast line too few samples to read, more adds only pulse."""
+_MISFIT_DECAYS = 3
+"""Time constants over which the misfit is taken: they hold over 99% of the response's energy."""
+_FEWEST_MISFIT_SAMPLES = 6
+"""More than a mode's four unknowns, which would match fewer samples exactly."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,12 +69,16 @@ class Response:
     @property
     def settled(self) -> int:
         """Where nothing of the line's response is left."""
-        return self.start + round((0.04 + 5 * self.mode.decay_s) * self.rate_hz)
+        return self.start + round((_SETTLED_MARGIN_S + _SETTLED_DECAYS * self.mode.decay_s) * self.rate_hz)
 
     @property
     def misfit(self) -> float:
         """The residual over the response, both as RMS, while the response lasts."""
-        span = slice(self.start, self.start + max(6, round(3 * self.mode.decay_s * self.rate_hz)))
+        span = slice(
+            self.start,
+            self.start
+            + max(_FEWEST_MISFIT_SAMPLES, round(_MISFIT_DECAYS * self.mode.decay_s * self.rate_hz)),
+        )
         return math.sqrt(np.nansum(self.residual[span] ** 2) / (np.nansum(self.free[span] ** 2) + 1e-9))
 
     @property

@@ -1,4 +1,9 @@
-"""The stretch after a release that is fitted, and where in it a fit may begin."""
+"""Prepares the samples after a release for fitting.
+
+They are averaged down to a working rate, and clipped ones are blanked. The valve takes an unknown time to
+shut, so the window offers several samples at which a fit may begin. It also builds the fitter for a given
+estimate of the pulse.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,17 +13,24 @@ from monitord.core.terms import MonitorFilter
 from monitord.dsp.flush_test.background import Background, match_background
 from monitord.dsp.flush_test.model_fit import Fit, ModelFitter
 from monitord.dsp.flush_test.modes import filter_responses
-from monitord.dsp.flush_test.segmentation import Mask, SegmentedFlush
+from monitord.dsp.flush_test.segmentation import DRAINED_SHARE, Mask, SegmentedFlush
 
 _WORKING_RATE_HZ = 250.0
-"""Faster signals are averaged down to no less than this, which leaves every pole where it is."""
+"""Faster signals are averaged down to no less, which moves no pole. Judged: more only costs time."""
 _CLOSING_S = 0.04
+"""Starts are offered at least up to here. Judged: twice a usual valve's closing."""
+_AFTER_FALL_S = 0.02
+"""And up to this long after the fall, which is one usual closing."""
 _LATEST_START_S = 0.1
+"""Judged: later leaves little of the response, and earlier puts a slow valve into the fit."""
 _MOST_STARTS = 8
+"""Judged: fewer skip good samples, and each costs a fit."""
 _LEAST_USABLE_S = 0.07
+"""Needed after the latest start: seven samples at 100 Hz, one for each unknown of mode and baseline."""
 _ANY_SIZE_MMHG = 3000.0
+"""Ten times a flush bag's pressure, so in effect no limit."""
 _NONLINEARITY = 0.02
-"""The share of a swing by which a real line may depart from the model."""
+"""Share of a swing by which a real line may miss the model. Judged: more wastes the clearest swings."""
 
 
 class Window:
@@ -50,8 +62,8 @@ class Window:
 
         Only a line that does not ring needs the fall itself; a fit that begins `early` risks the valve in it.
         """
-        fallen = int(np.argmax(~(self.wave > self.segments.level + 0.2 * self.segments.step)))
-        last = max(round(_CLOSING_S * self.rate_hz), fallen + round(0.02 * self.rate_hz))
+        fallen = int(np.argmax(~(self.wave > self.segments.level + DRAINED_SHARE * self.segments.step)))
+        last = max(round(_CLOSING_S * self.rate_hz), fallen + round(_AFTER_FALL_S * self.rate_hz))
         last = min(last, round(_LATEST_START_S * self.rate_hz))
         first = 0 if early else min(fallen, round(_CLOSING_S * self.rate_hz))
         possible, wanted = self._possible_starts(), np.linspace(first, last, _MOST_STARTS).round()
