@@ -1,7 +1,8 @@
-"""Whether a line is good enough for this patient's pulse, and whether correcting it helps.
+"""Decides whether a line is good enough for this patient's pulse, and whether correcting it helps.
 
-The true pulse is recovered from the measured one under each line that the test leaves plausible. A
-corrector is tried on the same signal, noise and all, and is used only if it harms under none of them.
+The true systolic peaks are recovered from the measured ones under each line that the test leaves plausible.
+A corrector is tried on the same signal, noise and all, and is used only if it harms under none of them.
+Without one, the line is adequate if its error is small, and otherwise beyond correction.
 """
 
 from collections.abc import Sequence
@@ -21,22 +22,33 @@ from monitord.dsp.correction.distortion import ACCEPTABLE_MMHG
 from monitord.dsp.correction.pulse import MeasuredPulse
 
 MOST_HARM_MMHG = 1.0
-"""What a corrector may add to the systolic error, if the line is not quite what it seems."""
+"""What a corrector may add to the error if the line is not what it seems. Judged: one displayed digit."""
 _NEGLIGIBLE_MMHG = 1.0
+"""An error that is not worth correcting. Judged: one displayed digit."""
 _CORRECTABLE_MMHG = 5.0
-"""The most error that a corrector may leave."""
+"""The most that a corrector may leave. Judged: lower refuses real help, higher vouches for a wrong value."""
 _NO_DIFFERENCE_MMHG = 0.15
+"""Errors this close are a tie. Judged: less lets noise choose the filter, more settles for a worse one."""
 _FLAT_UP_TO_HZ = 10
+"""Five harmonics at 120 a minute, which carry most of the pulse."""
 _FLAT_WITHIN = 0.1
+"""Gain error of a flat line. Judged: less corrects sound lines, more leaves one unfit for tachycardia."""
 _NARROWINGS = (0.8, 0.64, 0.5, 0.4)
-"""Shares of the widest cut-off that are tried too."""
+"""Shares of the widest cut-off that are tried too. Judged: steps of a fifth, as each costs a design."""
 _STANDARD_DEVIATIONS = 2
+"""The reach of the plausible lines: about 95% of each parameter's error."""
 _LEAST_FREQUENCY_DOUBT = 0.02
+"""As a share. Judged: less trusts a lucky fit, more withholds correction from sharp resonances."""
 _LEAST_DAMPING_DOUBT = 0.02
+"""The same floor for the damping, judged in the same way."""
+_LEAST_DAMPING = 0.01
+"""Keeps a corner of the uncertainty stable, with a finite gain at its resonance."""
 _SECOND_RESONANCE_RATIOS = (1.8, 2.6, 3.5)
+"""Over the first resonance. Two equal sections give 2.6; the others are judged, for unequal ones."""
 _SHARPEST_PULSE = 0.15
 """A filter is ruled out if the pulse before it would be sharper. The fast reference pulse has 0.12."""
 _HARM_BEHIND_A_FILTER_MMHG = 1.6
+"""Judged: lower withholds more sound corrections, higher lets systolic read low behind a hidden filter."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,7 +108,7 @@ def _plausible_chains(chain: Chain) -> list[Chain]:
     return [chain] + [
         replace(chain, line=LineParameters(line.natural_frequency_hz * factor, damping))
         for factor in (1 / spread, spread)
-        for damping in (max(0.01, line.damping - doubt), line.damping + doubt)
+        for damping in (max(_LEAST_DAMPING, line.damping - doubt), line.damping + doubt)
     ]
 
 

@@ -1,4 +1,9 @@
-"""Choosing the filter for an identified line: its method, and the widest cut-off that is safe."""
+"""Builds the corrector for an identified line, by the configured method.
+
+Undoing a line boosts high frequencies, and noise with them, so each method has a low-pass cut-off. The
+widest useful one is tried first. If that amplifies noise beyond the configured bound, bisection finds the
+widest that does not.
+"""
 
 import math
 from collections.abc import Callable
@@ -18,10 +23,12 @@ from monitord.dsp.correction.tuned_low_pass import CUTOFF_RATIO, tuned_low_pass
 from monitord.dsp.correction.wiener import wiener
 
 _HIGHEST_SHARE_OF_RATE = 0.4
-"""No resonance, and no cut-off of a finite filter, may lie above this share of the rate."""
+"""Limit for a resonance or a finite filter's cut-off. Judged: it leaves a transition band below 0.5."""
 
 _LOWEST_CUTOFF_HZ = 2.0
+"""Where the search ends: the fundamental at 120 a minute, so a lower one would pass no pulse."""
 _BISECTIONS = 8
+"""Halving the logarithm of 2 to 150 Hz this often finds the cut-off within 2%."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +51,7 @@ _METHODS = MappingProxyType(
         CorrectionMethod.TUNED_LOW_PASS: _Method(tuned_low_pass, None, recursive=True),
     }
 )
+"""The correctors' benchmark set Wiener's cut-off. The others are judged; gentler slopes need higher ones."""
 
 
 def design_corrector(

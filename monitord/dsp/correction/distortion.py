@@ -1,4 +1,9 @@
-"""How far a linear system distorts a steady pulse: appendix IV of Devasahayam et al., and Habets 3.6.1."""
+"""Measures how far a line or filter distorts a steady pulse (Devasahayam et al., appendix IV).
+
+The pulse's harmonics are multiplied by the system's gains and turned back into one beat. Peak and trough
+are compared directly. The mean and RMS errors are taken at the time shift that makes the mean least, since
+a plain delay does no harm. Many systems are computed at once, for error maps like those of Habets 3.6.1.
+"""
 
 from typing import NamedTuple
 
@@ -12,7 +17,9 @@ ACCEPTABLE_MMHG = 3.0
 """Devasahayam et al. accept a line whose mean and systolic errors both stay below this."""
 
 _POINTS = 512
+"""Samples of one beat: about 25 to a period of the 20th harmonic, so that no peak falls between them."""
 _SHIFT_STEPS = (4, 2, 1, 0.5, 0.25)
+"""In those samples: ever finer steps from the best correlation to the shift with the least mean error."""
 
 
 class Distortion(NamedTuple):

@@ -1,4 +1,8 @@
-"""Building blocks and measures of digital filters that the methods share."""
+"""Building blocks that the correction methods share, and measures of the filters they make.
+
+The blocks turn an analogue filter into a digital one, smooth, and set the gain at DC to 1 so that the mean
+pressure is kept. Noise gain and memory are read from the impulse response, and delay from the coefficients.
+"""
 
 import math
 
@@ -10,13 +14,15 @@ from monitord.core.terms import Corrector
 from monitord.dsp.correction.chain import Coefficients
 
 REACH_S = 0.064
-"""How far a symmetric impulse response reaches to either side of its centre, and so its delay."""
+"""Half a symmetric filter's length, and so its delay. Judged: less blurs the cut-off, more is later."""
 
 MAX_DELAY_S = 0.15
-"""The most delay that is taken out of a corrected signal, and so the longest that its reader waits."""
+"""The most delay taken out, and so the longest a reader waits. It covers `remez`, at twice `REACH_S`."""
 
 _RUNG_OUT_S = 2.0
+"""Length of an impulse response. Judged: a shorter one would cut off the tail at the lowest cut-off."""
 _FORGOTTEN = 1e-4
+"""Share of an input that no longer matters: 0.03 mmHg of a 300 mmHg flush."""
 
 
 def coefficients_of(corrector: Corrector) -> Coefficients:

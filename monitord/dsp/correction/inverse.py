@@ -1,4 +1,9 @@
-"""The line's inverse behind a recursive low-pass, as one filter (Habets 4.4.3 and 5.4.2)."""
+"""Recursive correctors: the line's exact inverse behind a low-pass (Habets 4.4.3 and 5.4.2).
+
+The inverse alone would amplify high frequencies without bound. Its polynomial is therefore put over that of
+a low-pass, and the bilinear transform makes the ratio one digital filter. `cutoff_hz` is that of the
+analogue low-pass and may exceed half the rate; the natural frequency may not. `order` is 2 or more.
+"""
 
 import math
 
@@ -10,6 +15,7 @@ from monitord.dsp.correction.chain import Chain, Coefficients
 from monitord.dsp.correction.filters import prewarped_bilinear
 
 _RIPPLE_DB = 0.01
+"""The ripple that Habets finds flat in the pass band (5.4.2, figure 37)."""
 
 
 def standard_inverse(chain: Chain, cutoff_hz: float, order: int = 2) -> Coefficients:

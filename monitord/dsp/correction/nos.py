@@ -1,4 +1,10 @@
-"""The Natural Observation System: a weighted sum of ever more high-passed pressures (Habets 4.4.4)."""
+"""The Natural Observation System as a corrector (Habets 4.4.4).
+
+The pressure goes through a row of equal first-order high-passes, and a weighted sum of their outputs is the
+corrected pressure. The weights are computed from the line's parameters so that its response cancels, which
+leaves `order` low-passes at `cutoff_hz`. `order` is 2 or more, and the natural frequency under half the
+rate.
+"""
 
 import math
 

@@ -1,4 +1,9 @@
-"""A stretch of a patient's measured pulse, and what it says about the true one."""
+"""Estimates the true systolic peaks behind some seconds of measured pressure.
+
+The spectrum of the stretch is cleared of noise and divided by the response of a supposed line. This uses
+later samples as well as earlier ones, so it cannot run live, but it is a yardstick that owes nothing to any
+corrector. The same beats can be passed through a corrector for comparison.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -16,19 +21,25 @@ from monitord.dsp.correction.filters import delay_in_samples
 from monitord.dsp.quality.clipping import is_clipped
 
 _BEAT_S = (0.2, 2.6)
+"""From 300 down to 23 a minute, the range of the beat tracker."""
 _MARGIN_S = 0.15
-"""A beat counts only if this much signal surrounds it, for the filters to settle in."""
+"""Signal needed around a beat, for a filter to settle: the longest delay of a corrector."""
 _EARLY_S = 0.04
-"""The true pulse leads the measured one, so its beats are cut this much earlier."""
+"""Beats are cut this much earlier, as the true pulse leads. Judged: about a line's and a filter's delay."""
 _BAND_HZ = 45.0
-"""Nothing above this is pulse, so the noise is measured there."""
+"""Nothing above is pulse, so noise is measured there. Judged: over 20 harmonics at 120/min, under mains."""
 _SHARP_HZ = 12.0
+"""The cut-off of the slowest monitor filter: a pulse that has passed one keeps little above it."""
 _FINE_HZ = 0.6
-"""Smoothing that keeps the harmonics apart; and next, smoothing that leaves their envelope."""
+"""Smoothing that keeps harmonics apart, since they lie 0.6 Hz apart even at 36 a minute."""
 _COARSE_HZ = 6.0
+"""Smoothing that leaves only their envelope, since it spans two harmonics even at 180 a minute."""
 _NOISE_BAND_HZ = 12.0
+"""Half the width of the band for the noise. Judged: narrower is swayed by hum, wider takes in pulse."""
 _ALLOWED_RISE = 1.5
-"""Of the envelope's power, over its least at any lower frequency."""
+"""Envelope's power over its least at a lower frequency. Judged: less dulls peaks, more restores hum."""
+_NOISE_MARGIN = 2
+"""Power under this multiple of the noise is dropped. Judged: less amplifies noise, more loses harmonics."""
 
 
 class MeasuredPulse:
@@ -96,7 +107,7 @@ def _share_of_signal(spectrum: NDArray[np.complex128], frequencies_hz: Samples) 
     power = _smoothed_power(spectrum, frequencies_hz, _FINE_HZ)
     noisy = np.abs(frequencies_hz - min(frequencies_hz[-1], _BAND_HZ + _NOISE_BAND_HZ)) < _NOISE_BAND_HZ
     noise = np.median(power[noisy])
-    return np.where(frequencies_hz < _BAND_HZ, np.maximum(0, 1 - (2 * noise / power) ** 2), 0)
+    return np.where(frequencies_hz < _BAND_HZ, np.maximum(0, 1 - (_NOISE_MARGIN * noise / power) ** 2), 0)
 
 
 def _smoothed_power(spectrum: NDArray[np.complex128], frequencies_hz: Samples, width_hz: float) -> Samples:

@@ -1,4 +1,9 @@
-"""The pressure as shown: corrected where a corrector is in force, and measured elsewhere."""
+"""Runs correctors on the live signal, and gives the pressure as it is shown.
+
+Each corrector has its own stretch of time and its own filtered copy of the signal. A read blends those
+copies with the measured pressure, so that one fades into the next. The result is the same to the bit
+however the samples are cut into blocks.
+"""
 
 import math
 
@@ -10,6 +15,7 @@ from monitord.dsp.correction.filters import coefficients_of, delay_in_samples, m
 from monitord.dsp.quality.clipping import is_clipped
 
 _FADE_S = 0.1
+"""Judged: a shorter fade shows as a step, and a longer one keeps a withdrawn correction on the screen."""
 
 
 class _Stretch:

@@ -1,4 +1,9 @@
-"""The line's differential equation, solved with digital differentiators (Habets 4.4.3.1 and 5.4.1)."""
+"""Correctors that evaluate the line's differential equation (Habets 4.4.3.1 and 5.4.1).
+
+The true pressure is the measured one plus multiples of its first and second derivatives. A digital
+differentiator supplies both, and the sum is one finite filter. The two methods differ in that
+differentiator. `cutoff_hz` must be under half the rate.
+"""
 
 import numpy as np
 from scipy.signal import remez
@@ -8,8 +13,15 @@ from monitord.dsp.correction.chain import Chain, Coefficients
 from monitord.dsp.correction.filters import REACH_S, finite, smoother
 
 _LANCZOS_SINE_TERMS = {2: (8, -1), 3: (58, 67, -22), 4: (126, 193, 142, -86)}
+"""By order, the numerators of Habets' (67)."""
 _TRANSITION_HZ = 18.0
+"""Width of the fall from pass to stop band. Judged: narrower ripples, wider droops within the pulse."""
+_MOST_SHARE_OF_PASS_BAND = 0.8
+"""What the transition may take of the band below the cut-off, since the design needs some left."""
+_MOST_SHARE_OF_STOP_BAND = 0.9
+"""The same for the band above it."""
 _STOP_BAND_WEIGHT = 0.5
+"""Times rate over cut-off. Judged: less lets noise through, more bends the slope in the pass band."""
 
 
 def lanczos(chain: Chain, cutoff_hz: float, order: int = 2) -> Coefficients:
@@ -23,7 +35,11 @@ def lanczos(chain: Chain, cutoff_hz: float, order: int = 2) -> Coefficients:
 
 def parks_mcclellan(chain: Chain, cutoff_hz: float) -> Coefficients:
     """With an equiripple differentiator whose transition band is centred on `cutoff_hz`."""
-    half_band_hz = min(_TRANSITION_HZ / 2, 0.8 * cutoff_hz, 0.9 * (chain.rate_hz / 2 - cutoff_hz))
+    half_band_hz = min(
+        _TRANSITION_HZ / 2,
+        _MOST_SHARE_OF_PASS_BAND * cutoff_hz,
+        _MOST_SHARE_OF_STOP_BAND * (chain.rate_hz / 2 - cutoff_hz),
+    )
     taps = remez(
         2 * round(REACH_S * chain.rate_hz) + 1,
         [0, cutoff_hz - half_band_hz, cutoff_hz + half_band_hz, chain.rate_hz / 2],

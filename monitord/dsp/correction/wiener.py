@@ -1,4 +1,9 @@
-"""The default corrector: the finite filter with the least expected squared error on a pulse."""
+"""The default corrector: the finite filter with the least expected squared error on a pulse.
+
+Given the spectrum of a typical pulse, the line's response and a level of noise, the best taps solve one set
+of linear equations (Wiener-Hopf). The filter inverts the line where the pulse is stronger than the noise,
+and shuts where it is not. It undoes a declared monitor filter too. `cutoff_hz` must be under half the rate.
+"""
 
 import numpy as np
 from scipy.linalg import solve, toeplitz
@@ -8,15 +13,19 @@ from monitord.dsp.correction.chain import Chain, Coefficients
 from monitord.dsp.correction.filters import REACH_S, finite
 
 _LOOK_AHEAD_S = 0.04
-"""The filter's delay. More gains little, and less does worse behind a monitor filter."""
+"""The filter's delay, short enough for a value to be final in 100 ms. 64 ms was hardly more accurate."""
 _SLOW_FILTER_DELAY_S = 0.025
-"""A monitor filter that delays the pulse by more leaves too little of that, and gets `REACH_S`."""
+"""A monitor filter that delays more gets `REACH_S`. With 40 ms, 12 Hz of order 4 left up to 8 mmHg."""
 _PULSE_CORNER_HZ = 5.0
-"""A pulse's power is taken as flat up to here, and then as falling by `_PULSE_SLOPE` powers of frequency."""
+"""A pulse's power is taken as flat up to here. Judged: its first few harmonics hold nearly all of it."""
 _PULSE_SLOPE = 6
+"""The power of frequency by which it then falls. Judged: less blurs the cut-off, more makes it ring."""
 _MAINS_HZ = (50.0, 60.0)
+"""Both of the world's mains frequencies, so that neither needs configuring."""
 _MAINS_WEIGHT = 30.0
+"""The hum's power over the white noise's. Judged: less lets hum through, more widens the notches."""
 _GRID = 4096
+"""Points of the spectrum: 4 s at 1000 Hz, so that the correlations die out before they wrap round."""
 _LEAST_NOISE = 1e-11
 """Keeps the equations well conditioned behind a steep monitor filter."""
 

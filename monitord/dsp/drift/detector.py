@@ -1,9 +1,11 @@
-"""Drift: a change of the line, seen in the pulse alone.
+"""Reports drift: a change of the line between flush tests, seen in the pulse alone.
 
-Habets (7.4.2) watches dP/dt, which the patient changes as readily as a bubble does. Here the pulse of
-the last half minute is held against earlier ones since the last test. A change counts if a bubble or
-clot, coming or going, explains it and would move the systolic pressure, or if it is gross while heart
+Habets (7.4.2) watches dP/dt, which the patient changes as readily as a bubble does. Here the pulse of the
+last half minute is compared with earlier ones since the last test. A change counts if a bubble or clot,
+coming or going, explains it and would move the systolic pressure. It also counts if it is gross while heart
 rate and mean pressure, which no line can alter, have held. It must be seen twice running.
+
+A "change" is the share of a pulse's harmonics that the earlier pulse cannot match, from 0 to 1.
 """
 
 import math
@@ -22,26 +24,57 @@ from monitord.dsp.drift.line_changes import LineChanges
 from monitord.dsp.drift.pulse import FREQUENCIES_HZ, PulseAnalyser, PulseSpectrum, Spectrum, average
 
 _STEP_S = 9.0
+"""Beats are summed up this often. Judged: shorter does not span a breath or two, longer reports later."""
+_MOST_WAITING_BEATS = 32
+"""Kept while too few follow one another. Judged: fewer starve a spoilt pulse, more mix old with new."""
 _STEPS_A_WINDOW = 3
+"""Steps in the present pulse. Judged: fewer let a passing artifact count, more dilute a sudden change."""
 _STEPS_A_SNAPSHOT = 5
+"""A pulse is kept every 45 s. Judged: more often costs memory, less often leaves no recent one."""
 _SNAPSHOT_AGES = (2, 8, 32)
-"""About 1, 6 and 25 minutes. The patient drifts too, so a sudden change shows best against a recent pulse."""
+"""About 1, 6 and 25 minutes. Judged: a recent pulse shows a sudden change best, an old one a slow change."""
 _BREAK_S = 7.0
-"""So long without a heartbeat counts as handling of the line, which ends a correction by itself."""
+"""So long without a beat is handling of the line. Judged: less forgets at a pause, more misses sampling."""
 _RINGING_S = 0.3
+"""Beats this soon after a release are left out. Judged: less puts the ringing into the reference."""
 _SIGHTINGS = 2
+"""Steps running. Judged: one would report passing artifacts, and each further one costs a step's delay."""
 
 _LEAP = 0.2
-"""The change in dP/dt over pulse pressure that has the latest step judged alone."""
+"""Change of steepness that has the last step judged alone. Judged: less tries noise, more reports later."""
 _LEAST_CHANGE = 0.17
-"""A change is the share of a pulse's harmonics that the earlier pulse cannot match."""
+"""Judged: lower reports the patient's own variation, higher misses small bubbles."""
+_LEAST_CHANGE_OVER_SCATTER = 0.8
+"""Against the scatter of single beats. Judged: lower reports arrhythmia, higher is blind during it."""
+_COMPARABLE_RATE_SHARE = 0.25
+"""Judged: across a wider gap in heart rate the pulse differs anyway, and a narrower one leaves no match."""
 _LARGE_CHANGE = 0.35
+"""Enough for one step alone, and for a lesser cost. Judged: lower reports artifacts, higher is slower."""
+_LARGE_CHANGE_COST_SHARE = 0.6
+"""That lesser cost, as a share. Judged: lower asks for needless tests, higher trusts a rough estimate."""
 _GROSS_CHANGE = 0.5
+"""Needs no explanation in a steady patient. Judged: lower blames the line for the patient's changes."""
 _MOST_UNEXPLAINED = 0.46
+"""Share of the change that the best line may leave. Judged: more blames the line, less misses real drift."""
 _MOST_UNEXPLAINED_IF_CORRECTED = 0.5
-"""An outdated correction does more harm than a needless test."""
+"""Judged a little wider, since an outdated correction does more harm than a needless test."""
 _COSTLY_MMHG = {LineKind.ARTERIAL: 3.0, LineKind.PULMONARY: 1.5}
-"""A change of the line that moves systolic pressure by less is let be."""
+"""A lesser shift of systolic is let be. Devasahayam et al. accept 3; half of it is judged for pulmonary."""
+
+_STEADY_RATE_SHARE = 0.06
+"""A steady patient's change of heart rate. Judged: more takes in drug effects, less is seldom met."""
+_STEADY_MEAN_SHARE = 0.1
+"""The same for the mean pressure, judged in the same way."""
+_STEADY_SCATTER = 0.25
+"""Beats this alike are a steady rhythm. Judged: more takes in fibrillation and shivering."""
+_BLOCKED_PULSE_SHARE = 0.5
+"""Of the pulse pressure after the test. Judged: higher calls low output a clot, lower flushes into one."""
+_BLOCKED_STEEPNESS_SHARE = 0.7
+"""Of the steepness then. Judged: higher takes in a small pulse that has kept its shape."""
+_BLOCKED_MEAN_SHARE = 0.8
+"""Of the mean then, which a clot does not lower. Judged: lower blames the line for shock."""
+_BLOCKED_DURATION_RATIO = 1.25
+"""Over the beat's length then. Judged: higher blames the line when the heart has slowed."""
 
 
 class Drift(NamedTuple):
@@ -91,7 +124,7 @@ class DriftDetector:
         pulse = self._analyser.summarise(self._cycles)
         if pulse is None:
             # A slow or often spoilt pulse needs longer to give enough beats.
-            self._cycles = self._cycles[-32:]
+            self._cycles = self._cycles[-_MOST_WAITING_BEATS:]
             return None
         self._last_cycles, self._cycles = self._cycles[:-1], self._cycles[-1:]
         return self._step(pulse)
@@ -138,8 +171,12 @@ class DriftDetector:
             np.array([pulse.spectrum for pulse in earlier]), now.spectrum
         )
         for before, change in zip(earlier, changes.tolist(), strict=True):
-            stands_out = change > max(least_change, 0.8 * before.scatter, 0.8 * now.scatter)
-            comparable = _within(before.duration_s, now.duration_s, 0.25)
+            stands_out = change > max(
+                least_change,
+                _LEAST_CHANGE_OVER_SCATTER * before.scatter,
+                _LEAST_CHANGE_OVER_SCATTER * now.scatter,
+            )
+            comparable = _within(before.duration_s, now.duration_s, _COMPARABLE_RATE_SHARE)
             if stands_out and comparable and self._is_the_line(before, now, change):
                 way = "slower" if now.steepness < before.steepness else "steeper"
                 return Drift(f"the line seems to have changed, and the upstroke is {way}")
@@ -154,7 +191,7 @@ class DriftDetector:
         if fit.mismatch > change * (_MOST_UNEXPLAINED_IF_CORRECTED if corrected else _MOST_UNEXPLAINED):
             return False
         cost_mmhg = max(1.0, fit.size) * self._shift_mmhg(before, before.spectrum * fit.ratio)
-        return cost_mmhg > self._costly_mmhg * (0.6 if change > _LARGE_CHANGE else 1.0)
+        return cost_mmhg > self._costly_mmhg * (_LARGE_CHANGE_COST_SHARE if change > _LARGE_CHANGE else 1.0)
 
     def _shift_mmhg(self, before: PulseSpectrum, after: Spectrum) -> float:
         """The larger change of systolic pressure, as measured or as corrected."""
@@ -167,11 +204,20 @@ def _within(one: float, other: float, share: float) -> bool:
 
 
 def _patient_is_steady(before: PulseSpectrum, now: PulseSpectrum) -> bool:
-    same = _within(before.duration_s, now.duration_s, 0.06) and _within(before.mean, now.mean, 0.1)
-    return same and max(before.scatter, now.scatter) < 0.25
+    same = _within(before.duration_s, now.duration_s, _STEADY_RATE_SHARE) and _within(
+        before.mean, now.mean, _STEADY_MEAN_SHARE
+    )
+    return same and max(before.scatter, now.scatter) < _STEADY_SCATTER
 
 
 def _looks_blocked(before: PulseSpectrum, now: PulseSpectrum) -> bool:
     """A failing heart's pulse is small too, but it keeps its shape or takes the mean down with it."""
-    flattened = now.pulse_pressure < 0.5 * before.pulse_pressure and now.steepness < 0.7 * before.steepness
-    return flattened and now.mean > 0.8 * before.mean and now.duration_s < 1.25 * before.duration_s
+    flattened = (
+        now.pulse_pressure < _BLOCKED_PULSE_SHARE * before.pulse_pressure
+        and now.steepness < _BLOCKED_STEEPNESS_SHARE * before.steepness
+    )
+    return (
+        flattened
+        and now.mean > _BLOCKED_MEAN_SHARE * before.mean
+        and now.duration_s < _BLOCKED_DURATION_RATIO * before.duration_s
+    )

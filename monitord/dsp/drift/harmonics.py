@@ -1,7 +1,9 @@
-"""Comparing pulses at the harmonics of the heart rate.
+"""Measures how far two pulses differ in shape, whatever their size and timing.
 
-Between the harmonics a beat's spectrum depends on where the beat was cut from its neighbours. That
-matters when diastole is not quiet, as with a balloon pump or a fast heart. At the harmonics it does not.
+Both spectra are read at the harmonics of the heart rate. One is scaled and delayed to match the other as
+well as it can, and the share left over is the mismatch. Between the harmonics a spectrum depends on where
+the beat was cut from its neighbours, which matters when diastole is not quiet, as with a balloon pump or a
+fast heart. At the harmonics it does not.
 """
 
 import math
@@ -13,8 +15,11 @@ from monitord.core.samples import Samples
 from monitord.dsp.drift.pulse import FREQUENCIES_HZ, LEAD_S, S, Spectrum
 
 _PERIOD_STEP = 0.02
+"""Periods within 2% share their matrices. Judged: finer fills the cache, coarser misses high harmonics."""
 _DELAYS_S = np.arange(-0.09, 0.09, 0.0015)
+"""Shifts tried. Judged: as far as damping moves an onset, in steps of 13 degrees at the top frequency."""
 _POINTS = 64
+"""Samples of a one-second wave: over twice the top frequency of 24 Hz."""
 
 
 def _real_part_of(matrix: Spectrum) -> Samples:

@@ -1,7 +1,11 @@
-"""Whether a change of the line explains the difference between two pulses.
+"""Finds the change of the line that best explains the difference between two pulses.
 
-A new line multiplies the pulse's spectrum by the ratio of two responses, in magnitude and in phase.
-A patient's own changes seldom have that form. Size and timing are left free, as they are the patient's.
+A new line multiplies the pulse's spectrum by the ratio of two responses, in magnitude and in phase. A
+patient's own changes seldom have that form. The ratios for many bubbles, clots and lags are tabled, and the
+earlier pulse is tried through them. Size and timing are left free, as they are the patient's.
+
+The tables' ranges and steps are judged: coarser ones leave real changes unexplained, and wider ones explain
+more of the patient's own.
 """
 
 from functools import cache
@@ -23,9 +27,13 @@ _CLOTS = (1, 1.25, 1.6, 2, 2.7, 3.8, 5.5, 8, 12, 20, 35)
 _LAGS_S = (0, 0.008, 0.012, 0.018, 0.027, 0.04, 0.06, 0.09, 0.14, 0.2, 0.3, 0.5)
 """A narrow tip in front of soft tubing adds a first-order lag."""
 _USUAL_FREQUENCIES_HZ = (8, 10, 12.5, 16, 20)
+"""Clean lines to start from. Devasahayam et al. compute 10 to 20 Hz for usual ones; 8 is a margin."""
 _USUAL_DAMPINGS = (0.15, 0.28, 0.45)
+"""Their dampings, from one that rings to one that is well damped."""
 _LEAST_DAMPING = 0.06
+"""No line improves beyond this, which is what config/components.toml gives for usual air-free parts."""
 _SHORTLIST = 32
+"""Changes that get the full comparison. Judged: fewer may lose the right one, more cost time."""
 
 
 class LineChangeFit(NamedTuple):

@@ -1,7 +1,8 @@
-"""The typical beat of a few seconds, as the spectrum of its dP/dt at fixed frequencies.
+"""Sums up some seconds of beats as one typical beat: the spectrum of its dP/dt at fixed frequencies.
 
-Most of dP/dt lies in systole, so this spectrum hardly moves with the heart rate, and a line acts on it
-as a factor. Beats are averaged with their phases, so that noise and shivering cancel.
+Most of dP/dt lies in systole, so this spectrum hardly moves with the heart rate, and a line acts on it as a
+factor. The beats nearest to the median are averaged with their phases, so that noise and shivering cancel
+and ectopic beats are left out.
 """
 
 from collections.abc import Sequence
@@ -17,12 +18,18 @@ from monitord.core.samples import Samples
 Spectrum = NDArray[np.complex128]
 
 FREQUENCIES_HZ = np.arange(1.0, 25.0)
+"""Judged: they span the resonances of usual lines, and above them a pulse holds little but noise."""
 S = 2j * np.pi * FREQUENCIES_HZ
+"""The Laplace variable at those frequencies, in rad/s."""
 
 LEAD_S = 0.1
+"""A beat is taken from this long before its onset. Judged: less cuts into a damped upstroke's foot."""
 _SPAN_S = 0.8
+"""The most of a beat that is used. Judged: less loses the dicrotic wave, more adds only quiet diastole."""
 _FEWEST_BEATS = 4
+"""Judged: of fewer, an odd one cannot be told; more are seldom there in a slow or spoilt pulse."""
 _TYPICAL_SHARE = 0.7
+"""Of the beats, to average. Judged: more takes in ectopic beats, fewer cancel less noise."""
 
 
 class PulseSpectrum(NamedTuple):
