@@ -1,1 +1,7 @@
-"""Research values of an arterial line: the diastolic decay, and pulse pressure variation."""
+"""Research values of an arterial line: the diastolic decay, and pulse pressure variation.
+
+For the decay, `end_expiration` picks the beats that breathing disturbs least, `intervals` finds the part of
+each diastole that falls freely, and `kalman` fits an exponential to those parts. `decay` joins the last
+two. `pulse_pressure_variation` stands alone. docs/methods/decay.md says where this departs from the Kalman
+thesis.
+"""

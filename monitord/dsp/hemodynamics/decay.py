@@ -1,4 +1,8 @@
-"""From chosen beats to the end pressure and the time constant of their decay."""
+"""Estimates the pressure that diastole decays towards, and the time constant of that decay.
+
+Each chosen beat is averaged in short steps and cut to the part that falls freely. Its noise is measured,
+and it is handed to the Kalman filter, which gathers the evidence of many beats.
+"""
 
 import math
 
@@ -9,13 +13,22 @@ from monitord.dsp.hemodynamics.intervals import SmoothedCycle, free_decay
 from monitord.dsp.hemodynamics.kalman import Decay, DecayFilter
 
 _STEP_S = 0.02
-"""The mean of an exponential over equal steps is the same exponential, with less noise."""
+"""Means over equal steps keep an exponential and lose noise. Judged: longer leaves too few of them."""
 _SHORTEST_DECAY_S = 0.14
+"""Seven steps. Judged: fewer show no curve, and more lose every beat of a fast heart."""
 _LEAST_NOISE_MMHG = 0.1
+"""Judged: lower makes a smooth wave's least bump a divergence, higher delays convergence."""
 _FIRST_NOISE_MMHG = 0.2
+"""Until it is measured. Judged: the first beat already takes half of its weight."""
+_LEAST_NOISE_WEIGHT = 0.1
+"""A memory of ten beats. Judged: a shorter one jitters, and a longer one lags a change of noise."""
+_RIPPLE_SDS = 5
+"""A smaller rise is noise. Judged: less breaks a decay into pieces, more runs over the dicrotic wave."""
 
 
 class DecayEstimator:
+    """Takes cycles from onset to onset, in mmHg. A fast heart's diastole is too short to converge."""
+
     def __init__(self, rate_hz: float) -> None:
         self._step = round(_STEP_S * rate_hz)
         self._step_s = self._step / rate_hz
@@ -27,12 +40,16 @@ class DecayEstimator:
     def add(self, now_s: float, wave: Samples) -> None:
         count = len(wave) // self._step
         pressures = (wave[: count * self._step].reshape(count, self._step) @ self._average).tolist()
-        interval = free_decay(SmoothedCycle(pressures, self._step_s, 5 * math.sqrt(self._noise_variance)))
+        interval = free_decay(
+            SmoothedCycle(pressures, self._step_s, _RIPPLE_SDS * math.sqrt(self._noise_variance))
+        )
         if len(interval) * self._step_s < _SHORTEST_DECAY_S:
             return
         decay = pressures[interval.start : interval.stop]
         self._beats += 1
-        self._noise_variance += max(0.1, 1 / (self._beats + 1)) * (_noise_of(decay) - self._noise_variance)
+        self._noise_variance += max(_LEAST_NOISE_WEIGHT, 1 / (self._beats + 1)) * (
+            _noise_of(decay) - self._noise_variance
+        )
         self._filter.add(now_s, decay, self._noise_variance)
 
     def converged(self, now_s: float) -> Decay | None:

@@ -1,5 +1,7 @@
-"""The three searches for the part of diastole that decays freely (the Kalman thesis, 6.3).
+"""Finds the part of diastole in which the pressure decays freely (the Kalman thesis, 6.3).
 
+That part runs from after the dicrotic wave to just before the next upstroke. The thesis has three searches
+for it, by the slope, by the expected end of ejection, and by both. Only what all of them share is used.
 Each takes one cycle, from onset to onset, in steps of `step_s`.
 """
 
@@ -10,6 +12,12 @@ _AFTER_MAXIMUM_S = 0.06
 _BEFORE_MINIMUM_S = 0.02
 """The thesis stops 0.06 s short. A cycle here already ends before the upstroke."""
 _WEISSLER_RATES = (40.0, 120.0)
+"""Heart rates a minute at which the predicted notch starts a search. Judged: beyond them it may be far
+off."""
+_EJECTION_AT_NO_RATE_S = 0.418
+"""The intercept of Weissler's regression, as the Kalman thesis gives it in 6.3."""
+_EJECTION_S_PER_BPM = 0.0016
+"""Its slope: ejection shortens by this much for each beat a minute."""
 
 
 class SmoothedCycle(NamedTuple):
@@ -25,7 +33,7 @@ class SmoothedCycle(NamedTuple):
 
 def ejection_time_s(heart_rate: float) -> float:
     """Weissler's regression for adults."""
-    return 0.418 - 0.0016 * heart_rate
+    return _EJECTION_AT_NO_RATE_S - _EJECTION_S_PER_BPM * heart_rate
 
 
 def _notch(cycle: SmoothedCycle) -> int:

@@ -1,8 +1,12 @@
-"""The extended Kalman filter that fits p(t) = A exp(-t / decay time) + end pressure (the thesis, 2 and 6.4).
+"""Fits p(t) = A exp(-t / decay time) + end pressure to many diastoles (the Kalman thesis, 2 and 6.4).
 
-The thesis has the state (x, a, c) with x' = a x + (1 - a) c. One diastole fixes the slope far better
-than its curve, which leaves a bent valley of likely (a, c), and a filter linearised there settles
-early and wrongly. So the state here is (x, a, b) with x' = a x + b, where that valley is straight.
+An extended Kalman filter steps through each diastole, predicts the next pressure, and corrects its two
+parameters by the error. They carry over from beat to beat, and are published only once they are precise.
+Pressures are in mmHg, and decay times of 0.1 to 5 s are accepted.
+
+The thesis has the state (x, a, c) with x' = a x + (1 - a) c. One diastole fixes the slope far better than
+its curve, which leaves a bent valley of likely (a, c), and a filter linearised there settles early and
+wrongly. So the state here is (x, a, b) with x' = a x + b, where that valley is straight.
 """
 
 import math
@@ -10,22 +14,39 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 _FIRST_DECAY_TIME_S = 1.0
+"""The first guess: the order of an adult's arterial resistance times compliance."""
 _FIRST_RATE_SD_PER_S = 5.0
+"""Doubt in its reciprocal. Judged wide, so that the guess does not pull the answer."""
 _FIRST_SLOPE_SD_MMHG_PER_S = 200.0
+"""Doubt in the first slope. Judged wide too: several times a diastole's fall."""
 _SYSTEM_NOISE_MMHG2_PER_S = 0.005
+"""How far the pressure may stray from the model. Judged: more absorbs the curve, less diverges sooner."""
 _TILT_SD_MMHG_PER_S = 1.5
-"""What is left of breathing tilts each diastole a little, so each has its own b about the common one."""
+"""Breathing tilts each diastole, so each has its own b. Judged: less takes that tilt for the decay."""
 _DOUBTFUL_SD = 2.5
+"""A larger residual inflates the variances (the Kalman thesis, 6.4)."""
 _DIVERGED_SD = 3.5
+"""A larger residual is divergence (the same section)."""
 _INFLATION = 1.001
+"""The thesis asks only for a factor barely over 1. Judged: more keeps the filter from settling."""
 _MISFITS_TO_RESTART = 2
+"""The thesis restarts at the first. Judged: one odd beat is no new state, and more cling to an old one."""
 _MEMORY_S = 90.0
+"""Judged: shorter gathers too little to converge, and longer lags a change of vascular tone."""
 _STALE_S = 30.0
+"""A fit with no newer beat is dropped. Judged: less restarts between slow breaths, more shows old values."""
 _LEAST_BEATS = 5
-_MOST_END_PRESSURE_SD = 1.25
+"""Judged: fewer can agree by chance, and more delay the first value."""
+_MOST_END_PRESSURE_SD_MMHG = 1.25
+"""Near the thesis's example of 1 mmHg. Judged: less seldom converges, more publishes guesses."""
 _MOST_DECAY_TIME_SHARE = 0.05
+"""The same limit for the decay time's relative deviation, judged in the same way."""
 _MOST_MEAN_SQUARE_RESIDUAL = 1.6
+"""It is 1 for a true exponential. Judged: more passes other shapes, less fails by chance."""
+_LEAST_RESIDUAL_WEIGHT = 0.1
+"""That mean recalls ten beats. Judged: fewer make the value flicker, more hide a change of shape."""
 _DECAY_TIMES_S = (0.1, 5.0)
+"""Judged: wide around an artery's second or so. Faster is no runoff, and slower is a straight line."""
 
 
 class Decay(NamedTuple):
@@ -89,7 +110,7 @@ class DecayFilter:
         own, mean_square = result
         self._belief = _in_common(prior, own, self._tilt)
         self._beats, self._misfits, self._fitted_s, self._lowest = self._beats + 1, 0, now_s, decay[-1]
-        self._mean_square += max(0.1, 1 / self._beats) * (mean_square - self._mean_square)
+        self._mean_square += max(_LEAST_RESIDUAL_WEIGHT, 1 / self._beats) * (mean_square - self._mean_square)
 
     def _run(self, prior: _Belief, decay: list[float], noise: float) -> tuple[_Belief, float] | None:
         """The belief about one beat and the mean square of its residuals in SD, unless it diverged."""
@@ -132,7 +153,7 @@ class DecayFilter:
             math.sqrt(widening * max(0.0, aa)) * time_s * time_s / (a * self._step_s),
         )
         precise = (
-            decay.end_pressure_sd <= _MOST_END_PRESSURE_SD
+            decay.end_pressure_sd <= _MOST_END_PRESSURE_SD_MMHG
             and decay.decay_time_sd_s <= _MOST_DECAY_TIME_SHARE * time_s
         )
         possible = 0 <= decay.end_pressure < self._lowest and _DECAY_TIMES_S[0] <= time_s <= _DECAY_TIMES_S[1]

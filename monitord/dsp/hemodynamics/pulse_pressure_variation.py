@@ -1,4 +1,9 @@
-"""Pulse pressure variation: the range of the pulse pressure in a breath, as a percentage of its middle."""
+"""Pulse pressure variation: how much a ventilator's breath changes the pulse pressure, in percent.
+
+The beats are grouped into breaths, from the latest back. A breath's value is the range of its pulse
+pressures over the middle of that range. It means something only in a regular rhythm, so one odd beat leaves
+it blank.
+"""
 
 from collections.abc import Reversible
 from statistics import median
@@ -6,8 +11,13 @@ from statistics import median
 from monitord.core.events.vitals import Beat
 
 _BREATHS = 3
+"""The fewest whose median ignores one odd breath. More would be blank for longer after an ectopic beat."""
 _LEAST_BEATS_PER_BREATH = 3
+"""Judged: fewer miss the breath's extremes and read low, and more rule out fast ventilation."""
 _IRREGULAR_SHARE = 0.15
+"""Change of length between beats. Judged: more takes arrhythmia for variation, less refuses sinus rhythm."""
+_LONGEST_GAP_S = 0.01
+"""One sample at the lowest rate. Beats that lie further apart have lost one between them."""
 
 
 def pulse_pressure_variation(beats: Reversible[Beat], breath_s: float) -> float | None:
@@ -35,7 +45,7 @@ def pulse_pressure_variation(beats: Reversible[Beat], breath_s: float) -> float 
 def _follows_in_rhythm(beat: Beat, later: Beat) -> bool:
     """A line correction that begins or ends changes the pulse pressure too."""
     return (
-        later.time_s - beat.time_s - beat.duration_s < 0.01
+        later.time_s - beat.time_s - beat.duration_s < _LONGEST_GAP_S
         and abs(later.duration_s - beat.duration_s) < _IRREGULAR_SHARE * beat.duration_s
         and later.corrected == beat.corrected
     )

@@ -1,4 +1,9 @@
-"""Where in the fitted breath expiration ends."""
+"""Finds the end of expiration in a fitted breath, and the swing at that moment.
+
+From the peak of the mean pressure's swing, the wave is followed back to the foot of its rise. The points
+just before that foot are the pause, and their average is added to a corrected beat to give its
+end-expiratory values.
+"""
 
 import numpy as np
 
@@ -6,11 +11,13 @@ from monitord.core.samples import Samples
 from monitord.dsp.respiration.features import Swing
 
 POINTS = 48
+"""Samples of one breath: over four to a period of the tenth harmonic, the highest that is fitted."""
 _PAUSE_POINTS = 6
+"""One more than are averaged, a tenth of a breath. Judged: fewer follow ripple, more reach expiration."""
 _FOOT_SLOPE = 0.2
-"""The rise begins where its slope is this share of the steepest."""
+"""Share of the steepest slope where the rise begins. Judged: less passes the pause, more stops early."""
 _DIPPING_SKEW = -0.45
-"""A breath with a skewness below this rests at its top."""
+"""A breath of lower skewness rests at its top. Judged: nearer 0 turns a ventilator's even wave over."""
 
 
 def end_expiratory_swing(breath: Samples) -> Swing:

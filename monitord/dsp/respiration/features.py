@@ -1,4 +1,8 @@
-"""The numbers that describe one pulmonary beat (Hoeksel, figure 1)."""
+"""Reduces a pulmonary beat to the numbers that are corrected and validated (Hoeksel et al., figure 1).
+
+An `Outline` is the beat as it was found, with dP/dt and timing read from a smoothed copy. Subtracting the
+ventilator's `Swing` gives the `PulmonaryFeatures`. The waveform itself is never changed.
+"""
 
 import math
 from functools import cache
@@ -11,6 +15,8 @@ from monitord.core.samples import Samples
 
 _SMOOTHING_S = 0.04
 """A moving average this long passes 11 Hz, like the paper's low-pass, and moves nothing in time."""
+_DIASTOLE_PARTS = 5
+"""The last two of so many parts are early and late diastole. Judged: fewer reach back into systole."""
 
 
 class Outline(NamedTuple):
@@ -65,7 +71,7 @@ def outline(beat: Beat, wave: Samples, rate_hz: float) -> Outline:
     span = round(_SMOOTHING_S * rate_hz) | 1
     smooth = np.correlate(wave, _average(span))
     rough = wave[span // 2 : span // 2 + len(smooth)] - smooth
-    step, fifth = span // 2, len(smooth) // 5
+    step, fifth = span // 2, len(smooth) // _DIASTOLE_PARTS
     early, late = (smooth[-2 * fifth :].reshape(2, fifth) @ _average(fifth)).tolist()
     rises = smooth[step:] - smooth[:-step]
     return Outline(

@@ -1,9 +1,12 @@
-"""The recursive fit of each feature to harmonics of the ventilator's rate (Hoeksel, equations 1 to 9).
+"""Learns how each feature of a beat swings through a breath (Hoeksel et al., equations 1 to 9).
 
-The paper forgets by a factor, which lets the covariance grow without bound whenever the heart beats
-in step with a harmonic. Here the coefficients take a random walk instead: the same recursion, with
-an addition in place of the division. The level is fitted with them, and takes whatever is too
-sudden to be breathing. Covariances are in units of each feature's own noise.
+A feature is a level plus harmonics of the ventilator's rate, and recursive least squares updates them with
+each beat. A second filter keeps the breath's phase in step. The level takes whatever is too sudden to be
+breathing. Pressures are in mmHg; under 2.5 beats a breath only one harmonic is fitted.
+
+The paper forgets by a factor, which lets the covariance grow without bound whenever the heart beats in step
+with a harmonic. Here the coefficients take a random walk instead: the same recursion, with an addition in
+place of the division. Covariances are in units of each feature's own noise.
 """
 
 import math
@@ -14,19 +17,34 @@ import numpy as np
 from monitord.core.samples import Samples
 from monitord.dsp.respiration.features import Outline, Swing
 
-_MOST_HARmonitordCS = 10
+_MOST_HARMONICS = 10
+"""The paper has 2, which cannot draw a short inspiration. Judged: more fit noise."""
 _HIGHEST_SHARE_OF_HEART_RATE = 0.8
+"""Beats sample the swing, so a harmonic at the heart rate looks like the level. The margin is judged."""
+_HARMONIC_FALL = 3
+"""The power of its order by which a harmonic's expected variance falls. Judged: less fits noise."""
 _MEMORY_BREATHS = 4.0
+"""Judged: fewer learn noise, and more lag a change of the ventilator's volume."""
 _LEAST_MEMORY_BEATS = 20.0
 """That of the paper's forgetting factor, 0.95."""
 _LEVEL_MEMORY_BEATS = 6.0
+"""Judged: fewer let the level follow the breath, and more leave a trend to the harmonics."""
 _SUDDEN_SD = 2.5
+"""A larger residual is a step of the level. Judged: lower stops learning, higher bends the swing."""
 _LEAST_NOISE = (0.15, 0.25, 0.25, 3.0)
-"""Of mean, systolic and diastolic pressure in mmHg, and of dP/dt in mmHg/s."""
+"""Of mean, systolic and diastolic in mmHg, and dP/dt in mmHg/s. Judged: lower makes every beat sudden."""
+_NOISE_WEIGHT = 0.05
+"""Of a new residual in the noise: the 20 beats of the paper's memory."""
+_MOST_RESIDUAL_SDS = 3
+"""A residual counts as no more than this, which normal noise seldom reaches and an artifact does."""
+_SD_PER_MEAN_DEVIATION = 1.25
+"""For normal noise, the root of pi / 2."""
 _PHASE_WANDER = 0.02
+"""In radians per root second. Judged: more follows noise or a patient's breathing, less loses step."""
 _RATE_WANDER = 0.001
-"""Radians, and a share of the rate, in the root of a second."""
+"""As a share of the rate per root second, judged in the same way."""
 _FIRST_RATE_SD = 0.01
+"""Doubt in the rate that was found, as a share. Judged: less cannot mend it, more lets noise move it."""
 
 
 class _Oscillator:
@@ -72,7 +90,7 @@ class HarmonicFit:
     def __init__(self, period_s: float, beats: Sequence[Outline], clarity: float) -> None:
         """`clarity` is the expected size of the first harmonic over that of the noise."""
         per_breath = period_s * len(beats) / sum(beat.duration_s for beat in beats)
-        count = max(1, min(_MOST_HARmonitordCS, int(_HIGHEST_SHARE_OF_HEART_RATE * per_breath)))
+        count = max(1, min(_MOST_HARMONICS, int(_HIGHEST_SHARE_OF_HEART_RATE * per_breath)))
         self._orders = np.arange(count + 1.0)
         self._turns = 1j * self._orders
         self._halves = np.maximum(self._orders / 2, 1e-9)
@@ -81,7 +99,7 @@ class HarmonicFit:
         drift = 2 / max(_LEAST_MEMORY_BEATS, _MEMORY_BREATHS * per_breath) ** 2 / shares
         drift[:2] = _LEVEL_MEMORY_BEATS**-2, 0
         self._drift = np.diag(drift)
-        prior = clarity**2 / shares**3
+        prior = clarity**2 / shares**_HARMONIC_FALL
         prior[0] = 1e9
         rows = np.stack([self._regressors(beat) for beat in beats], axis=1)
         values = np.array([_values(beat) for beat in beats]).T[:, :, None]
@@ -89,7 +107,7 @@ class HarmonicFit:
         fitted = self._covariance @ (rows.mT @ values)
         misfit = np.abs(values - rows @ fitted).sum(axis=(1, 2)) / max(len(beats) / 3, len(beats) - count)
         self._coefficients = fitted[:, :, 0].copy()
-        self._noise: list[float] = np.maximum(1.25 * misfit, _LEAST_NOISE).tolist()
+        self._noise: list[float] = np.maximum(_SD_PER_MEAN_DEVIATION * misfit, _LEAST_NOISE).tolist()
         self._rows = rows[:, -1]
         self._expected: list[float] = []
 
@@ -133,7 +151,9 @@ class HarmonicFit:
             noise = self._noise[feature]
             if (excess := (residual / noise) ** 2 - _SUDDEN_SD**2) > 0:
                 covariance[feature, 0, 0] += excess
-            noise += 0.05 * (1.25 * min(abs(residual), 3 * noise) - noise)
+            noise += _NOISE_WEIGHT * (
+                _SD_PER_MEAN_DEVIATION * min(abs(residual), _MOST_RESIDUAL_SDS * noise) - noise
+            )
             self._noise[feature] = max(noise, _LEAST_NOISE[feature])
         spread = (covariance @ rows[:, :, None])[:, :, 0]
         root = np.sqrt(np.vecdot(spread, rows) + 1)

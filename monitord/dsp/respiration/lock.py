@@ -1,9 +1,9 @@
-"""Whether the ventilator's swing is known well enough to be removed.
+"""Decides whether the ventilator's swing is known well enough to be removed.
 
-A fit is on trial until its predictions come true, and is suspended as soon as they stop. The test is
-the regression of the pressure's change from beat to beat on the predicted change: 1 for a right fit,
-0 for a useless one, whatever the noise and whatever the level does. Below a half, correcting would
-add more swing than it removes.
+A fit is started when a rate is found. It is on trial until its predictions come true, and is suspended as
+soon as they stop. The test is the regression of the pressure's change from beat to beat on the predicted
+change: 1 for a right fit, 0 for a useless one, whatever the noise and whatever the level does. A fit is
+dropped when it no longer looks like a machine's, or when another rate is found twice running.
 """
 
 from collections import deque
@@ -20,25 +20,59 @@ from monitord.dsp.respiration.rate import (
 )
 
 _PROVEN = 0.75
+"""The regression that passes a trial. Judged: halfway from `_DISPROVEN` to 1, against flicker."""
 _DISPROVEN = 0.5
+"""Below a half, correcting adds more swing than it removes."""
+_FIRST_REGRESSION = 0.3
+"""Where a trial starts. Judged: higher passes on little evidence, and lower takes longer to pass."""
+_FIRST_CHANGE_SHARE = 0.4
+"""Of the swing, as the change that weighs that start. Judged: less lets the first beats decide."""
+_LEAST_MEMORY_S = 8.0
+"""Of the regression. Judged: less suspends on noise, more subtracts a swing that has stopped."""
+_MEMORY_BREATHS = 1.2
+"""Or this many breaths, if longer, so that it always holds an inspiration."""
+_NOISY_MEMORY_FACTOR = 2.5
+"""For a swing that is not clear of the noise. Judged: less makes the lock flicker."""
 _FAILURES_TO_SUSPEND = 3
 """A fall in pressure just as a breath is due looks, for two beats, like a breath that fails to come."""
 _BEYOND_DOUBT = 0.22
-"""Breathing with less unrest than this is a machine's, and needs no trial."""
+"""Less unrest is a machine's, and needs no trial. Judged: higher trusts a sleeper's own breathing."""
 _FAINT = 0.35
+"""More unrest gets the long trial. Judged: higher lets own breathing pass, lower locks later."""
 _SHORT_TRIAL_S = 8.0
+"""About two usual breaths. Judged: less proves nothing, and more delays the lock."""
 _LONG_TRIAL_S = 32.0
-"""A patient's own breathing can pass for a faint ventilator, but not for this long."""
+"""Judged: a patient's own breathing can pass for a faint ventilator, but seldom for this long."""
 _LEAST_FITTED_S = 16.0
+"""Of beats for a first fit. Judged: less is noisy, and more reaches back before a change of rate."""
+_FITTED_BREATHS = 2.2
+"""Or this many breaths, if longer, so that each phase is seen twice."""
 _MOST_FITTED_S = 30.0
+"""The same for doubtful breathing. Judged longer, since it has more noise to average."""
+_FEWEST_BEATS = 8
+"""Trusted ones, for a first fit. Judged: fewer fit noise, and more cannot start amid artifacts."""
+_FEWEST_BREATHS = 1.5
+"""That they must cover. Judged: with less, a trend passes for a breath."""
+_KEPT_BEATS = 72
+"""The longest first fit, up to 144 beats a minute."""
+_CLARITY_TIMES_UNREST = 1.5
+"""Unrest is about noise over swing, so its reciprocal is the clarity. Judged: more fits noise at first."""
+_LEAST_UNREST = 0.15
+"""Caps that clarity at 10. Judged: lower leaves the high harmonics free to fit noise."""
 _UNCONFIRMED_S = 55.0
+"""A fit unconfirmed for this long is dropped. Judged: it must outlast the long trial."""
 _REFRESH_S = 5.0
+"""The breath is drawn anew once for each epoch of the trend."""
 _CLEAR_OF_NOISE = 4.0
-"""The swing over the fit's noise that needs no trial; and next, the least that can pass one."""
+"""The swing over the fit's noise that needs no trial. Judged: lower trusts a chance fit."""
 _ABOVE_NOISE = 2.5
+"""The least that can pass a trial. Judged: lower subtracts noise, higher leaves faint swings in."""
 _MOST_RATE_DRIFT = 0.02
-_LEAST_FIRST_HARmonitordC = 0.25
-"""As a share of the largest harmonic."""
+"""Range of the rate, as a share. Judged: more follows a patient's own breathing, less drops noisy locks."""
+_RATE_MEMORY_REFRESHES = 12
+"""That range is taken over a minute. Judged: less misses a slow wander."""
+_LEAST_FIRST_HARMONIC = 0.25
+"""As a share of the largest. Judged: lower keeps a fit at half the rate, higher drops odd-shaped breaths."""
 
 
 class _Trial:
@@ -46,8 +80,8 @@ class _Trial:
         self.passed = passed
         self._period_s = breathing.period_s
         self._length_s = self._remaining_s = _LONG_TRIAL_S if breathing.unrest > _FAINT else _SHORT_TRIAL_S
-        self._predicted = (0.4 * size) ** 2
-        self._observed = self._predicted if passed else 0.3 * self._predicted
+        self._predicted = (_FIRST_CHANGE_SHARE * size) ** 2
+        self._observed = self._predicted if passed else _FIRST_REGRESSION * self._predicted
         self._failures = 0
         self._last: tuple[float, float] | None = None
 
@@ -58,7 +92,9 @@ class _Trial:
         predicted = swing - last[1]
         # A true step in pressure is one large error, and must not count as many.
         error = max(-size, min(size, beat.mean - last[0] - predicted))
-        memory_s = max(8.0, 1.2 * self._period_s) * (1 if size > _CLEAR_OF_NOISE * noise else 2.5)
+        memory_s = max(_LEAST_MEMORY_S, _MEMORY_BREATHS * self._period_s) * (
+            1 if size > _CLEAR_OF_NOISE * noise else _NOISY_MEMORY_FACTOR
+        )
         weight = beat.duration_s / (memory_s if self.passed else max(memory_s, self._length_s))
         self._predicted += weight * (predicted * predicted - self._predicted)
         self._observed += weight * (predicted * (predicted + error) - self._observed)
@@ -72,11 +108,11 @@ class _Trial:
 
 class SwingLock:
     def __init__(self) -> None:
-        self._beats: deque[Outline] = deque(maxlen=72)
+        self._beats: deque[Outline] = deque(maxlen=_KEPT_BEATS)
         self._fit: HarmonicFit | None = None
         self._trial = _Trial(Breathing(1.0, 1.0), 0.0, passed=False)
         self._rival: Breathing | None = None
-        self._periods_s: deque[float] = deque(maxlen=12)
+        self._periods_s: deque[float] = deque(maxlen=_RATE_MEMORY_REFRESHES)
         self._confirmed_s = self._refreshed_s = 0.0
         self._too_small_to_be_sure = False
         self.size = 0.0
@@ -129,11 +165,16 @@ class SwingLock:
 
     def _start(self, breathing: Breathing, now_s: float) -> None:
         doubtful = breathing.unrest >= _BEYOND_DOUBT
-        span_s = _MOST_FITTED_S if doubtful else max(_LEAST_FITTED_S, 2.2 * breathing.period_s)
+        span_s = _MOST_FITTED_S if doubtful else max(_LEAST_FITTED_S, _FITTED_BREATHS * breathing.period_s)
         beats = [beat for beat in self._beats if now_s - beat.onset_s < span_s]
-        if len(beats) < 8 or sum(beat.duration_s for beat in beats) < 1.5 * breathing.period_s:
+        if (
+            len(beats) < _FEWEST_BEATS
+            or sum(beat.duration_s for beat in beats) < _FEWEST_BREATHS * breathing.period_s
+        ):
             return
-        self._fit = fit = HarmonicFit(breathing.period_s, beats, clarity=1.5 / max(0.15, breathing.unrest))
+        self._fit = fit = HarmonicFit(
+            breathing.period_s, beats, clarity=_CLARITY_TIMES_UNREST / max(_LEAST_UNREST, breathing.unrest)
+        )
         self._confirmed_s = now_s
         self._periods_s.clear()
         self._refresh(fit, now_s)
@@ -159,5 +200,5 @@ class SwingLock:
             self.size > LEAST_SWING_MMHG
             and SHORTEST_BREATH_S < fit.period_s < LONGEST_BREATH_S
             and max(self._periods_s) - min(self._periods_s) < _MOST_RATE_DRIFT * fit.period_s
-            and amplitudes[0] > _LEAST_FIRST_HARmonitordC * max(amplitudes)
+            and amplitudes[0] > _LEAST_FIRST_HARMONIC * max(amplitudes)
         )
