@@ -204,10 +204,11 @@ def _within(one: float, other: float, share: float) -> bool:
 
 
 def _patient_is_steady(before: PulseSpectrum, now: PulseSpectrum) -> bool:
-    same = _within(before.duration_s, now.duration_s, _STEADY_RATE_SHARE) and _within(
-        before.mean, now.mean, _STEADY_MEAN_SHARE
+    return (
+        _within(before.duration_s, now.duration_s, _STEADY_RATE_SHARE)
+        and _within(before.mean, now.mean, _STEADY_MEAN_SHARE)
+        and max(before.scatter, now.scatter) < _STEADY_SCATTER
     )
-    return same and max(before.scatter, now.scatter) < _STEADY_SCATTER
 
 
 def _looks_blocked(before: PulseSpectrum, now: PulseSpectrum) -> bool:

@@ -94,9 +94,8 @@ def _with_model_doubt(response: Response) -> Response:
     own band, which the wrong beats can mimic. Without ringing, the valve's closing passes for the fast pole.
     """
     line = response.line
-    overlap = max(0.0, 1 - line.natural_frequency_hz / _PULSE_BAND_HZ) * min(
-        line.damping, _MOST_OVERLAP_DAMPING
-    )
+    into_band = max(0.0, 1 - line.natural_frequency_hz / _PULSE_BAND_HZ)
+    overlap = into_band * min(line.damping, _MOST_OVERLAP_DAMPING)
     doubt = math.hypot(_DOUBT_PER_MISFIT * response.misfit, _DOUBT_PER_OVERLAP * overlap)
     frequency_doubt = doubt if response.rings else math.hypot(doubt, _DOUBT_WITHOUT_RINGING)
     frequency_sd_hz = math.hypot(line.frequency_sd_hz, frequency_doubt * line.natural_frequency_hz)
@@ -120,9 +119,8 @@ def _describe(window: Window, background: Background, fitter: ModelFitter, fit: 
     fitted += weights @ shapes
     baseline = weights[:3] @ shapes[:3]
     # A suspect sample that the model does not pass beyond was not clipped after all.
-    beyond = (fitted - window.measured) * np.sign(
-        fit.curves[index]
-    ) > _CLIPPED_MMHG + _CLIPPED_SHARE * np.abs(fit.curves[index])
+    margin = _CLIPPED_MMHG + _CLIPPED_SHARE * np.abs(fit.curves[index])
+    beyond = (fitted - window.measured) * np.sign(fit.curves[index]) > margin
     residual = np.where(np.isnan(window.wave) & beyond, np.nan, window.measured - fitted)
     # If one sample fewer moves the answer, the valve had not quite shut.
     shift = np.log(np.divide(fitter.refine(fit.modes, fit.start + 1).modes[index], mode))

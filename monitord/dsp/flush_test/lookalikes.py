@@ -141,9 +141,8 @@ def _is_gradual(segments: SegmentedFlush) -> bool:
         segments.samples[segments.opened : segments.corner + 1]
         > segments.plateau - _FILLED_SHARE * segments.step
     )
-    slow_fill = corner - after < _SLOW_FILL_FALL_SHARE * segments.step and filled.argmax() > segments.count(
-        _FILL_S + _FILL_DRAINS * segments.drain_s
-    )
+    longest_fill = segments.count(_FILL_S + _FILL_DRAINS * segments.drain_s)
+    slow_fill = corner - after < _SLOW_FILL_FALL_SHARE * segments.step and filled.argmax() > longest_fill
     return bool(rounded or slow_fill)
 
 
@@ -158,9 +157,8 @@ def _is_ramp(segments: SegmentedFlush) -> bool:
     end = means[1:][-_RAMP_BINS:]
     rises = np.diff(end)
     early, late = rises[: len(rises) // 2].mean(), rises[len(rises) // 2 :].mean()
-    still_rising = (rises > 0).mean() > _RISING_SHARE and late > max(
-        _LEAST_RISE_MMHG, _SUSTAINED_SHARE * early
-    )
+    least_rise = max(_LEAST_RISE_MMHG, _SUSTAINED_SHARE * early)
+    still_rising = (rises > 0).mean() > _RISING_SHARE and late > least_rise
     # A clotted line fills as slowly as it drains; behind a stopcock it drains at once.
     return bool(
         (still_rising and segments.drain_s < _STOPCOCK_DRAIN_S)

@@ -163,6 +163,7 @@ class ModelFitter:
         jacobian = np.concatenate(slopes) @ whitener
         jacobian -= (jacobian @ solver.T) @ basis
         normal = jacobian @ jacobian.T
+        covariance = np.linalg.inv(normal + _PRIOR_PRECISION * np.eye(len(normal)))
         fit = Fit(
             modes,
             start,
@@ -170,9 +171,7 @@ class ModelFitter:
             max(1, kept - 4 * len(modes) - 3),
             np.array([pair @ rows for pair, rows in zip(pairs, responses, strict=True)]),
             np.concatenate(responses + slopes),
-            np.sqrt(np.abs(np.diag(np.linalg.inv(normal + _PRIOR_PRECISION * np.eye(len(normal)))))).reshape(
-                -1, 2
-            ),
+            np.sqrt(np.abs(np.diag(covariance))).reshape(-1, 2),
         )
         return _Station(point, fit, normal, jacobian @ residual)
 

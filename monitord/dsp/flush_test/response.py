@@ -74,11 +74,8 @@ class Response:
     @property
     def misfit(self) -> float:
         """The residual over the response, both as RMS, while the response lasts."""
-        span = slice(
-            self.start,
-            self.start
-            + max(_FEWEST_MISFIT_SAMPLES, round(_MISFIT_DECAYS * self.mode.decay_s * self.rate_hz)),
-        )
+        count = max(_FEWEST_MISFIT_SAMPLES, round(_MISFIT_DECAYS * self.mode.decay_s * self.rate_hz))
+        span = slice(self.start, self.start + count)
         return math.sqrt(np.nansum(self.residual[span] ** 2) / (np.nansum(self.free[span] ** 2) + 1e-9))
 
     @property

@@ -95,9 +95,8 @@ def may_hide_filter(window: Window, fitter: ModelFitter, fit: Fit, pulse: Sample
     if len(fit.modes) > 1 and any(_is_slow_and_damped(mode) for mode in fit.modes):
         return True
     damping, step = min(min(fit.modes).damping, 0.99), window.segments.plateau - pulse[fit.start]
-    if -fit.curves.min() > _FULL_UNDERSHOOT_SHARE * step * math.exp(
-        -math.pi * damping / math.sqrt(1 - damping**2)
-    ):
+    undershoot = math.exp(-math.pi * damping / math.sqrt(1 - damping**2))
+    if -fit.curves.min() > _FULL_UNDERSHOOT_SHARE * step * undershoot:
         return False
     rows = filter_responses(SLOW_FILTER, np.arange(len(window.wave)) / window.rate_hz)
     return bool(fitter.largest_hidden(fit, rows) > _HIDDEN_SHARE * step)

@@ -161,10 +161,8 @@ def _rail_depth(response: Samples, lowest: float, step: float) -> float:
     ridge = np.minimum(
         trough - np.minimum.accumulate(trough), trough - np.minimum.accumulate(trough[::-1])[::-1]
     )
-    ripples = ridge.max(initial=0) > 2 * _RAIL_MMHG and lowest + _RIPPLING_DEPTH_BANDS * band < _median(
-        response
-    )
-    return band if ripples else _RAIL_MMHG
+    ripples = ridge.max(initial=0) > 2 * _RAIL_MMHG
+    return band if ripples and lowest + _RIPPLING_DEPTH_BANDS * band < _median(response) else _RAIL_MMHG
 
 
 def _own_beats(
@@ -184,9 +182,8 @@ def _own_beats(
         return pulse
     low = float(np.median([beat[2] for beat in standard]))
     # Neither a dicrotic wave that was taken for a beat, nor a beat that ends in the next flush.
-    peaks = [beat[3] for beat in standard if beat[3] < _HIGHEST_PEAK_SHARE * plateau] or [
-        beat[3] for beat in standard
-    ]
+    peaks = [beat[3] for beat in standard]
+    peaks = [peak for peak in peaks if peak < _HIGHEST_PEAK_SHARE * plateau] or peaks
     high = sorted(peaks)[len(peaks) // 2]
     tolerance = _ALIKE_SHARE * (high - low) + _ALIKE_MMHG
     for start, stop, lowest, highest in beats:

@@ -47,9 +47,8 @@ class DecayEstimator:
             return
         decay = pressures[interval.start : interval.stop]
         self._beats += 1
-        self._noise_variance += max(_LEAST_NOISE_WEIGHT, 1 / (self._beats + 1)) * (
-            _noise_of(decay) - self._noise_variance
-        )
+        weight = max(_LEAST_NOISE_WEIGHT, 1 / (self._beats + 1))
+        self._noise_variance += weight * (_noise_of(decay) - self._noise_variance)
         self._filter.add(now_s, decay, self._noise_variance)
 
     def converged(self, now_s: float) -> Decay | None:

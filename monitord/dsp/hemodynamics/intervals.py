@@ -12,8 +12,7 @@ _AFTER_MAXIMUM_S = 0.06
 _BEFORE_MINIMUM_S = 0.02
 """The thesis stops 0.06 s short. A cycle here already ends before the upstroke."""
 _WEISSLER_RATES = (40.0, 120.0)
-"""Heart rates a minute at which the predicted notch starts a search. Judged: beyond them it may be far
-off."""
+"""Heart rates at which the predicted notch starts a search. Judged: beyond them it may be far off."""
 _EJECTION_AT_NO_RATE_S = 0.418
 """The intercept of Weissler's regression, as the Kalman thesis gives it in 6.3."""
 _EJECTION_S_PER_BPM = 0.0016
