@@ -21,6 +21,7 @@ _WIDEST = {
     Vital.RATE: (20, 260),
 }
 _WIDEST_PULMONARY = (-10, 170)
+"""Both are about what a living patient of any age can have, so a limit beyond them could never alarm."""
 
 
 def why_not_limits(kind: LineKind, vital: Vital, low: float, high: float) -> str:

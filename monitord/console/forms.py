@@ -66,6 +66,12 @@ def arming(line: Line) -> Form:
     return _confirming(line, "Arm the valve?", note, "Arm", action)
 
 
+def clamped(line: Line) -> Form:
+    note = "Only if the flush line is shut. This ends the valve's alarm, and the numbers count again."
+    action = requests.ClampedRequest(**_target(line))
+    return _confirming(line, "Is the flush line clamped?", note, "It is clamped", action)
+
+
 def zeroing(line: Line) -> Form:
     note = "First close the stopcock to the patient and open the transducer to air, level with the heart."
     action = requests.CalibrateRequest(**_target(line), reference_mmhg=0)
@@ -91,7 +97,7 @@ def parameters(line: Line) -> Form:
         "Frequency, Hz": [Field("frequency", f"{now.natural_frequency_hz:.1f}" if now else "")],
         "Damping": [Field("damping", f"{now.damping:.2f}" if now else "")],
     }
-    note = "No test checks these. Wrong values, above all too low a frequency, give wrong pressures."
+    note = "Wrong values give wrong pressures. Unless a flush test bears them out, the numbers are in doubt."
     return Form(
         line.bed.link, "Set the line's parameters by hand?", _subject(line), note, "Set", actions, rows
     )
@@ -129,8 +135,11 @@ def admission(line: Line) -> Form:
         "Born": [Field("birth_date", hint="YYYY-MM-DD")],
         "Age group": [Field("age_group", AgeGroup.UNKNOWN, choices=tuple(AgeGroup))],
     }
-    note = "This patient will be replaced. " if bed.patient else ""
-    note += "The valve is disarmed, and correction and limits start afresh."
+    note = "Whoever lies here now gets this name. Their alarms, limits and zero stay."
+    if bed.patient:
+        note = (
+            "This patient will be replaced. The valve is disarmed; correction, limits and zero start afresh."
+        )
     return Form(
         line.bed.link, "Admit a patient?", _subject(line, whole_bed=True), note, "Admit", actions, rows
     )
@@ -151,6 +160,7 @@ class Offer(NamedTuple):
 OFFERS: Mapping[str, Offer] = {
     "t": Offer("Test the line now", flush_test),
     "v": Offer("Arm or disarm the valve", arming),
+    "k": Offer("Stuck valve is clamped", clamped),
     "z": Offer("Zero the transducer", zeroing),
     "x": Offer("Correction on or off", correction),
     "e": Offer("Enter parameters by hand", parameters),

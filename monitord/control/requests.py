@@ -89,6 +89,10 @@ class ArmRequest(LineAction):
     armed: bool
 
 
+class ClampedRequest(LineAction):
+    do: Literal["clamped"] = "clamped"
+
+
 class CalibrateRequest(LineAction):
     do: Literal["calibrate"] = "calibrate"
     reference_mmhg: float
@@ -112,7 +116,15 @@ class LimitsRequest(LineAction):
     high: float
 
 
-OnLine = FlushRequest | ArmRequest | CalibrateRequest | CorrectionRequest | ParametersRequest | LimitsRequest
+OnLine = (
+    FlushRequest
+    | ArmRequest
+    | ClampedRequest
+    | CalibrateRequest
+    | CorrectionRequest
+    | ParametersRequest
+    | LimitsRequest
+)
 OnRegister = Enrol | Unenrol | Discard
 Action = AcknowledgeRequest | OnRegister | Admit | Discharge | OnLine
 

@@ -25,6 +25,14 @@ class SetArmed:
 
 
 @dataclass(frozen=True, slots=True)
+class ConfirmClamped:
+    """Staff's word that the flush line of a stuck valve is clamped."""
+
+    line: str
+    by: str
+
+
+@dataclass(frozen=True, slots=True)
 class Calibrate:
     """The transducer now feels `reference_mmhg`. 0 zeroes it; any other pressure sets the gain."""
 
@@ -58,13 +66,15 @@ class SetLimit:
 
 @dataclass(frozen=True, slots=True)
 class AssignPatient:
-    """Bind a patient, or nobody. `same_person` marks new details or a merged id, which clear nothing."""
+    """Bind a patient, or nobody. `same_person` marks a merged id, which clears nothing."""
 
     patient: Patient | None
     by: str
     reason: str = ""
     same_person: bool = False
+    claimants: tuple[Patient, ...] = ()
+    """In a conflict nobody is bound, and `patient` is whichever of these lay in the bed before."""
 
 
-LineCommand = RequestTest | SetArmed | Calibrate | SetCorrection | SetParameters | SetLimit
+LineCommand = RequestTest | SetArmed | ConfirmClamped | Calibrate | SetCorrection | SetParameters | SetLimit
 Command = Acknowledge | AssignPatient | LineCommand

@@ -23,6 +23,7 @@ ALARM_CODES = MappingProxyType(
         "overload": 261650,
         "database_down": 261652,
         "bed_taken": 261654,
+        "zero_needed": 261656,
         # Standard events.
         "disconnection": 196630,
         "no_signal": 196944,

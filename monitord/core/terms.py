@@ -3,11 +3,18 @@
 from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
+from typing import Annotated
 
 MIN_RATE_HZ = 100.0
 MAX_RATE_HZ = 1000.0
+"""Slower signals cannot show a line's ringing, and faster ones hold nothing more."""
 EPOCH_S = 5
+"""About a breath, and at least two beats."""
 MAX_OPENING_S = 1.0
+"""A manual test's length, and the longest that any valve is ever ordered open."""
+
+Moment = Annotated[float, "on the bed's time axis"]
+"""A time in seconds. A saved one is moved to the next run's axis, because it has this type."""
 
 Channel = int | str
 """A column number counted from 0, or a name where the source has names."""
@@ -50,6 +57,10 @@ class Patient:
     visit: str = ""
     birth_date: date | None = None
     sex: str = ""
+
+    def is_same(self, other: "Patient") -> bool:
+        """Staff type no authority, so an empty one matches any."""
+        return self.id == other.id and len({self.authority, other.authority} - {""}) <= 1
 
 
 @dataclass(frozen=True, slots=True)

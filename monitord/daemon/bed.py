@@ -17,19 +17,24 @@ from monitord.core.events import Event, Record
 from monitord.core.events.actions import PatientChange
 from monitord.core.events.alarms import AlarmKind
 from monitord.core.events.flushes import FlushCapture, ValveOpening
-from monitord.core.events.vitals import Beat, Trend
+from monitord.core.events.vitals import Beat
 from monitord.daemon.cross_validation import CrossValidator
 from monitord.daemon.memory_file import MemoryFile
 from monitord.daemon.valve_task import ValveTask
 from monitord.engine.bed import BedEngine
-from monitord.engine.memory import BedMemory
+from monitord.engine.lifetimes.memory import BedMemory
+from monitord.engine.valve.driver_port import LOST
 
 log = logging.getLogger(__name__)
 
 _QUEUED_BLOCKS = 64
+"""About 2 s of signal, by when the bed alarms as late."""
 _RESTART_S = 1.0
+"""So that a fault that comes back at once does not fill a core."""
 _HEALTHY_S = 30.0
+"""By then a restarted bed has been through beats, epochs and a first test."""
 _OVERLOAD_S, _RECOVERED_S = 2.0, 0.5
+"""A lag that begins to delay alarms, and one well under it, so that this alarm does not flicker."""
 
 
 class BedRunner:
@@ -40,11 +45,15 @@ class BedRunner:
         state_dir: Path,
         validator: CrossValidator,
         record: Callable[[Record], None],
+        why_not_held: Callable[[], str],
+        first_test_s: float = 0.0,
     ) -> None:
         self.settings = settings
         self.devices = devices
         self._validator = validator
         self._record = record
+        self._why_not_held = why_not_held
+        self._first_test_s = first_test_s
         self._file = MemoryFile(state_dir, settings.id)
         self._lines = {line.name: line for line in settings.lines}
         self.last_fed = time.monotonic()
@@ -53,8 +62,7 @@ class BedRunner:
         """Told, for each block, the seconds from its arrival until it was corrected."""
         self._start_engine(self._file.load())
         if self._file.was_unreadable:
-            for line in self._lines:
-                self.engine.disarm(line, "the record of earlier flushes was lost")
+            self.engine.valves.disarm_all(LOST)
 
     def command(self, command: Command) -> None:
         """Raises `Refusal`."""
@@ -87,7 +95,7 @@ class BedRunner:
 
     def _start_engine(self, memory: BedMemory) -> None:
         settings, source = self.settings, self.devices.source
-        self._patient = memory.patient
+        self._patient = memory.person.patient
         self.clock = SampleClock(source.rate_hz, source.speed)
         self.engine = BedEngine(
             settings.id,
@@ -96,11 +104,12 @@ class BedRunner:
             respiration=settings.respiration_channel is not None,
             fixed_patient=settings.patient.as_patient() if settings.patient else None,
             valve_barred=source.valve_barred,
+            first_test_s=self._first_test_s,
             memory=memory,
         )
 
     def _memory(self) -> BedMemory:
-        return self.engine.memory().aged(self.engine.now_s)
+        return self.engine.memory()
 
     async def _run_group(self) -> None:
         source = self.devices.source
@@ -109,7 +118,9 @@ class BedRunner:
             if self._lines[line.name].flush.automatic and line.disarmed:
                 log.warning("%s %s: the valve is disarmed: %s", self.settings.id, line.name, line.disarmed)
         valves = {
-            name: ValveTask(self._lines[name], valve, self.engine, self.clock, self.remember)
+            name: ValveTask(
+                self._lines[name], valve, self.engine.valves, self.clock, self.remember, self._why_not_held
+            )
             for name, valve in self.devices.valves.items()
         }
         send, receive = anyio.create_memory_object_stream[Block](_QUEUED_BLOCKS if source.speed == 1 else 0)
@@ -138,9 +149,10 @@ class BedRunner:
     def _feed(self, block: Block, live: bool) -> list[Event]:
         engine, second = self.engine, int(self.engine.now_s)
         engine.explain_gap(block.fault)
+        if self.devices.valves:
+            engine.valves.set_not_held(self._why_not_held())
         if block.disarm:
-            for line in self.devices.valves:
-                engine.disarm(line, block.disarm)
+            engine.valves.disarm_all(block.disarm)
         events = engine.feed(block.samples)
         self.last_fed = time.monotonic()
         if self.on_latency:
@@ -148,6 +160,7 @@ class BedRunner:
         if int(engine.now_s) != second:
             self._watch_health(self.last_fed - self.clock.monotonic_time(engine.now_s) if live else 0.0)
             events += engine.take_events()
+            self._save_any_change()
         self._publish(events)
         return events
 
@@ -161,6 +174,10 @@ class BedRunner:
         self.engine.conclude(await self._validator.judge(capture, self._lines[capture.line].correction))
         self._publish(self.engine.take_events())
 
+    def _save_any_change(self) -> None:
+        if self.engine.has_memory_changed():
+            self._file.mark_changed()
+
     def _publish(self, events: list[Event]) -> None:
         for event in events:
             if isinstance(event, Beat | FlushCapture):
@@ -168,7 +185,6 @@ class BedRunner:
             patient = self._patient
             if isinstance(event, PatientChange):
                 patient, self._patient = event.new or event.old, event.new
-            if not isinstance(event, Trend):
-                self._file.mark_changed()
+            self._save_any_change()
             at = self.clock.wall_time(event.time_s)
             self._record(Record(self.settings.id, at, patient, event, self.devices.source.simulated))

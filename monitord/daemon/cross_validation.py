@@ -12,6 +12,7 @@ from monitord.dsp.flush_test.examination import examine
 log = logging.getLogger(__name__)
 
 _PATIENCE_S = 60.0
+"""A fit takes under a second. This allows for a worker that must first start, on a busy host."""
 
 
 def _ready() -> None:

@@ -1,28 +1,50 @@
-"""A bed's memory on the local disk, so that it does not depend on the database."""
+"""A bed's memory on the local disk, so that it does not depend on the database.
+
+The file is the memory as JSON, replaced whole after each change. Its times count from the moment of
+saving, and loading moves them to the new run's axis.
+"""
 
 import logging
 import secrets
 from collections.abc import Callable
-from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 import anyio
 import anyio.to_thread
-from pydantic import AwareDatetime, BaseModel, ValidationError
+from pydantic import AwareDatetime, BaseModel, Field, TypeAdapter, ValidationError
 
-from monitord.engine.memory import BedMemory
+from monitord.daemon.memory_format_1 import FirstMemory
+from monitord.engine.lifetimes.bed import BedState
+from monitord.engine.lifetimes.memory import BedMemory
 from monitord.storage.private_files import PRIVATE_FOLDER, replace_durably
 
 log = logging.getLogger(__name__)
 
 
+_RETRY_S = 5.0
+"""A full disk is not mended sooner, and each try is logged."""
+_LAST_SAVE_S = 0.5
+"""A hung disk must not hold up the exit."""
+
+
 class _Saved(BaseModel):
-    format: Literal[1] = 1
+    format: Literal[2] = 2
     at: AwareDatetime
     memory: BedMemory
     """Its times count from `at`."""
+
+
+class _SavedByFirstRelease(BaseModel):
+    format: Literal[1]
+    at: AwareDatetime
+    memory: FirstMemory
+
+
+_FILE: TypeAdapter[_Saved | _SavedByFirstRelease] = TypeAdapter(
+    Annotated[_Saved | _SavedByFirstRelease, Field(discriminator="format")]
+)
 
 
 class MemoryFile:
@@ -34,19 +56,23 @@ class MemoryFile:
         self.was_unreadable = False
 
     def load(self) -> BedMemory:
+        """Without a readable file, a new memory that does not know what the valves have given."""
+        memory = BedMemory(BedState(is_new=True, flushes_known=False))
         try:
-            saved = _Saved.model_validate_json(self._path.read_bytes())
+            saved = _FILE.validate_json(self._path.read_bytes())
         except FileNotFoundError:
-            return BedMemory(token=secrets.token_hex(8))
+            pass
         except (OSError, ValidationError):
             aside = self._path.with_suffix(f".{datetime.now(UTC):%Y%m%dT%H%M%S}.unreadable")
             log.error("%s is unreadable and is kept as %s", self._path, aside.name)
             self._path.replace(aside)
             self.was_unreadable = True
-            return BedMemory(token=secrets.token_hex(8))
-        memory = saved.memory.aged(max(0.0, (datetime.now(UTC) - saved.at).total_seconds()))
+        else:
+            memory = saved.memory if isinstance(saved, _Saved) else saved.memory.migrated()
+            memory = memory.aged(max(0.0, (datetime.now(UTC) - saved.at).total_seconds()))
         # A crash may have lost the last alarm numbers; a new token keeps their keys unique.
-        return replace(memory, token=secrets.token_hex(8))
+        memory.bed.token = secrets.token_hex(8)
+        return memory
 
     def mark_changed(self) -> None:
         self._changes += 1
@@ -71,10 +97,10 @@ class MemoryFile:
                 self._changed = anyio.Event()
                 if not await self.save(memory):
                     self._changed.set()
-                    await anyio.sleep(5)
+                    await anyio.sleep(_RETRY_S)
         finally:
             if self._saved_changes != self._changes:
-                with anyio.move_on_after(0.5, shield=True):
+                with anyio.move_on_after(_LAST_SAVE_S, shield=True):
                     await self.save(memory)
 
     def _write(self, text: str) -> None:

@@ -13,6 +13,7 @@ from monitord.config import Settings
 from monitord.daemon.bed import BedRunner
 from monitord.daemon.control.handlers import RequestHandlers
 from monitord.daemon.control.server import ControlServer, control_socket
+from monitord.daemon.flush_history import keep_flushes_known
 from monitord.daemon.heap import keep_trimmed
 from monitord.daemon.lock import own_state_folder
 from monitord.daemon.operations import operate
@@ -22,6 +23,7 @@ from monitord.daemon.ward import Ward
 log = logging.getLogger(__name__)
 
 _LAST_WRITE_S = 1.0
+"""At exit. What the database has not taken by then stays in the spool."""
 _STAGGER_S = 0.017
 """Beds that started together would close their epochs together, and keep each other waiting."""
 
@@ -51,6 +53,8 @@ async def running_ward(
                 tasks.start_soon(ward.hospital.run, ward.beds)
                 for place, bed in enumerate(ward.beds.values()):
                     tasks.start_soon(_run_later, bed, place * min(_STAGGER_S, 1 / len(ward.beds)))
+                    if bed.devices.valves:
+                        tasks.start_soon(keep_flushes_known, bed, ward.storage)
                 log.info("monitoring %s", ", ".join(ward.beds))
                 yield ward
                 tasks.cancel_scope.cancel()

@@ -11,7 +11,6 @@ from monitord.core.events import SYSTEM, Record
 from monitord.core.events.alarms import Alarm, AlarmChange, AlarmKind
 from monitord.daemon.memory_file import MemoryFile
 from monitord.engine.alarms.board import AlarmBoard
-from monitord.engine.memory import BedMemory
 
 
 class SystemAlarms:
@@ -19,11 +18,10 @@ class SystemAlarms:
         self._record = record
         self._started = time.monotonic()
         self._file = MemoryFile(state_dir, SYSTEM)
-        memory = self._file.load()
-        self._board = AlarmBoard(
-            SYSTEM, self.now_s, self._emit, memory.token, memory.alarm_serial, memory.alarms
-        )
+        self._memory = self._file.load()
+        self._board = AlarmBoard(SYSTEM, self, self._memory)
 
+    @property
     def now_s(self) -> float:
         return time.monotonic() - self._started
 
@@ -39,14 +37,11 @@ class SystemAlarms:
 
     async def run(self) -> None:
         async with anyio.create_task_group() as tasks:
-            tasks.start_soon(self._file.keep_saved, self._memory)
+            tasks.start_soon(self._file.keep_saved, lambda: self._memory.aged(self.now_s))
             while True:
                 await anyio.sleep(1)
                 self._board.remind()
 
-    def _memory(self) -> BedMemory:
-        return BedMemory(self._board.token, self._board.serial, self.standing).aged(self.now_s())
-
-    def _emit(self, change: AlarmChange) -> None:
+    def emit(self, event: AlarmChange) -> None:
         self._file.mark_changed()
-        self._record(Record(SYSTEM, datetime.now(UTC), None, change))
+        self._record(Record(SYSTEM, datetime.now(UTC), None, event))

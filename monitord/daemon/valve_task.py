@@ -1,4 +1,8 @@
-"""The task that works one valve. It fails shut: in any doubt there is no opening."""
+"""The task that works one valve. It decides nothing: the engine's interlocks have the last word.
+
+An order is first written to the budget on the disk. At its moment the engine is asked once more, and
+only then is the relay told. Between orders the relay is checked.
+"""
 
 import time
 from collections.abc import Awaitable, Callable
@@ -9,13 +13,15 @@ from monitord.acquisition.clock import SampleClock
 from monitord.acquisition.devices.interfaces import OpeningNotSent, Valve, ValveFoundOpen
 from monitord.config.beds import LineSettings
 from monitord.core.errors import DeviceError
-from monitord.core.events.alarms import AlarmKind
 from monitord.core.events.flushes import ValveOpening
-from monitord.engine.bed import BedEngine
+from monitord.engine.valve.driver_port import ValvePort
 
 _CHECK_EVERY_S = 5.0
-_LATEST_S = 0.4
-"""An order older than this rests on interlocks that may no longer hold."""
+"""A relay found on has by then given under 10 ml, and the port stays free for openings."""
+_LONGEST_WAIT_S = 1.0
+"""An order comes a quarter of a second ahead, so a longer wait would be a fault of the clock."""
+_CLOSE_S = 0.5
+"""Enough for one "off" to the board, without holding up the exit."""
 
 
 class ValveTask:
@@ -23,22 +29,24 @@ class ValveTask:
         self,
         settings: LineSettings,
         valve: Valve,
-        engine: BedEngine,
+        port: ValvePort,
         clock: SampleClock,
         save_budget: Callable[[], Awaitable[bool]],
+        why_not_held: Callable[[], str],
     ) -> None:
         self._settings = settings
         self._valve = valve
-        self._engine = engine
+        self._port = port
         self._clock = clock
         self._save_budget = save_budget
+        self._why_not_held = why_not_held
         self._orders, self._ordered = anyio.create_memory_object_stream[ValveOpening](1)
 
     def order(self, opening: ValveOpening) -> None:
         try:
             self._orders.send_nowait(opening)
         except anyio.WouldBlock:
-            self._engine.opening_not_given(opening)
+            self._port.not_given(opening, "the valve was busy")
 
     async def run(self) -> None:
         try:
@@ -52,37 +60,32 @@ class ValveTask:
                     else:
                         await self._check()
         finally:
-            with anyio.move_on_after(0.5, shield=True):
+            with anyio.move_on_after(_CLOSE_S, shield=True):
                 await self._valve.aclose()
 
     async def give(self, opening: ValveOpening, *, on_time: bool) -> None:
         """Without `on_time` the source is a simulation that waits for the engine."""
-        if not await self._save_budget():
-            self._engine.disarm(opening.line, "the flush budget cannot be written to the disk")
-        late_s = 0.0
+        saved, late_s = await self._save_budget(), 0.0
         if on_time:
             due = self._clock.monotonic_time(opening.time_s) - self._settings.flush.latency_s
-            await anyio.sleep(min(1.0, max(0.0, due - time.monotonic())))
+            await anyio.sleep(min(_LONGEST_WAIT_S, max(0.0, due - time.monotonic())))
             late_s = time.monotonic() - due
-        if late_s > _LATEST_S or not self._engine.may_still_open(opening):
-            self._engine.opening_not_given(opening)
+        self._port.set_not_held(self._why_not_held())
+        if not self._port.confirm(opening, late_s=late_s, saved=saved):
             return
         try:
             await self._valve.open(opening.duration_s, opening.time_s)
-        except OpeningNotSent:
-            self._engine.opening_not_given(opening)
+        except OpeningNotSent as error:
+            self._port.not_given(opening, str(error))
         except DeviceError as error:
-            # It may have fired, so it is never sent again.
-            self._engine.opening_not_given(opening)
-            self._engine.disarm(opening.line, f"a pulse was not confirmed: {error}")
-            self._engine.report(AlarmKind.VALVE_UNREACHABLE, True, str(error), opening.line)
+            self._port.unconfirmed(opening, str(error))
 
     async def _check(self) -> None:
-        fault = ""
         try:
             await self._valve.check()
         except ValveFoundOpen as error:
-            self._engine.valve_found_open(self._settings.name, str(error))
+            self._port.relay_found_on(self._settings.name, str(error))
         except DeviceError as error:
-            fault = str(error)
-        self._engine.report(AlarmKind.VALVE_UNREACHABLE, bool(fault), fault, self._settings.name)
+            self._port.relay_checked(self._settings.name, str(error))
+        else:
+            self._port.relay_checked(self._settings.name)

@@ -1,6 +1,7 @@
 """The parts of one daemon, and the path of a record through them."""
 
 from collections.abc import Callable
+from functools import partial
 
 from monitord.acquisition.devices.catalogue import BedDevices, make_devices
 from monitord.config import Settings
@@ -13,6 +14,18 @@ from monitord.daemon.system_alarms import SystemAlarms
 from monitord.storage.task import Storage
 from monitord.storage.writer import Entry
 
+_FIRST_TESTS_FROM_S, _FIRST_TESTS_OVER_S = 8.0, 17.0
+"""From when a rhythm is learnt to the last moment that still gives each bed its first test within 30 s."""
+_FIRST_TESTS_APART_S = 1.0
+"""More than the one worker needs for a verdict, so a small ward need not be spread further."""
+
+
+def _first_tests_s(beds: int) -> list[float]:
+    return [
+        _FIRST_TESTS_FROM_S + place * min(_FIRST_TESTS_APART_S, _FIRST_TESTS_OVER_S / beds)
+        for place in range(beds)
+    ]
+
 
 class Ward:
     def __init__(self, settings: Settings, devices: dict[str, BedDevices] | None = None) -> None:
@@ -24,8 +37,18 @@ class Ward:
         self.hospital = Hospital(settings, self.storage, self.alarms)
         self.validator = CrossValidator()
         devices = devices or make_devices(settings)
+        with_valves = [bed.id for bed in settings.beds if devices[bed.id].valves]
+        first_tests_s = dict(zip(with_valves, _first_tests_s(len(with_valves)), strict=True))
         self.beds = {
-            bed.id: BedRunner(bed, devices[bed.id], settings.state_dir, self.validator, self.record)
+            bed.id: BedRunner(
+                bed,
+                devices[bed.id],
+                settings.state_dir,
+                self.validator,
+                self.record,
+                partial(self.storage.why_not_held, bed.id),
+                first_tests_s.get(bed.id, 0.0),
+            )
             for bed in settings.beds
         }
 

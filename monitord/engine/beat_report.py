@@ -8,7 +8,9 @@ from monitord.dsp.flush_test.flush_finder import DetectedFlush
 from monitord.dsp.quality.beat_tracker import Cycle
 
 _REBOUND_S = 0.1
+"""After a release, a rise this soon is the line's first swing back and no heartbeat."""
 _RINGING_S = 0.25
+"""A beat that begins this soon has ringing on its upstroke."""
 
 
 def is_part_of(flush: DetectedFlush, cycle: Cycle, rate_hz: float) -> bool:

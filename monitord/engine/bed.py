@@ -5,8 +5,8 @@ run over a whole block and note the sample at which each finding became known; e
 decides then runs from the timeline, in the order of those samples.
 """
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from functools import partial
 
 import numpy as np
@@ -15,38 +15,31 @@ from monitord.config.beds import LineSettings
 from monitord.core.commands import Acknowledge, AssignPatient, Command, LineCommand
 from monitord.core.errors import InputError, Refusal
 from monitord.core.events import Event
-from monitord.core.events.actions import PatientChange, StaffAction
-from monitord.core.events.alarms import Alarm, AlarmKind, AlarmState
-from monitord.core.events.flushes import FlushTest, Trigger, ValveOpening
+from monitord.core.events.actions import CONFIGURATION, StaffAction
+from monitord.core.events.alarms import Alarm, AlarmKind
+from monitord.core.events.flushes import FlushTest, Trigger
 from monitord.core.samples import MAX_BLOCK_S, History, Samples, highest
 from monitord.core.terms import MAX_RATE_HZ, MIN_RATE_HZ, Patient
-from monitord.engine import line_snapshots
+from monitord.dsp.flush_test.flush_finder import DetectedFlush
+from monitord.dsp.quality.beat_tracker import Cycle
 from monitord.engine.alarms.board import AlarmBoard
+from monitord.engine.context import BedContext, LineContext
 from monitord.engine.flush_tests import Examiner
+from monitord.engine.lifetimes.memory import BedMemory
 from monitord.engine.line import LineMonitor
-from monitord.engine.memory import BedMemory
+from monitord.engine.occupancy import Occupancy
+from monitord.engine.restart import fit_to_configuration
+from monitord.engine.signal import LineSignal
 from monitord.engine.staff_actions import carry_out, describe
-from monitord.engine.status import BedStatus
-from monitord.engine.timeline import Timeline
+from monitord.engine.status import BedStatus, status_of
+from monitord.engine.timeline import Timeline, Turn
+from monitord.engine.valve import arming
+from monitord.engine.valve.driver_port import ValvePort
 
-_EQUIPMENT_ALARMS = (
-    AlarmKind.NO_SIGNAL,
-    AlarmKind.VALVE_STUCK_OPEN,
-    AlarmKind.VALVE_UNREACHABLE,
-    AlarmKind.PATIENT_CONFLICT,
-    AlarmKind.BED_TAKEN,
-    AlarmKind.BED_FAULT,
-    AlarmKind.OVERLOAD,
-)
-"""These outlast a change of patient."""
-_VALVE_ALARMS = (AlarmKind.VALVE_UNREACHABLE, AlarmKind.VALVE_NO_PRESSURE)
-_EMPTY_BED_ALARMS = (
-    AlarmKind.NO_SIGNAL,
-    AlarmKind.NO_PULSE,
-    AlarmKind.DISCONNECTION,
-    AlarmKind.NO_VALID_BEATS,
-)
 _IMPOSSIBLE = 1e9
+"""A source value beyond this is a gap. Squares and sums of smaller ones stay finite."""
+_NOTE_RUNNING_S = 60
+"""So that after a crash, the length of the outage is known well enough to keep or end an arming."""
 
 
 class BedEngine:
@@ -64,32 +57,26 @@ class BedEngine:
         examiner: Examiner | None = None,
         fixed_patient: Patient | None = None,
         valve_barred: str = "",
+        first_test_s: float = 0.0,
         memory: BedMemory | None = None,
     ) -> None:
         if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
             raise InputError(f"the rate is {rate_hz:g} Hz, but must be {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz")
-        memory = memory or BedMemory()
         self.rate_hz = rate_hz
+        self._settings = lines
+        self._examiner = examiner
+        self._memory = memory = deepcopy(memory or BedMemory())
+        self._memory_as_seen = deepcopy(memory)
         self._timeline = timeline = Timeline(rate_hz)
-        self._alarms = AlarmBoard(
-            bed, lambda: timeline.now_s, timeline.emit, memory.token, memory.alarm_serial, memory.alarms
-        )
+        self._alarms = AlarmBoard(bed, timeline, memory)
+        self._context = BedContext(timeline, self._alarms, memory, valve_barred, first_test_s)
         self._respiration = History(rate_hz) if respiration else None
-        self._lines = {
-            line.name: LineMonitor(
-                line,
-                timeline,
-                self._alarms,
-                self._respiration,
-                examiner,
-                no_valve=valve_barred if line.valve else "the line has no valve",
-            )
-            for line in lines
-        }
-        self._fixed_patient = fixed_patient
-        self.patient: Patient | None = None
-        self._resume(memory)
-        timeline.at_time(1, partial(self._tick, 1))
+        self._signals = {line.name: LineSignal(rate_hz, line.kind) for line in lines}
+        fit_to_configuration(memory, lines, self._alarms)
+        self._occupancy = Occupancy(self._context, self._new_monitors)
+        self.valves = ValvePort(self._context, self._occupancy)
+        self._resume(fixed_patient)
+        self._plan_tick(1)
 
     @property
     def now_s(self) -> float:
@@ -98,6 +85,25 @@ class BedEngine:
     @property
     def alarms(self) -> tuple[Alarm, ...]:
         return self._alarms.standing
+
+    @property
+    def patient(self) -> Patient | None:
+        """Whose record the values go to."""
+        return self._memory.person.patient
+
+    @property
+    def identity(self) -> Patient | None:
+        """Who is taken to lie in the bed, also while their claim is disputed."""
+        return self._memory.person.identity
+
+    @property
+    def lines_in_doubt(self) -> set[str]:
+        """Those whose numbers should not be believed."""
+        return {name for name, line in self._lines.items() if line.is_in_doubt}
+
+    @property
+    def _lines(self) -> Mapping[str, LineMonitor]:
+        return self._occupancy.lines
 
     def feed(self, block: Samples) -> list[Event]:
         """`block` has a row per sample: the lines in order, then any respiration. NaN marks a gap."""
@@ -108,15 +114,17 @@ class BedEngine:
             part = block[first : first + step]
             if self._respiration:
                 self._respiration.append(part[:, -1])
-            for column, line in enumerate(self._lines.values()):
-                line.take_in(part[:, column])
+            for column, name in enumerate(self._signals):
+                self._take_in(name, part[:, column])
             self._timeline.run_until(self._timeline.now + len(part))
         return self.take_events()
 
     def finish(self) -> list[Event]:
         """The end of a recording."""
-        for line in self._lines.values():
-            line.finish()
+        for name, line in self._lines.items():
+            for _, cycle in self._signals[name].tracker.finish():
+                line.on_cycle(cycle)
+            line.tests.finish()
         return self.take_events()
 
     def take_events(self) -> list[Event]:
@@ -133,7 +141,7 @@ class BedEngine:
             case Acknowledge():
                 self._alarms.acknowledge(command.alarm_id, command.by)
             case AssignPatient():
-                self._assign(command)
+                self._occupancy.assign(command)
             case _:
                 self._act(command)
 
@@ -145,63 +153,72 @@ class BedEngine:
         for line in self._lines.values():
             line.watch.missing_detail = detail
 
-    def disarm(self, line: str, reason: str) -> None:
-        self._lines[line].guard.disarm(reason)
-
-    def valve_found_open(self, line: str, reason: str) -> None:
-        self._lines[line].guard.stuck(reason)
-
-    def may_still_open(self, opening: ValveOpening) -> bool:
-        """False if the valve was disarmed between the order and its moment."""
-        guard = self._lines[opening.line].guard
-        return guard.opening is opening and not guard.disarmed
-
-    def opening_not_given(self, opening: ValveOpening) -> None:
-        guard = self._lines[opening.line].guard
-        if guard.opening is opening:
-            guard.opening = None
-
     def waveform(self, line: str, start: int, stop: int) -> tuple[Samples, Samples]:
         """Measured and shown pressure by sample number, for the last block and 30 s before it."""
-        monitor = self._lines[line]
-        return monitor.measured.read(start, stop), monitor.correction.signal.read(start, stop)
+        signal = self._signals[line]
+        return signal.measured.read(start, stop), signal.shown.read(start, stop)
 
     def waveform_end(self, line: str) -> int:
         """The first sample whose shown pressure is not final yet."""
-        return self._lines[line].correction.signal.end
+        return self._signals[line].shown.end
 
     def status(self) -> BedStatus:
-        lines = tuple(line_snapshots.status_of(line, self.now_s) for line in self._lines.values())
-        return BedStatus(self.now_s, self.patient, lines, self._alarms.standing)
+        return BedStatus(self.now_s, self.patient, tuple(map(status_of, self._lines.values())), self.alarms)
 
-    def memory(self) -> BedMemory:
-        alarms, lines = (
-            self._alarms,
-            {name: line_snapshots.memory_of(line) for name, line in self._lines.items()},
-        )
-        return BedMemory(
-            alarms.token,
-            alarms.serial,
-            alarms.standing,
-            self.patient,
-            self._fixed_patient,
-            self._vacated,
-            lines,
-        )
+    def memory(self, elapsed_s: float = 0.0) -> BedMemory:
+        """A copy of what outlasts a restart, on a time axis that begins `elapsed_s` from now."""
+        memory = self._memory.aged(self.now_s + elapsed_s)
+        memory.bed.running_s = -elapsed_s
+        return memory
+
+    def has_memory_changed(self) -> bool:
+        """Since this was last asked."""
+        if self._memory == self._memory_as_seen:
+            return False
+        self._memory_as_seen = deepcopy(self._memory)
+        return True
+
+    def _new_monitors(self) -> dict[str, LineMonitor]:
+        return {
+            line.name: LineMonitor(
+                LineContext(self._context, line, signal.measured), signal, self._respiration, self._examiner
+            )
+            for line, signal in zip(self._settings, self._signals.values(), strict=True)
+        }
+
+    def _take_in(self, name: str, values: Samples) -> None:
+        """Run the stages that depend on the signal alone, and put their findings on the timeline."""
+        signal, (gain, offset) = self._signals[name], self._lines[name].calibration.in_force
+        signal.measured.append(values * gain + offset)
+        signal.shown.advance()
+        for flush in signal.finder.find():
+            self._timeline.at(flush.decided, partial(self._on_flush, name, flush), Turn.FLUSH, name)
+        for decided, cycle in signal.tracker.find():
+            self._timeline.at(decided, partial(self._on_cycle, name, cycle), Turn.BEAT, name)
+
+    def _on_flush(self, name: str, flush: DetectedFlush) -> None:
+        self._lines[name].on_flush(flush)
+
+    def _on_cycle(self, name: str, cycle: Cycle) -> None:
+        self._lines[name].on_cycle(cycle)
+
+    def _plan_tick(self, second: int) -> None:
+        self._timeline.at(self._timeline.sample_at(second), partial(self._tick, second), Turn.SECOND)
 
     def _tick(self, second: int) -> None:
         for line in self._lines.values():
             line.tick(second)
-        empty = self._vacated and not self._alarms.is_present("", AlarmKind.PATIENT_CONFLICT)
-        self._alarms.remind(skipped=_EMPTY_BED_ALARMS if empty else ())
-        self._timeline.at_time(second + 1, partial(self._tick, second + 1))
+        self._occupancy.tick()
+        if second % _NOTE_RUNNING_S == 0 and any(own.armed_by for own in self._memory.person.lines.values()):
+            self._memory.bed.running_s = second
+        self._plan_tick(second + 1)
 
     def _act(self, command: LineCommand) -> None:
         if command.line not in self._lines:
             raise Refusal(f"there is no line {command.line!r}; this bed has {', '.join(self._lines)}")
         action, detail = describe(command)
         try:
-            carry_out(command, self._lines[command.line], self._timeline, self._alarms)
+            carry_out(command, self._lines[command.line])
         except Refusal as refusal:
             self._timeline.emit(
                 StaffAction(command.line, self.now_s, action, command.by, detail, str(refusal))
@@ -209,50 +226,17 @@ class BedEngine:
             raise
         self._timeline.emit(StaffAction(command.line, self.now_s, action, command.by, detail))
 
-    def _assign(self, command: AssignPatient) -> None:
-        old, new = self.patient, command.patient
-        if new == old:
-            return
-        lasting: list[Alarm] = []
-        if command.same_person and old and new:
-            for line in self._lines.values():
-                line.update(new)
-        else:
-            standing = self._alarms.standing
-            lasting = [
-                each
-                for each in standing
-                if each.kind in _EQUIPMENT_ALARMS and each.state is not AlarmState.LATCHED
-            ]
-            self._alarms.end_for_new_patient()
-            for line in self._lines.values():
-                line.admit(new)
-        # In this order, so that each alarm starts and ends in the record of one patient.
-        self.patient, self._vacated = new, new is None
-        self._timeline.emit(PatientChange(self.now_s, old, new, command.by, command.reason))
-        for alarm in lasting:
-            self._alarms.start(
-                alarm.line, alarm.kind, alarm.detail, priority=alarm.priority, limit=alarm.limit
-            )
-
-    def _resume(self, memory: BedMemory) -> None:
-        self.patient, self._vacated = memory.patient, memory.vacated
-        for alarm in memory.alarms:
-            line = self._lines.get(alarm.line)
-            if alarm.line and (line is None or (alarm.kind in _VALVE_ALARMS and line.settings.valve is None)):
-                self._alarms.stop(alarm.line, alarm.kind)
+    def _resume(self, fixed_patient: Patient | None) -> None:
+        bed = self._memory.bed
         for line in self._lines.values():
-            line.admit(memory.patient)
-            if line.name in memory.lines:
-                line_snapshots.restore(line, memory.lines[line.name])
-        old, new = self.patient, self._fixed_patient
-        if new != memory.fixed_patient:
-            same_person = (
-                old is not None and new is not None and (old.id, old.authority) == (new.id, new.authority)
-            )
-            self._assign(AssignPatient(new, "configuration", same_person=same_person))
+            if line.correction.in_force:
+                line.correction.withdraw("monitoring restarted")
+        if fixed_patient != bed.fixed_patient:
+            bed.fixed_patient = fixed_patient
+            self._occupancy.assign(AssignPatient(fixed_patient, CONFIGURATION))
         for line in self._lines.values():
-            if line.settings.flush.automatic and self.patient == self._fixed_patient and not line.guard.held:
-                with suppress(Refusal):
-                    line.guard.arm()
-                    line.scheduler.want(Trigger.FIRST)
+            automatic = line.context.settings.flush.automatic and self.patient == fixed_patient
+            configured = automatic and not line.guard.why_not_armable()
+            arming.resume(line.context, configured=configured, outage_s=-bed.running_s)
+            if line.context.own.armed_by:
+                line.scheduler.want(Trigger.FIRST)

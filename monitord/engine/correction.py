@@ -1,84 +1,116 @@
-"""When a line is corrected: a correction is earned, and it expires."""
+"""When a line is corrected: a correction is earned by a test or checked by hand, and it expires.
 
-from monitord.config.beds import LineSettings
+Each change of the correction in force switches the shown signal and goes on the record.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
 from monitord.core.errors import Refusal
 from monitord.core.events.flushes import CorrectionChange, FlushTest
-from monitord.core.samples import History
-from monitord.core.terms import Corrector, LineParameters
-from monitord.dsp.correction.design import design_corrector
+from monitord.core.events.vitals import Beat
+from monitord.core.samples import Samples
+from monitord.core.terms import LineParameters
+from monitord.dsp.correction.by_hand import corrector_by_hand
 from monitord.dsp.correction.stream import CorrectedSignal
-from monitord.engine.timeline import Timeline
+from monitord.engine.context import LineContext
+from monitord.engine.lifetimes.line import EarnedCorrection
 
-_MANUAL_FREQUENCY_HZ = (6.0, 60.0)
-_MANUAL_DAMPING = (0.05, 1.0)
+_TRIED_ON_S = 12.0
+"""Of the latest pressure: the last valid beats at any usual rate."""
 
 
 class LineCorrection:
-    def __init__(self, settings: LineSettings, measured: History, timeline: Timeline) -> None:
-        self._line = settings.name
-        self._settings = settings.correction
-        self._monitor_filter = settings.monitor_filter
-        self._timeline = timeline
-        self.signal = CorrectedSignal(measured)
-        self.enabled = settings.correction.enabled
-        self.in_force: LineParameters | None = None
+    def __init__(self, line: LineContext, shown: CorrectedSignal) -> None:
+        self._line = line
+        self._settings = line.settings.correction
+        self._shown = shown
         self.last_in_force: LineParameters | None = None
-        self.reason = "not tested yet"
-        self._earned: tuple[LineParameters, Corrector, float | None] | None = None
-        self._earned_s = 0.0
+        self._reason = "not tested yet"
 
     @property
-    def is_earned(self) -> bool:
-        """Also while staff have switched it off."""
-        return self._earned is not None
+    def enabled(self) -> bool:
+        switched = self._line.own.correction_enabled
+        return self._settings.enabled if switched is None else switched
+
+    @property
+    def in_force(self) -> LineParameters | None:
+        return self._line.equipment.corrected_with
+
+    @property
+    def is_unchecked(self) -> bool:
+        earned = self._line.known.correction
+        return self.enabled and earned is not None and not earned.checked
+
+    @property
+    def reason(self) -> str:
+        return self._reason if self.enabled else "switched off"
 
     def adopt(self, test: FlushTest) -> None:
+        earned = None
         if test.accepted and test.parameters and test.corrector:
-            self._earned, self._earned_s = (test.parameters, test.corrector, test.time_s), test.time_s
-            self._apply(f"flush test: {test.reason}")
-        else:
-            self.withdraw(f"flush test: {test.reason}")
+            earned = EarnedCorrection(test.parameters, test.corrector, test.time_s, test.time_s)
+        self._line.known.correction = earned
+        self._apply(f"flush test: {test.reason}")
 
-    def set_by_hand(self, parameters: LineParameters, by: str) -> None:
-        lowest_hz, highest_hz = (
-            _MANUAL_FREQUENCY_HZ[0],
-            min(_MANUAL_FREQUENCY_HZ[1], self._timeline.rate_hz / 4),
-        )
-        if not lowest_hz <= parameters.natural_frequency_hz <= highest_hz:
-            raise Refusal(f"the natural frequency must be {lowest_hz:g} to {highest_hz:g} Hz")
-        if not _MANUAL_DAMPING[0] <= parameters.damping <= _MANUAL_DAMPING[1]:
-            raise Refusal(f"the damping must be {_MANUAL_DAMPING[0]:g} to {_MANUAL_DAMPING[1]:g}")
+    def set_by_hand(self, parameters: LineParameters, beats: Sequence[Beat], by: str) -> None:
+        """Raises `Refusal` unless the parameters are safe on `beats`, the last valid ones."""
+        line, timeline = self._line, self._line.timeline
         if not self.enabled:
             raise Refusal("correction is switched off on this line")
-        self._earned = (
+        samples, onsets = self._valid_pressure(beats)
+        test = line.known.standing_test(timeline.now_s, self._settings.max_age_s)
+        tested = test.parameters if test and test.accepted else None
+        corrector = corrector_by_hand(
             parameters,
-            design_corrector(parameters, self._timeline.rate_hz, self._settings, self._monitor_filter),
-            None,
+            samples,
+            onsets,
+            timeline.rate_hz,
+            self._settings,
+            line.settings.monitor_filter,
+            tested,
         )
-        self._earned_s = self._timeline.now_s
+        line.known.correction = EarnedCorrection(parameters, corrector, timeline.now_s, checked=bool(tested))
         self._apply("set by hand", by)
 
     def set_enabled(self, enabled: bool, by: str) -> None:
         if enabled != self.enabled:
-            self.enabled = enabled
-            self._apply("switched on" if self._earned else "needs a flush test", by)
+            self._line.own.correction_enabled = enabled
+            self._apply("switched on" if self._line.known.correction else "needs a flush test", by)
 
     def withdraw(self, reason: str) -> None:
-        self._earned = None
+        self._line.known.correction = None
         self._apply(reason)
 
     def expire(self) -> None:
-        if self._earned and self._timeline.now_s - self._earned_s >= self._settings.max_age_s:
+        earned = self._line.known.correction
+        if earned and self._line.timeline.now_s - earned.since_s >= self._settings.max_age_s:
             self.withdraw("the last test is too old")
 
+    def _valid_pressure(self, beats: Sequence[Beat]) -> tuple[Samples, list[int]]:
+        """The latest pressure with NaN outside `beats`, and the samples at which they begin and end."""
+        timeline, recent = self._line.timeline, self._line.last(_TRIED_ON_S)
+        first, samples, edges = timeline.now - len(recent), np.full(len(recent), np.nan), set()
+        for beat in beats:
+            start, stop = (timeline.sample_at(beat.time_s + part) - first for part in (0, beat.duration_s))
+            if start >= 0:
+                samples[start:stop] = recent[start:stop]
+                edges |= {start, stop}
+        return samples, sorted(edges)
+
     def _apply(self, reason: str, by: str = "") -> None:
-        new, corrector, release_s = self._earned if self._earned and self.enabled else (None, None, None)
-        self.reason = reason if self.enabled else "switched off"
-        old, self.in_force = self.in_force, new
+        line, old = self._line, self.in_force
+        earned = line.known.correction if self.enabled else None
+        new, corrector, release_s = (
+            (earned.parameters, earned.corrector, earned.release_s) if earned else (None,) * 3
+        )
+        self._reason, line.equipment.corrected_with = reason, new
         self.last_in_force = new or self.last_in_force
         if old or new:
-            self.signal.switch(corrector, self._timeline.now)
-            change = CorrectionChange(
-                self._line, self._timeline.now_s, old, new, self.reason, corrector, release_s, by
+            self._shown.switch(corrector, line.timeline.now)
+            line.timeline.emit(
+                CorrectionChange(
+                    line.name, line.timeline.now_s, old, new, self.reason, corrector, release_s, by
+                )
             )
-            self._timeline.emit(change)

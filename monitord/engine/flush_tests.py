@@ -2,6 +2,7 @@
 
 The verdict takes effect `VERDICT_S` after the release, however quickly it was computed, so a file
 and a live bed give the same beats. A verdict that comes later than that takes effect when it comes.
+One that was not asked for, such as the last patient's, is dropped.
 """
 
 import math
@@ -10,21 +11,23 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from monitord.config.beds import LineSettings
 from monitord.config.correction import CorrectionSettings
 from monitord.core.events.flushes import Finding, FlushCapture, FlushTest
-from monitord.core.samples import History
-from monitord.core.terms import LineParameters
 from monitord.dsp.catheter.components import expected_parameters
 from monitord.dsp.flush_test.flush_finder import DetectedFlush
-from monitord.engine.timeline import Timeline
+from monitord.engine.context import LineContext
 
 Examiner = Callable[[FlushCapture, CorrectionSettings], FlushTest]
 
 CAPTURE_S = 25.0
+"""Leaves some twenty beats before the flush, to subtract from its ringing and to try a corrector on."""
 AFTER_RELEASE_S = 5.0
+"""Long enough to see that pulses follow, which tells a flush from a line that is open to air."""
 VERDICT_S = 6.0
+"""A second after the capture, which is several times what a fit takes."""
 _KEPT_BEFORE_RELEASE_S = 1.0
+_MOST_ONSETS = 128
+"""Fills a capture at 300 beats a minute."""
 
 
 def _response_only(capture: FlushCapture) -> FlushCapture:
@@ -38,94 +41,80 @@ def _response_only(capture: FlushCapture) -> FlushCapture:
 
 class FlushTests:
     def __init__(
-        self,
-        settings: LineSettings,
-        measured: History,
-        timeline: Timeline,
-        examiner: Examiner | None,
-        on_verdict: Callable[[FlushTest], None],
+        self, line: LineContext, examiner: Examiner | None, on_verdict: Callable[[FlushTest], None]
     ) -> None:
-        self._settings = settings
-        self._measured = measured
-        self._timeline = timeline
+        self._line = line
         self._examiner = examiner
         self._on_verdict = on_verdict
-        self._expected = expected_parameters(settings.components)
-        self.onsets_s: deque[float] = deque(maxlen=128)
-        self.latest: FlushTest | None = None
-        self._history: deque[LineParameters] = deque(maxlen=8)
-        self._unconfirmed: LineParameters | None = None
+        self._expected = expected_parameters(line.settings.components)
+        self.onsets_s: deque[float] = deque(maxlen=_MOST_ONSETS)
         self._uncaptured: dict[DetectedFlush, bool] = {}
-        self._concluded: list[FlushTest] = []
-        self._awaited = 0
-        self._forgotten_s = -math.inf
+        self._awaited: dict[float, FlushTest | None] = {}
+        """By release, the verdict if it has been computed."""
 
     @property
     def under_way(self) -> bool:
-        return self._awaited > 0
+        """Whether the latest flush has yet to be judged."""
+        return self._line.own.flushes.unjudged_s in self._awaited
 
     def begin(self, flush: DetectedFlush, automatic: bool) -> None:
-        self._awaited += 1
-        self._uncaptured[flush] = automatic
-        due = flush.release + round(AFTER_RELEASE_S * self._measured.rate_hz)
-        self._timeline.at(due, partial(self._capture, flush))
+        timeline = self._line.timeline
+        self._line.own.flushes.unjudged_s = release_s = flush.release / timeline.rate_hz
+        self._awaited[release_s], self._uncaptured[flush] = None, automatic
+        timeline.at(flush.release + round(AFTER_RELEASE_S * timeline.rate_hz), partial(self._capture, flush))
 
     def conclude(self, test: FlushTest) -> None:
-        self._concluded.append(test)
-        self._timeline.at_time(test.time_s + VERDICT_S, self._announce)
+        if test.time_s in self._awaited:
+            self._awaited[test.time_s] = test
+            self._line.timeline.at_time(test.time_s + VERDICT_S, partial(self._announce, test.time_s))
 
     def finish(self) -> None:
         """Judge, on what there is, the flushes that the end of a recording cuts short."""
         for flush in list(self._uncaptured):
             self._capture(flush)
-        while self._concluded:
-            self._announce()
-
-    def forget(self) -> None:
-        """A new patient has a new line. Tests under way belong to neither, and are dropped."""
-        self._forgotten_s = self._timeline.now_s
-        self._history.clear()
-        self.latest = self._unconfirmed = None
+        for release_s in [release_s for release_s, test in self._awaited.items() if test]:
+            self._announce(release_s)
 
     def _capture(self, flush: DetectedFlush) -> None:
         if flush not in self._uncaptured:
             return
-        rate_hz, now = self._measured.rate_hz, self._timeline.now
+        line, rate_hz, now = self._line, self._line.timeline.rate_hz, self._line.timeline.now
         first = max(0, now - round(CAPTURE_S * rate_hz))
         capture = FlushCapture(
-            line=self._settings.name,
+            line=line.name,
             time_s=flush.release / rate_hz,
             opened_s=flush.opened / rate_hz,
-            kind=self._settings.kind,
+            kind=line.settings.kind,
             rate_hz=rate_hz,
             first_sample_s=first / rate_hz,
-            samples=tuple(None if math.isnan(x) else x for x in self._measured.read(first, now).tolist()),
+            samples=tuple(None if math.isnan(x) else x for x in line.measured.read(first, now).tolist()),
             onsets_s=tuple(onset_s for onset_s in self.onsets_s if onset_s >= first / rate_hz),
-            monitor_filter=self._settings.monitor_filter,
+            monitor_filter=line.settings.monitor_filter,
             expected=self._expected,
-            history=tuple(self._history),
-            unconfirmed=self._unconfirmed,
+            history=tuple(line.known.accepted),
+            unconfirmed=line.known.unconfirmed,
             automatic=self._uncaptured.pop(flush),
         )
         if self._examiner:
-            self.conclude(self._examiner(capture, self._settings.correction))
+            self.conclude(self._examiner(capture, line.settings.correction))
         else:
-            self._timeline.emit(capture)
+            line.timeline.emit(capture)
 
-    def _announce(self) -> None:
-        if not self._concluded:
+    def _announce(self, release_s: float) -> None:
+        if (test := self._awaited.pop(release_s, None)) is None:
             return
-        test = self._concluded.pop(0)
-        self._awaited -= 1
-        if test.time_s < self._forgotten_s:
+        known, flushes = self._line.known, self._line.own.flushes
+        if flushes.unjudged_s == release_s:
+            flushes.unjudged_s = None
+        self._line.timeline.emit(test)
+        if known.latest and known.latest.time_s > release_s:
             return
         if test.accepted and test.parameters:
-            self._history.append(test.parameters)
-            self._unconfirmed = None
+            known.accepted.append(test.parameters)
+            known.unconfirmed = None
         elif test.finding is Finding.DOUBTFUL:
-            self._unconfirmed = test.parameters
-        self._timeline.emit(test)
+            known.unconfirmed = test.parameters
         test = replace(test, capture=_response_only(test.capture))
         if test.finding is not Finding.NOT_A_TEST:
-            self.latest = test
+            known.latest = test
         self._on_verdict(test)

@@ -7,6 +7,9 @@ from monitord.core.events.flushes import FlushTest
 from monitord.core.events.vitals import Trend
 from monitord.core.terms import Limit, LineKind, LineParameters, Patient, Vital
 from monitord.engine.alarms.pulse_watch import Signal
+from monitord.engine.line import LineMonitor
+from monitord.engine.valve.arming import why_disarmed
+from monitord.engine.valve.budget import DAY_S, HOUR_S, spent_ml
 from monitord.engine.valve.scheduler import Phase
 
 
@@ -32,6 +35,8 @@ class LineStatus:
     flushed_ml: tuple[float, float]
     """In the last hour, and in the last day."""
     limits: dict[Vital, Limit]
+    needs_zero: bool
+    doubtful: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,3 +45,28 @@ class BedStatus:
     patient: Patient | None
     lines: tuple[LineStatus, ...]
     alarms: tuple[Alarm, ...]
+
+
+def status_of(line: LineMonitor) -> LineStatus:
+    context, now_s = line.context, line.context.timeline.now_s
+    current = line.watch.signal is Signal.PULSATILE and not line.guard.flow.is_stuck
+    doses = context.own.flushes.doses
+    return LineStatus(
+        name=line.name,
+        kind=context.settings.kind,
+        signal=line.watch.signal,
+        trend=line.trend if current and line.trend and line.trend.valid else None,
+        parameters=line.correction.in_force,
+        correction_enabled=line.correction.enabled,
+        correction_reason=line.correction.reason,
+        last_test=context.known.latest,
+        test_stands=context.known.standing_test(now_s, context.settings.correction.max_age_s) is not None,
+        test_phase=line.scheduler.phase,
+        test_due_s=line.scheduler.due_s,
+        test_refusal=line.scheduler.refusal,
+        disarmed=line.guard.why_not_armable() or why_disarmed(context),
+        flushed_ml=(spent_ml(doses, now_s, HOUR_S), spent_ml(doses, now_s, DAY_S)),
+        limits=line.limits.limits,
+        needs_zero=context.own.needs_zero,
+        doubtful=line.is_in_doubt,
+    )

@@ -15,6 +15,7 @@ class Turn(IntEnum):
     FLUSH = 0
     BEAT = 1
     TIMER = 2
+    SECOND = 3
 
 
 class Timeline:
@@ -45,6 +46,10 @@ class Timeline:
 
     def at_time(self, time_s: float, action: Callable[[], None]) -> None:
         self.at(self.sample_at(time_s), action)
+
+    def cancel_timers(self) -> None:
+        """They belong to the monitors of a person who has left."""
+        self._agenda = sorted(entry for entry in self._agenda if entry[1] is not Turn.TIMER)
 
     def run_until(self, sample: int) -> None:
         while self._agenda and self._agenda[0][0] <= sample:

@@ -15,6 +15,7 @@ from monitord.storage.private_files import replace_durably
 from monitord.storage.tables import leases
 
 LEASE_S = 30
+"""Outlasts two calls that the database never answers, and frees a dead daemon's beds within a minute."""
 
 
 class Lease(NamedTuple):

@@ -34,10 +34,16 @@ log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
 _GATHER_S = 0.1
+"""Rows that come together share a transaction."""
 _RETRY_S = 0.5
 _RENEW_S = 5.0
+"""A sixth of a lease, so that several renewals may fail before it ends."""
+_SURELY_HELD_S = LEASE_S - 2.0
+"""From the start of a renewal. The margin is for an opening under way, and for two clocks' rates."""
 _ALARM_AFTER_S = 2.0
+"""A reconnection takes less, and is no news for a nurse."""
 _LAST_WRITE_S, _LAST_COUNT_S = 0.8, 0.2
+"""Together, the second that the daemon gives storage at exit."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,13 +64,17 @@ class Storage:
         self._link = DatabaseLink(Database.of(settings))
         self._backlog = Backlog(settings.state_dir / "spool", settings.database.spool_mb * 1e6)
         self._daemon = daemon_name(settings.state_dir)
-        self._origin, self._numbers = secrets.token_hex(16), count(1)
+        self.origin, self._numbers = secrets.token_hex(16), count(1)
         self._lines = {(bed.id, line.name): line for bed in settings.beds for line in bed.lines}
         self._beds = self.owned_beds = frozenset(bed.id for bed in settings.beds)
         """The configured beds that no other daemon holds."""
         self.on_bed_regained: Callable[[], None] = lambda: None
+        self._is_sole = settings.database.url is None
+        """The state folder's lock keeps other daemons from the database that lies in it."""
         self._rivals: list[Lease] = []
-        self._renewal_due = 0.0
+        self.caught_up = anyio.Event()
+        """Set once the database has everything that an earlier run left in the spool."""
+        self._renewal_due = self._held_until = 0.0
         self._prepared = False
         self._problem = ""
         self._failing_since: float | None = None
@@ -75,7 +85,9 @@ class Storage:
         await self._backlog.recover()
         try:
             await self._link.prepare()
+            began = time.monotonic()
             await self._link.write(self._take_all_beds)
+            self._held_until = began + _SURELY_HELD_S
             self._prepared = True
         except DatabaseUnavailable as error:
             self._note_failure(str(error), time.monotonic() - _ALARM_AFTER_S)
@@ -90,13 +102,21 @@ class Storage:
         if isinstance(record.event, FlushTest) and (line := self._lines.get((record.bed, record.event.line))):
             context["correction_settings"] = line.correction.model_dump(mode="json")
         try:
-            row = row_of_record(self._origin, next(self._numbers), record, entry.messages, context)
+            row = row_of_record(self.origin, next(self._numbers), record, entry.messages, context)
         except (TypeError, ValueError) as error:
             reason = f"a {type(record.event).__name__} has no stored form ({type(error).__name__})"
             self._backlog.count(Loss(reason, (record.bed,), record.at, record.at, 0, 1, len(entry.messages)))
         else:
             self._backlog.add(row)
         self._arrival.set()
+
+    def why_not_held(self, bed: str) -> str:
+        """Empty while no other daemon can be working this bed."""
+        if bed not in self.owned_beds:
+            return "another daemon has this bed"
+        if self._is_sole or time.monotonic() < self._held_until:
+            return ""
+        return "the database cannot confirm that no other daemon has this bed"
 
     def next_commit(self) -> anyio.Event:
         """Set when entries have next been committed. Take it before looking at the database."""
@@ -119,7 +139,7 @@ class Storage:
     async def run(self) -> None:
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(self._backlog.keep_safe)
-            tasks.start_soon(keep_retention, self, self._settings.database, self._origin)
+            tasks.start_soon(keep_retention, self, self._settings.database, self.origin)
             while True:
                 self._arrival = anyio.Event()
                 if not await self._store_backlog():
@@ -162,6 +182,7 @@ class Storage:
                 return False
             self._note_success()
             if not self._backlog.size:
+                self.caught_up.set()
                 return True
 
     async def _store_oldest(self) -> None:
@@ -173,7 +194,7 @@ class Storage:
             if self.owned_beds - before:
                 self.on_bed_regained()
             if renew:
-                self._renewal_due = began + _RENEW_S
+                self._renewal_due, self._held_until = began + _RENEW_S, began + _SURELY_HELD_S
             for loss in refused:
                 log.error("%s: a row is set aside in the audit trail: the database refused it", loss.beds[0])
             if rows:
@@ -188,9 +209,8 @@ class Storage:
         return rivals, store_once(connection, rows, [lease for lease in rivals if lease.bed in beds])
 
     def _hold_beds(self, connection: Connection) -> list[Lease]:
-        # The state folder's lock already keeps other daemons from the database that lies in it.
-        sole = self._settings.database.url is None
-        return hold_beds(connection, self._daemon, self._beds, self._settings.database.audit_days, sole=sole)
+        audit_days = self._settings.database.audit_days
+        return hold_beds(connection, self._daemon, self._beds, audit_days, sole=self._is_sole)
 
     def _take_all_beds(self, connection: Connection) -> None:
         if contest := self._contest(self._hold_beds(connection)):
@@ -226,4 +246,4 @@ class Storage:
         parts = {bed["id"]: bed for bed in settings.pop("beds")}
         for bed, part in {SYSTEM: settings, **parts}.items():
             note = Configuration(__version__, self._daemon, part)
-            self._backlog.add(row_of_note(bed, self._started_at, note, self._origin, next(self._numbers)))
+            self._backlog.add(row_of_note(bed, self._started_at, note, self.origin, next(self._numbers)))

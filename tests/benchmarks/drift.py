@@ -16,7 +16,7 @@ from monitord.core.events.flushes import FlushTest
 from monitord.core.terms import LineKind
 from monitord.dsp.drift.detector import DriftDetector
 from monitord.dsp.flush_test.examination import examine
-from monitord.engine import line as engine_line
+from monitord.engine import context
 from monitord.engine.bed import BedEngine
 from tests.benchmarks.drift_cases import CHANGE_S, line_case, patient_case
 from tests.support.recordings import recordings_folder
@@ -45,7 +45,7 @@ class Watch:
                     triggers_s.append(beat.time_s + beat.duration_s + REPORTED_AFTER_S)
                 return drift
 
-        with patch.object(engine_line, "DriftDetector", Watched):
+        with patch.object(context, "DriftDetector", Watched):
             engine = BedEngine("bench", [LineSettings(name="P", kind=kind)], rate_hz, examiner=examine)
             return triggers_s, engine.feed(measured)
 

@@ -85,6 +85,7 @@ async def test_a_stay_from_admission_to_discharge(live):
         await nurse.sees("c  Demo ")
         line = (await does("i", mean__low="45", rate__high="190")).lines[0]
         assert (line.limits["mean"].low, line.limits["rate"]) == (45, Limit(60, 190))
+        await nurse.until(lambda: live.bed("c").lines[0].shown, "beats to try the parameters on")
         assert (await does("e", frequency="10,5", damping="0.2")).lines[
             0
         ].parameters.natural_frequency_hz == 10.5

@@ -96,6 +96,7 @@ def test_the_valve_moves_only_once_it_is_armed(live, cli):
         ("arm a ART --if-patient P-b", 1, "is not in bed a"),
         ("zero a ART", 1, "refused"),
         ("calibrate a ART 200", 1, "refused"),
+        ("clamped a ART", 1, "not stuck"),
         ("parameters a ART 1 0.3", 1, "natural frequency must be"),
         ("limits a ART mean 90 60", 1, "90 is not below 60"),
         ("limits a ART mean nan 60", 2, "finite"),
@@ -112,11 +113,12 @@ def test_every_refusal_gives_its_reason(live, cli, arguments, code, words):
 
 
 def test_settings_take_effect(live, cli):
+    wait_for(lambda: live.bed("a").lines[0].shown, "beats to try the parameters on")
     for arguments in ("limits a ART mean 50 125", "parameters a ART 14 0.3"):
         assert cli(live.config, *arguments.split(), "--by", "n1")[0] == 0
     line = live.bed("a").lines[0]
     assert (line.limits["mean"], line.parameters.natural_frequency_hz) == (Limit(50, 125), 14)
-    wait_for(lambda: live.bed("a").lines[0].state == "Corrected, set by hand", "corrected numbers")
+    wait_for(lambda: live.bed("a").lines[0].corrected, "corrected numbers")
     assert cli(live.config, "correction", "a", "ART", "off", "--by", "n1")[0] == 0
     line = live.bed("a").lines[0]
     assert (line.corrected, line.shown) == (False, line.measured)
@@ -140,7 +142,7 @@ def test_an_action_confirmed_for_one_patient_is_refused_for_the_next(live, cli):
 def test_an_action_is_on_the_disk_before_it_is_confirmed_or_the_answer_says_not(tmp_path, cli, monkeypatch):
     def after_a_crash(*action):
         assert cli(config, *action, "--by", "n1")[0] == 0
-        return MemoryFile(tmp_path / "state", "a").load()
+        return MemoryFile(tmp_path / "state", "a").load().person
 
     config = tmp_path / "ward.toml"
     config.write_text(simulated_bed("a"))

@@ -22,12 +22,16 @@ UNTESTED = {
     "correction_enabled": True,
     "last_test": None,
     "test_stands": True,
+    "needs_zero": False,
+    "doubtful": False,
 }
 
 
 @pytest.mark.parametrize(
     ("facts", "words"),
     [
+        ({"needs_zero": True}, "Not zeroed, numbers in doubt"),
+        ({"parameters": LINE, "trend": CORRECTED, "doubtful": True}, "Set by hand, numbers in doubt"),
         ({}, "Uncorrected, not tested"),
         ({"last_test": GOOD}, "Good line, tested 4 min ago"),
         ({"last_test": GOOD, "test_stands": False}, "Uncorrected, test outdated"),

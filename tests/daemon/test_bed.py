@@ -1,12 +1,15 @@
+from datetime import UTC, datetime, timedelta
+
 import pytest
 
 from monitord.cli.main import main
-from monitord.core.commands import AssignPatient
+from monitord.core.commands import AssignPatient, SetArmed
 from monitord.core.events.alarms import AlarmChange, AlarmKind
 from monitord.core.events.flushes import FlushTest, ValveOpening
 from monitord.core.events.vitals import Trend
 from monitord.core.shipped import shipped_folder
 from monitord.core.terms import Patient
+from monitord.storage.tables import leases
 from tests.support.processes import wait_for
 from tests.support.wards import live_ward, simulated_bed
 
@@ -107,3 +110,53 @@ def test_a_bad_configuration_gets_one_message_and_exit_2(tmp_path, capsys, comma
     assert cause in message
     assert message.count("\n") == 1
     assert not (tmp_path / "state").exists()
+
+
+def test_a_deleted_bed_file_gives_no_fresh_budget(tmp_path):
+    config = config_in(tmp_path, simulated_bed("a", source="speed = 30", line=AUTOMATIC))
+    with live_ward(config) as live:
+        wait_for(lambda: live.events(FlushTest, "a"), "the first test")
+    (tmp_path / "state" / "beds" / "a.json").unlink()
+    with live_ward(config) as live:
+        wait_for(lambda: "was lost" in line_of(live, "a").disarmed, "the loss to be noticed")
+        assert line_of(live, "a").flushed_ml == pytest.approx((0.45, 0.45))
+        live.portal.call(live.ward.beds["a"].command, SetArmed("ART", True, "n1"))
+        wait_for(lambda: AlarmKind.BUDGET_SPENT in alarm_kinds(live, "a"), "the budget to hold")
+        assert not live.events(ValveOpening, "a")
+
+
+def test_a_daemon_that_has_lost_the_bed_opens_no_valve(tmp_path, database, database_url, monkeypatch):
+    monkeypatch.setattr("monitord.storage.task._RENEW_S", 0.1)
+    bed = simulated_bed("a", source="speed = 30")
+    with live_ward(config_in(tmp_path, f'database.url = "{database_url}"', bed)) as live:
+        with database.writing() as connection:
+            connection.execute(leases.update().values(daemon="rival", until=datetime.now(UTC) + timedelta(1)))
+        wait_for(lambda: not live.ward.storage.owned_beds, "the takeover")
+        live.portal.call(live.ward.beds["a"].command, SetArmed("ART", True, "n1"))
+        count = len(live.events(Trend, "a"))
+        wait_for(lambda: len(live.events(Trend, "a")) > count + 6, "half a minute")
+        assert not live.events(ValveOpening, "a")
+        wait_for(lambda: "another daemon" in line_of(live, "a").disarmed, "the disarming")
+
+
+def test_no_valve_opens_once_the_lease_may_have_run_out(tmp_path, database_url, monkeypatch):
+    monkeypatch.setattr("monitord.storage.task._RENEW_S", 0.1)
+    bed = simulated_bed("a", source="speed = 30")
+    with live_ward(config_in(tmp_path, f'database.url = "{database_url}"', bed)) as live:
+        with monkeypatch.context() as lapsed:
+            lapsed.setattr("monitord.storage.task._SURELY_HELD_S", 0)
+            wait_for(lambda: live.ward.storage.why_not_held("a"), "the lease to lapse")
+            live.portal.call(live.ward.beds["a"].command, SetArmed("ART", True, "n1"))
+            wait_for(lambda: "cannot confirm" in line_of(live, "a").test_refusal, "a refusal")
+            assert not live.events(ValveOpening, "a")
+        wait_for(lambda: live.events(ValveOpening, "a"), "the test")
+
+
+@pytest.mark.usefixtures("no_worker")
+def test_the_first_tests_of_a_ward_are_spread(tmp_path, monkeypatch):
+    monkeypatch.setattr("monitord.daemon.ward._FIRST_TESTS_APART_S", 60)
+    beds = [simulated_bed(name, source="speed = 4", line=AUTOMATIC) for name in "abc"]
+    with live_ward(config_in(tmp_path, *beds)) as live:
+        wait_for(lambda: live.events(ValveOpening, "c"), "the last bed's test")
+        first_s = [live.events(ValveOpening, name)[0].time_s for name in "abc"]
+    assert (first_s[1] > 13.6, first_s[2] > 19.3) == (True, True)

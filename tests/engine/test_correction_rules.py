@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from monitord.config.simulation import Flush, Gap, LineResponse, Sampling, Zeroing
+from monitord.config.simulation import Flush, Gap, LineResponse, Sampling, Wedge, Zeroing
 from monitord.core.commands import AssignPatient, Calibrate, SetCorrection, SetParameters
 from monitord.core.errors import Refusal
 from monitord.core.events.actions import CalibrationChange
@@ -103,10 +103,9 @@ def test_two_point_calibration():
         loop.command(Calibrate("ART", 100, "n1"))
     last = loop.of(CalibrationChange)[-1]
     assert [last.gain * raw + last.offset for raw in (7, 117)] == pytest.approx([0, 100])
-    assert Loop(memory=loop.engine.memory()).engine.memory().lines["ART"].calibration == (
-        last.gain,
-        last.offset,
-    )
+    restarted = Loop(memory=loop.engine.memory()).engine
+    restarted.feed(np.array([[7.0], [117.0]]))
+    assert restarted.waveform("ART", 0, 2)[0] == pytest.approx([0, 100])
 
 
 def test_zeroing_is_refused_on_a_pulse_and_far_from_zero():
@@ -139,3 +138,35 @@ def test_the_drift_of_a_cleared_line_does_not_void_the_flush_that_follows(lead_s
     cleared = LineResponse(at_s=80 - lead_s, natural_frequency_hz=20, damping=0.3)
     loop = Loop(script=[cleared, Flush(at_s=80)], natural_frequency_hz=6, rate_hz=125).run(100)
     assert loop.status.test_stands
+
+
+@pytest.mark.parametrize("ventilator_rate", [0, 14])
+def test_zeroing_is_refused_on_a_wedged_catheter_but_not_in_air(ventilator_rate):
+    script = [Wedge(at_s=10, duration_s=30), Zeroing(at_s=40, duration_s=20)]
+    line = {"kind": "pulmonary", "calibration": {"offset": 9}}
+    loop = Loop(line, script=script, ventilator_rate=ventilator_rate).run(14)
+    for _ in range(20):
+        with pytest.raises(Refusal, match=r"wedged|not steady"):
+            loop.run(1).command(Calibrate("ART", 0, "n1"))
+    loop.run(12).command(Calibrate("ART", 0, "n1"))
+    assert loop.of(CalibrationChange)[-1].offset == pytest.approx(0, abs=0.1)
+
+
+@pytest.mark.parametrize("script", [[], [Flush(at_s=10)]], ids=["untested", "tested"])
+def test_parameters_by_hand_that_would_do_harm_are_refused(script):
+    loop = Loop(script=script).run(30)
+    with pytest.raises(Refusal, match="they would show systolic"):
+        loop.command(SetParameters("ART", LineParameters(6, 1.0), "n1"))
+    trend = loop.run(10).status.trend
+    assert trend.shown.systolic <= trend.measured.systolic
+
+
+def test_parameters_by_hand_are_in_doubt_unless_a_test_bears_them_out():
+    loop = Loop(script=[Flush(at_s=15)], **RINGING)
+    by_hand = SetParameters("ART", LineParameters(10, 0.2), "n1")
+    with pytest.raises(Refusal, match="too few valid beats"):
+        loop.command(by_hand)
+    loop.run(10).command(by_hand)
+    assert loop.status.doubtful
+    loop.run(20).command(by_hand)
+    assert (loop.status.parameters, loop.status.doubtful) == (by_hand.parameters, False)

@@ -24,7 +24,7 @@ from monitord.storage.spool import Spool
 from monitord.storage.verification import verify
 from monitord.storage.writer import store_once
 from tests.support.databases import settings_for
-from tests.support.facts import execute, write_config
+from tests.support.facts import execute, holds, write_config
 
 FILES = Path(__file__).parent / "first_release"
 HEAD = "17:21685c6fe845be272191f52468aeaff54a139c8b432dbad390d2b6aa767de3e5"
@@ -64,15 +64,6 @@ def copy_in_the_first_schema(path, database):
             target.execute(table.insert(), [row._asdict() for row in source.execute(table.select())])
     counted = ("runs", "trends", "outbox")
     execute(database, *(f"SELECT setval('{name}_id_seq', max(id)) FROM {name}" for name in counted))
-
-
-def holds(now, then):
-    """Whether every field that was stored comes back under its name."""
-    if isinstance(then, dict):
-        return all(key in now and holds(now[key], value) for key, value in then.items())
-    if isinstance(then, list):
-        return len(now) == len(then) and all(map(holds, now, then))
-    return now == then
 
 
 def test_the_first_database_opens_whole_and_verifies(migrated):

@@ -84,3 +84,12 @@ def execute(database, *statements):
     with database.writing() as connection:
         for statement in statements:
             connection.exec_driver_sql(statement)
+
+
+def holds(now, then):
+    """Whether every field that was stored comes back under its name."""
+    if isinstance(then, dict):
+        return all(key in now and holds(now[key], value) for key, value in then.items())
+    if isinstance(then, list):
+        return len(now) == len(then) and all(map(holds, now, then))
+    return now == then

@@ -28,6 +28,7 @@ def _register_line_actions(subcommands: Subcommands) -> None:
         armed=True
     )
     _on_line(subcommands, "disarm", "stop automatic flush tests", "ArmRequest").set_defaults(armed=False)
+    _on_line(subcommands, "clamped", "say that a stuck valve's flush line is clamped", "ClampedRequest")
     parser = _on_line(subcommands, "zero", "zero a transducer that is open to air", "CalibrateRequest")
     parser.set_defaults(reference_mmhg=0.0)
 

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 from monitord.core.terms import Patient
 
+MONITORD, CONFIGURATION = "monitord", "configuration"
+"""Who did what no member of staff and no feed asked for."""
+
 
 @dataclass(frozen=True, slots=True)
 class StaffAction:
-    """A request by staff. `refusal` is empty if it was carried out."""
+    """A request by staff, or what monitord did in their place. `refusal` is empty if it was carried out."""
 
     line: str
     time_s: float
@@ -38,3 +41,5 @@ class CalibrationChange:
     offset: float
     reference_mmhg: float
     by: str
+    reason: str = ""
+    """Why a zero ended, if nobody calibrated."""

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+from monitord.core.terms import Moment
+
 
 class Priority(StrEnum):
     HIGH = "high"
@@ -14,6 +16,7 @@ class Priority(StrEnum):
 class AlarmKind(StrEnum):
     FLUSHING_NEEDED = "flushing_needed"
     TEST_DUE = "test_due"
+    ZERO_NEEDED = "zero_needed"
     NO_SIGNAL = "no_signal"
     NO_PULSE = "no_pulse"
     NO_VALID_BEATS = "no_valid_beats"
@@ -54,6 +57,9 @@ ALARM_RULES = {
         _MEDIUM, "Flushing needed", "check the line for air or clot, aspirate, flush, then test"
     ),
     AlarmKind.TEST_DUE: AlarmRule(_LOW, "Flush test due", "flush for one second and let go sharply"),
+    AlarmKind.ZERO_NEEDED: AlarmRule(
+        _MEDIUM, "Zeroing needed", "level the transducer, open it to air, then zero it here"
+    ),
     AlarmKind.NO_SIGNAL: AlarmRule(_MEDIUM, "No signal", "check the cable and the monitor"),
     AlarmKind.NO_PULSE: AlarmRule(_HIGH, "No pulse", "check the patient, then the stopcocks"),
     AlarmKind.NO_VALID_BEATS: AlarmRule(_MEDIUM, "Pressure unreadable", "check the patient and the trace"),
@@ -89,6 +95,23 @@ ALARM_RULES = {
     AlarmKind.RATE_LOW: AlarmRule(_MEDIUM, "Pulse rate low", _PATIENT, physiological=True),
 }
 
+EQUIPMENT_ALARMS = frozenset(
+    {
+        AlarmKind.NO_SIGNAL,
+        AlarmKind.VALVE_STUCK_OPEN,
+        AlarmKind.VALVE_NO_PRESSURE,
+        AlarmKind.VALVE_UNREACHABLE,
+        AlarmKind.PATIENT_CONFLICT,
+        AlarmKind.BED_TAKEN,
+        AlarmKind.BED_FAULT,
+        AlarmKind.OVERLOAD,
+        AlarmKind.DATABASE_DOWN,
+        AlarmKind.HL7_DOWN,
+        AlarmKind.HL7_REFUSED,
+    }
+)
+"""These belong to the bed, and outlast a change of patient. All others are the person's."""
+
 
 class AlarmState(StrEnum):
     CLEAR = "clear"
@@ -104,6 +127,8 @@ class AlarmPhase(StrEnum):
     REMINDER = "reminder"
     LATCHED = "latched"
     RECURRED = "recurred"
+    CONTINUED = "continued"
+    """Nothing has changed, but the alarm now stands in a patient's record."""
     END = "end"
 
 
@@ -118,12 +143,12 @@ class Alarm:
     kind: AlarmKind
     priority: Priority
     state: AlarmState
-    start_s: float
+    start_s: Moment
     detail: str = ""
     value: float | None = None
     limit: float | None = None
     acknowledged_by: str = ""
-    acknowledged_s: float | None = None
+    acknowledged_s: Moment | None = None
 
     @property
     def text(self) -> str:

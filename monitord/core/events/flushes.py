@@ -85,6 +85,17 @@ class FlushTest:
     def accepted(self) -> bool:
         return self.finding is Finding.IDENTIFIED
 
+    @property
+    def passed(self) -> bool:
+        """The line is fit for use, as it is or corrected."""
+        return self.finding is Finding.FAST or (self.accepted and not self.failed)
+
+    @property
+    def failed(self) -> bool:
+        """The line needs flushing. A test may also neither pass nor fail."""
+        beyond = self.accepted and self.adequacy is Adequacy.BEYOND_CORRECTION
+        return beyond or self.finding is Finding.DAMPED
+
 
 @dataclass(frozen=True, slots=True)
 class CorrectionChange:

@@ -97,6 +97,10 @@ def _command(action: requests.OnLine, by: str) -> tuple[commands.LineCommand, st
             return commands.RequestTest(line, by), "a flush test starts within a few beats"
         case requests.ArmRequest(armed=armed):
             return commands.SetArmed(line, armed, by), f"the valve is {'armed' if armed else 'disarmed'}"
+        case requests.ClampedRequest():
+            return commands.ConfirmClamped(
+                line, by
+            ), "the flush line is clamped, and the valve stays disarmed"
         case requests.CalibrateRequest(reference_mmhg=mmhg):
             return commands.Calibrate(line, mmhg, by), f"calibrated at {mmhg:g} mmHg" if mmhg else "zeroed"
         case requests.CorrectionRequest(enabled=on):

@@ -3,7 +3,7 @@
 from monitord.control.details import HistoryEntry
 from monitord.core.events.actions import StaffAction
 from monitord.core.events.alarms import ALARM_RULES, AlarmChange, AlarmPhase
-from monitord.core.events.flushes import Adequacy, CorrectionChange, Finding, FlushTest
+from monitord.core.events.flushes import CorrectionChange, Finding, FlushTest
 from monitord.dsp.catheter.model import describe
 from monitord.storage.queries import AuditRow
 
@@ -21,13 +21,13 @@ _PHASES = {
     AlarmPhase.REMINDER: "still there",
     AlarmPhase.LATCHED: "over, not yet acknowledged",
     AlarmPhase.RECURRED: "came back",
+    AlarmPhase.CONTINUED: "was already there",
     AlarmPhase.END: "ended",
 }
 
 
 def verdict(test: FlushTest) -> str:
-    beyond = test.accepted and test.adequacy is Adequacy.BEYOND_CORRECTION
-    return "Failed" if beyond else _FINDINGS[test.finding]
+    return "Failed" if test.failed else _FINDINGS[test.finding]
 
 
 def history_entry(row: AuditRow) -> HistoryEntry | None:

@@ -5,7 +5,7 @@ from monitord.core.events.flushes import Adequacy, Finding, FlushTest
 from monitord.core.events.vitals import Ventilation
 from monitord.engine.alarms.pulse_watch import Signal
 from monitord.engine.status import LineStatus
-from monitord.engine.valve.scheduler import Phase, has_passed
+from monitord.engine.valve.scheduler import Phase
 
 NO_DATA = "No data from this bed"
 _WITHOUT_PULSE = {
@@ -30,6 +30,8 @@ def line_state(line: LineStatus, now_s: float, needs_flushing: bool) -> str:
         return "No clean beats to read"
     if needs_flushing:
         return "Poor line, numbers in doubt"
+    if line.needs_zero:
+        return "Not zeroed, numbers in doubt"
     if line.parameters:
         return _corrected(line, now_s) if line.trend.corrected else "Correction starting"
     if not line.correction_enabled:
@@ -38,7 +40,7 @@ def line_state(line: LineStatus, now_s: float, needs_flushing: bool) -> str:
         return _WITHOUT_SWING.get(line.trend.ventilation, "Uncorrected, not tested")
     if not line.test_stands:
         return "Uncorrected, test outdated"
-    if not (has_passed(line.last_test) and _needs_no_correction(line.last_test)):
+    if not (line.last_test.passed and _needs_no_correction(line.last_test)):
         return "Uncorrected, test unclear"
     return f"Good line, tested {_ago(now_s - line.last_test.time_s)}"
 
@@ -46,7 +48,7 @@ def line_state(line: LineStatus, now_s: float, needs_flushing: bool) -> str:
 def _corrected(line: LineStatus, now_s: float) -> str:
     if line.last_test and line.last_test.parameters == line.parameters:
         return f"Corrected, tested {_ago(now_s - line.last_test.time_s)}"
-    return "Corrected, set by hand"
+    return "Set by hand, numbers in doubt" if line.doubtful else "Corrected, set by hand"
 
 
 def _needs_no_correction(test: FlushTest) -> bool:

@@ -47,7 +47,7 @@ def reading(values: Pressures | None) -> Reading | None:
 
 def ward_view(ward: Ward, pin_required: bool) -> WardView:
     now = datetime.now(UTC)
-    started = now - timedelta(seconds=ward.alarms.now_s())
+    started = now - timedelta(seconds=ward.alarms.now_s)
     alarms = [
         _alarm_view(SYSTEM, alarm, lambda time_s: started + timedelta(seconds=time_s))
         for alarm in ward.alarms.standing
@@ -87,13 +87,13 @@ def _bed_view(bed: BedRunner, status: BedStatus) -> BedView:
 
 
 def _line_view(bed: BedRunner, status: BedStatus, line: LineStatus, stale: bool) -> LineView:
-    doubtful = any((each.line, each.kind) == (line.name, AlarmKind.FLUSHING_NEEDED) for each in status.alarms)
+    flagged = any((each.line, each.kind) == (line.name, AlarmKind.FLUSHING_NEEDED) for each in status.alarms)
     return LineView(
         name=line.name,
         kind=line.kind,
         signal=Signal.MISSING if stale else line.signal,
-        state=NO_DATA if stale else line_state(line, status.time_s, doubtful),
-        doubtful=doubtful,
+        state=NO_DATA if stale else line_state(line, status.time_s, flagged),
+        doubtful=line.doubtful,
         correction_enabled=line.correction_enabled,
         correction_reason=line.correction_reason,
         parameters=line.parameters,

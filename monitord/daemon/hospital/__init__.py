@@ -88,6 +88,4 @@ class Hospital:
         return None
 
     def _lines_in_doubt(self, bed: str) -> set[str]:
-        """Asked of the engine, since an alarm that outlasts a restart is not reported again."""
-        alarms = self._runners[bed].engine.alarms if bed in self._runners else ()
-        return {alarm.line for alarm in alarms if alarm.kind is AlarmKind.FLUSHING_NEEDED}
+        return self._runners[bed].engine.lines_in_doubt if bed in self._runners else set()

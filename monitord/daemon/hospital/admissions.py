@@ -20,7 +20,7 @@ from monitord.daemon.bed import BedRunner
 from monitord.daemon.hospital.claims_store import ClaimsStore
 from monitord.hl7.adt import Notice
 from monitord.hl7.census import BedClaims, Census, Claim, completed
-from monitord.hl7.identity import Person, identifier_of, plain
+from monitord.hl7.identity import identifier_of, plain
 from monitord.storage.task import Storage
 
 log = logging.getLogger(__name__)
@@ -67,7 +67,7 @@ class Admissions:
             return await self._carry_out(by, "admitted by hand")
         known = runner.engine.patient if _is_same(runner.engine.patient, patient) else None
         patient = completed(patient, known, today)
-        runner.command(AssignPatient(patient, by, "admitted by hand", same_person=known is not None))
+        runner.command(AssignPatient(patient, by, "admitted by hand"))
         return await runner.remember()
 
     async def discharge(self, bed: str, by: str) -> bool:
@@ -87,7 +87,7 @@ class Admissions:
         for notice in notices:
             if not self._census.apply(notice, now):
                 log.warning("%s: %s is passed over: a later move of that patient is known", by, reason)
-        return await self._carry_out(by, reason, [each.retired for each in notices if each.retired])
+        return await self._carry_out(by, reason, notices)
 
     async def _runner(self, bed: str) -> BedRunner:
         # Waiting always yields, and the feed could then change the patient whom staff have just checked.
@@ -97,10 +97,10 @@ class Admissions:
             raise Refusal(f"there is no bed {bed!r}; this daemon has {', '.join(self._beds)}")
         return self._beds[bed]
 
-    async def _carry_out(self, by: str, reason: str, merged: Collection[Person] = ()) -> bool:
+    async def _carry_out(self, by: str, reason: str, merges: Collection[Notice] = ()) -> bool:
         self._store.note({bed: held for bed, held in self._census.beds.items() if held != self._noted[bed]})
         self._noted = dict(self._census.beds)
-        self._bind(by, reason, merged)
+        self._bind(by, reason, merges)
         return await self._store.commit()
 
     def _adopt(self, stored: dict[str, BedClaims]) -> None:
@@ -109,21 +109,36 @@ class Admissions:
         self._noted |= stored
         self._bind("monitord", "restored from the stored admissions")
 
-    def _bind(self, by: str, reason: str, merged: Collection[Person] = ()) -> None:
+    def _bind(self, by: str, reason: str, merges: Collection[Notice] = ()) -> None:
         for bed, runner in self._beds.items():
             dispute = self._census.dispute(bed) if bed in self._census.beds else ""
-            old = runner.engine.patient
-            new = self._census.occupant(bed) if bed in self._census.beds else old
             if not dispute:
                 # First, or it would start once more in the record of the patient who settles it.
                 runner.report(AlarmKind.PATIENT_CONFLICT, False)
-            if new != old:
-                was_merged = old is not None and any(each.is_known_as(identifier_of(old)) for each in merged)
-                why = f"{reason}: {dispute}" if dispute else reason
-                runner.command(AssignPatient(new, by, why, same_person=was_merged or _is_same(old, new)))
+            if bed not in self._census.beds:
+                continue
+            claimants = tuple(claim.patient for claim in self._census.beds[bed].claims)
+            staying = _staying(runner.engine.identity, claimants, merges)
             if dispute:
+                runner.command(AssignPatient(staying, by, f"{reason}: {dispute}", bool(staying), claimants))
                 runner.report(AlarmKind.PATIENT_CONFLICT, True, dispute)
+            else:
+                runner.command(AssignPatient(self._census.occupant(bed), by, reason, bool(staying)))
 
 
-def _is_same(one: Patient | None, other: Patient | None) -> bool:
-    return one is not None and other is not None and identifier_of(one).is_same(identifier_of(other))
+def _staying(
+    known: Patient | None, claimants: Sequence[Patient], merges: Collection[Notice]
+) -> Patient | None:
+    """The claimant who lay in the bed before, perhaps under an id that has just been merged."""
+    if known is None:
+        return None
+    old = identifier_of(known)
+    ids = [
+        old,
+        *(each.person.identifier for each in merges if each.retired and each.retired.is_known_as(old)),
+    ]
+    return next((each for each in claimants if any(map(identifier_of(each).is_same, ids))), None)
+
+
+def _is_same(one: Patient | None, other: Patient) -> bool:
+    return one is not None and one.is_same(other)

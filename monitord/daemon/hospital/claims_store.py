@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 _RETRY_S = 2.0
 _DATABASE_WAIT_S = 2.0
+"""An ADT sender waits for its answer meanwhile, and the file already has the change."""
 
 
 class _Saved(BaseModel):

@@ -6,13 +6,15 @@ good. A high-priority alarm whose condition passes unseen stays latched until so
 it. Every change is in `_TRANSITIONS`; a pair that is absent changes nothing.
 """
 
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Container, Iterable
 from dataclasses import replace
 from enum import Enum, auto
+from typing import Protocol
 
 from monitord.core.errors import Refusal
 from monitord.core.events.alarms import (
     ALARM_RULES,
+    EQUIPMENT_ALARMS,
     Alarm,
     AlarmChange,
     AlarmKind,
@@ -20,8 +22,10 @@ from monitord.core.events.alarms import (
     AlarmState,
     Priority,
 )
+from monitord.engine.lifetimes.memory import BedMemory
 
 REMINDER_S = {Priority.HIGH: 120.0, Priority.MEDIUM: 300.0, Priority.LOW: 1800.0}
+"""A judgement: time to treat a crisis, to see to a line, and to come by on the next round."""
 
 
 class _Input(Enum):
@@ -49,39 +53,35 @@ _TRANSITIONS = {
 }
 
 
-class AlarmBoard:
-    """The alarms of one bed. `token` tells this board's alarms from those of any that came before."""
+class AlarmSink(Protocol):
+    @property
+    def now_s(self) -> float: ...
 
-    def __init__(
-        self,
-        bed: str,
-        now_s: Callable[[], float],
-        emit: Callable[[AlarmChange], None],
-        token: str = "",
-        serial: int = 0,
-        standing: Iterable[Alarm] = (),
-    ) -> None:
+    def emit(self, event: AlarmChange) -> None: ...
+
+
+class AlarmBoard:
+    """The alarms of one bed. Each is kept in the state of its lifetime: the bed's, or the person's."""
+
+    def __init__(self, bed: str, sink: AlarmSink, memory: BedMemory) -> None:
         self._bed = bed
-        self._now_s = now_s
-        self._emit = emit
-        self.token = token
-        self.serial = serial
-        self._alarms = {(alarm.line, alarm.kind): alarm for alarm in standing}
+        self._sink = sink
+        self._memory = memory
 
     @property
     def standing(self) -> tuple[Alarm, ...]:
-        return tuple(self._alarms.values())
+        return (*self._memory.person.alarms, *self._memory.bed.alarms)
 
     def present(self, line: str, kind: AlarmKind) -> Alarm | None:
         """The alarm, if its condition still holds."""
-        alarm = self._alarms.get((line, kind))
+        alarm = self._find(line, kind)
         return None if alarm is None or alarm.state is AlarmState.LATCHED else alarm
 
     def is_present(self, line: str, kind: AlarmKind) -> bool:
         return self.present(line, kind) is not None
 
     def any_present(self, line: str, kinds: Iterable[AlarmKind]) -> bool:
-        return bool(self._alarms) and any(self.is_present(line, kind) for kind in kinds)
+        return any(self.is_present(line, kind) for kind in kinds)
 
     def start(
         self,
@@ -93,18 +93,21 @@ class AlarmBoard:
         value: float | None = None,
         limit: float | None = None,
     ) -> None:
-        alarm = self._alarms.get((line, kind))
+        alarm = self._find(line, kind)
         if alarm is None:
-            self.serial += 1
-            name = f"{self._bed}-{self.serial}"
+            bed = self._memory.bed
+            bed.alarm_serial += 1
+            name = f"{self._bed}-{bed.alarm_serial}"
             priority = priority or ALARM_RULES[kind].priority
-            alarm = Alarm(name, f"{self.token}:{name}", line, kind, priority, AlarmState.CLEAR, self._now_s())
+            alarm = Alarm(
+                name, f"{bed.token}:{name}", line, kind, priority, AlarmState.CLEAR, self._sink.now_s
+            )
         elif alarm.state is not AlarmState.LATCHED:
             return
         self._apply(replace(alarm, detail=detail, value=value, limit=limit), _Input.PRESENT)
 
     def stop(self, line: str, kind: AlarmKind) -> None:
-        if alarm := self._alarms.get((line, kind)):
+        if alarm := self._find(line, kind):
             self._apply(alarm, _Input.GONE_BUT_LATCHING if alarm.priority is Priority.HIGH else _Input.GONE)
 
     def report(self, line: str, kind: AlarmKind, present: bool, detail: str = "") -> None:
@@ -114,30 +117,47 @@ class AlarmBoard:
             self.stop(line, kind)
 
     def acknowledge(self, alarm_id: str, by: str) -> None:
-        alarm = next((each for each in self._alarms.values() if each.id == alarm_id), None)
+        alarm = next((each for each in self.standing if each.id == alarm_id), None)
         if alarm is None:
             raise Refusal(f"no alarm {alarm_id!r} is standing")
         if alarm.state is AlarmState.ACKNOWLEDGED:
             raise Refusal(f"alarm {alarm_id} is already acknowledged by {alarm.acknowledged_by}")
-        self._apply(replace(alarm, acknowledged_by=by, acknowledged_s=self._now_s()), _Input.ACKNOWLEDGE, by)
+        self._apply(
+            replace(alarm, acknowledged_by=by, acknowledged_s=self._sink.now_s), _Input.ACKNOWLEDGE, by
+        )
 
     def remind(self, skipped: Container[AlarmKind] = ()) -> None:
         for alarm in self.standing:
             since_s = None if alarm.kind in skipped else alarm.acknowledged_s
-            if since_s is not None and self._now_s() - since_s >= REMINDER_S[alarm.priority]:
+            if since_s is not None and self._sink.now_s - since_s >= REMINDER_S[alarm.priority]:
                 self._apply(replace(alarm, acknowledged_by="", acknowledged_s=None), _Input.REMINDER_DUE)
 
-    def end_for_new_patient(self) -> None:
+    def end_all(self) -> list[Alarm]:
+        """For a new person. Returns those of the equipment whose cause lasts, to be started anew."""
+        lasting = [alarm for alarm in self._memory.bed.alarms if alarm.state is not AlarmState.LATCHED]
         for alarm in self.standing:
             self._apply(alarm, _Input.NEW_PATIENT)
+        return lasting
+
+    def restate(self) -> None:
+        """For the record of a patient who has just been named. No alarm changes."""
+        for alarm in self.standing:
+            self._sink.emit(AlarmChange(self._sink.now_s, AlarmPhase.CONTINUED, alarm))
+
+    def _home(self, kind: AlarmKind) -> list[Alarm]:
+        return (self._memory.bed if kind in EQUIPMENT_ALARMS else self._memory.person).alarms
+
+    def _find(self, line: str, kind: AlarmKind) -> Alarm | None:
+        for alarm in self._home(kind):
+            if alarm.kind is kind and alarm.line == line:
+                return alarm
+        return None
 
     def _apply(self, alarm: Alarm, happened: _Input, by: str = "") -> None:
         if (alarm.state, happened) not in _TRANSITIONS:
             return
         state, phase = _TRANSITIONS[alarm.state, happened]
-        alarm = replace(alarm, state=state)
-        if state is AlarmState.CLEAR:
-            del self._alarms[alarm.line, alarm.kind]
-        else:
-            self._alarms[alarm.line, alarm.kind] = alarm
-        self._emit(AlarmChange(self._now_s(), phase, alarm, by))
+        alarm, home = replace(alarm, state=state), self._home(alarm.kind)
+        by_id = {each.id: each for each in (*home, alarm)}
+        home[:] = [each for each in by_id.values() if each.state is not AlarmState.CLEAR]
+        self._sink.emit(AlarmChange(self._sink.now_s, phase, alarm, by))

@@ -13,6 +13,7 @@ from monitord.core.events.vitals import Beat, BeatFault
 from monitord.core.terms import AgeGroup, Limit, LineKind, Vital
 from monitord.engine.alarms.board import AlarmBoard
 from monitord.engine.alarms.pulse_watch import PulseWatch, Signal
+from monitord.engine.lifetimes.person import PersonState
 
 _ADULT = ((80, 180), (30, 110), (55, 130), (40, 140))
 _DEFAULTS = {
@@ -22,8 +23,16 @@ _DEFAULTS = {
     AgeGroup.NEONATE: ((45, 100), (20, 65), (32, 75), (90, 200)),
 }
 _PULMONARY = ((8, 70), (-5, 35), (3, 50), (25, 250))
+"""Like those above, wide starting values in the order of `Vital`. A unit sets its own."""
 _KINDS = {vital: (AlarmKind(f"{vital}_low"), AlarmKind(f"{vital}_high")) for vital in Vital}
+_PRESSURES = (Vital.SYSTOLIC, Vital.DIASTOLIC, Vital.MEAN)
 _FRESH_S = 4.0
+"""A beat that ended longer ago says nothing of the present. It is about when the pulse counts as lost."""
+_MEDIAN_BEATS, _RATE_BEATS = 3, 5
+"""The fewest of which one odd beat cannot move the median; and a few more, for an irregular rhythm."""
+_LEAST_BEATS = 2
+_RUN_BACK_S = 2
+"""For each second inside the limit: one that the clock has moved on, and one off the delay."""
 
 
 def default_limits(settings: LineSettings, age_group: AgeGroup) -> dict[Vital, Limit]:
@@ -35,17 +44,18 @@ def default_limits(settings: LineSettings, age_group: AgeGroup) -> dict[Vital, L
 
 
 def _middle(values: list[float]) -> float | None:
-    return sorted(values)[len(values) // 2] if len(values) >= 2 else None
+    return sorted(values)[len(values) // 2] if len(values) >= _LEAST_BEATS else None
 
 
 class LimitWatch:
-    def __init__(self, settings: LineSettings, age_group: AgeGroup, alarms: AlarmBoard) -> None:
+    def __init__(self, settings: LineSettings, person: PersonState, alarms: AlarmBoard) -> None:
         self._settings = settings
         self._alarms = alarms
         self._priority = Priority.MEDIUM if settings.kind is LineKind.PULMONARY else None
-        self.defaults = default_limits(settings, age_group)
-        self.set_by_staff: dict[Vital, Limit] = {}
-        self._beats: deque[Beat] = deque(maxlen=5)
+        self._person = person
+        self._set_by_staff = person.lines[settings.name].limits
+        self.limits = self._in_force()
+        self._beats: deque[Beat] = deque(maxlen=_RATE_BEATS)
         self._beyond_since_s: dict[AlarmKind, float] = {}
         standing = (
             kind for pair in _KINDS.values() for kind in pair if alarms.is_present(settings.name, kind)
@@ -53,32 +63,43 @@ class LimitWatch:
         self._last_beyond_s = dict.fromkeys(standing, -math.inf)
 
     @property
-    def limits(self) -> dict[Vital, Limit]:
-        return self.defaults | self.set_by_staff
+    def last_beat(self) -> Beat | None:
+        return self._beats[-1] if self._beats else None
+
+    def on_new_details(self) -> None:
+        self.limits = self._in_force()
+
+    def set_by_staff(self, vital: Vital, limit: Limit) -> None:
+        self._set_by_staff[vital] = limit
+        self.limits = self._in_force()
+
+    def _in_force(self) -> dict[Vital, Limit]:
+        """While someone older also claims the bed, a child's low limits must not hide their shock."""
+        own = default_limits(self._settings, self._person.age_group)
+        limits = own | self._set_by_staff
+        for claimant in self._person.claimants:
+            theirs = default_limits(self._settings, claimant)
+            for vital in _PRESSURES:
+                if theirs[vital].low > max(own[vital].low, limits[vital].low):
+                    limits[vital] = Limit(theirs[vital].low, max(theirs[vital].high, limits[vital].high))
+        return limits
 
     def add(self, beat: Beat) -> None:
         if beat.fault not in (BeatFault.GAP, BeatFault.INTERRUPTED, BeatFault.SHAPE):
             self._beats.append(beat)
 
-    def is_low(self) -> bool:
-        """Whether the last beat was under a low pressure limit, which the alarm's delay would hide."""
-        if not self._beats:
-            return False
-        last, limits = self._beats[-1].shown, self.limits
-        return any(getattr(last, vital) < limits[vital].low for vital in Vital if vital is not Vital.RATE)
-
     def tick(self, now_s: float, watch: PulseWatch) -> None:
         fresh = [beat for beat in self._beats if now_s - beat.time_s - beat.duration_s < _FRESH_S]
         clean = [beat for beat in fresh if beat.fault is not BeatFault.NOISE]
-        mean = _middle([beat.shown.mean for beat in fresh[-3:]])
+        mean = _middle([beat.shown.mean for beat in fresh[-_MEDIAN_BEATS:]])
         if watch.signal is Signal.PULSELESS and (mean is None or watch.level < mean):
             # A rising pressure without pulses is a closed stopcock, so it may only ever count as low.
             mean = watch.level if watch.level < self.limits[Vital.MEAN].high else None
         values = (
-            _middle([beat.shown.systolic for beat in clean[-3:]]),
-            _middle([beat.shown.diastolic for beat in clean[-3:]]),
+            _middle([beat.shown.systolic for beat in clean[-_MEDIAN_BEATS:]]),
+            _middle([beat.shown.diastolic for beat in clean[-_MEDIAN_BEATS:]]),
             mean,
-            60 * len(clean) / sum(beat.duration_s for beat in clean) if len(clean) >= 2 else None,
+            60 * len(clean) / sum(beat.duration_s for beat in clean) if len(clean) >= _LEAST_BEATS else None,
         )
         for (vital, limit), value in zip(self.limits.items(), values, strict=True):
             # While a value is unknown, as during a flush, its alarm and its running delay both stand.
@@ -96,7 +117,7 @@ class LimitWatch:
             return
         if kind in self._beyond_since_s:
             # The delay runs back rather than starts anew, or each breath would put off the alarm for ever.
-            since_s = max(self._beyond_since_s[kind], now_s - settings.delay_s) + 2
+            since_s = max(self._beyond_since_s[kind], now_s - settings.delay_s) + _RUN_BACK_S
             self._beyond_since_s[kind] = since_s
             if since_s >= now_s:
                 del self._beyond_since_s[kind]

@@ -1,37 +1,27 @@
-"""How much fluid the valve has given, and whether it may give more."""
+"""How much fluid the valve has given. An opening counts once it is ordered, whether or not it was given."""
 
-from collections import deque
 from collections.abc import Iterable
 
 from monitord.config.beds import FlushSettings
+from monitord.engine.lifetimes.person import Dose
 
-_HOUR_S = 3600.0
-_DAY_S = 24 * _HOUR_S
+HOUR_S = 3600.0
+DAY_S = 24 * HOUR_S
+_ML_DIGITS = 6
+"""Sums are rounded, so that a budget of exactly so many openings allows the last of them."""
 
 
-class FlushBudget:
-    """Sliding windows over the openings, as (time_s, ml). An opening counts once ordered, given or not."""
+def opening_ml(settings: FlushSettings) -> float:
+    return settings.pulse_s * settings.flow_ml_per_s
 
-    def __init__(self, settings: FlushSettings, openings: Iterable[tuple[float, float]] = ()) -> None:
-        self._settings = settings
-        self.openings = deque(openings)
-        self.opening_ml = settings.pulse_s * settings.flow_ml_per_s
 
-    def spend(self, time_s: float) -> None:
-        self.openings.append((time_s, self.opening_ml))
-        while self.openings[0][0] < time_s - _DAY_S:
-            self.openings.popleft()
+def doses_within(doses: Iterable[Dose], now_s: float, window_s: float) -> list[Dose]:
+    return [dose for dose in doses if dose.time_s > now_s - window_s]
 
-    def spent_ml(self, now_s: float) -> tuple[float, float]:
-        """In the last hour, and in the last day."""
-        hour = sum(ml for time_s, ml in self.openings if time_s > now_s - _HOUR_S)
-        return hour, sum(ml for time_s, ml in self.openings if time_s > now_s - _DAY_S)
 
-    def shortfall(self, now_s: float) -> str:
-        """Why one more opening is too much, or nothing."""
-        hour, day = self.spent_ml(now_s)
-        if day + self.opening_ml > self._settings.daily_budget_ml + 1e-9:
-            return f"the daily budget of {self._settings.daily_budget_ml:g} ml is spent"
-        if hour + self.opening_ml > self._settings.hourly_budget_ml + 1e-9:
-            return f"the hourly budget of {self._settings.hourly_budget_ml:g} ml is spent"
-        return ""
+def spent_ml(doses: Iterable[Dose], now_s: float, window_s: float) -> float:
+    return sum(dose.volume_ml for dose in doses_within(doses, now_s, window_s))
+
+
+def exceeds(volume_ml: float, budget_ml: float) -> bool:
+    return round(volume_ml, _ML_DIGITS) > budget_ml

@@ -1,187 +1,120 @@
-"""The only place that orders a pulse: arming, the interlocks, and the check of what the pulse did."""
+"""The only place that orders an opening. It gathers the situation and holds it against the interlocks."""
 
 import math
-from enum import Enum, auto
-from functools import partial
-from typing import NamedTuple
+from dataclasses import replace
 
-from monitord.config.beds import LineSettings
 from monitord.core.errors import Refusal
-from monitord.core.events.alarms import ALARM_RULES, AlarmKind, AlarmState, Priority
+from monitord.core.events.alarms import AlarmKind
 from monitord.core.events.flushes import ValveOpening
-from monitord.core.events.vitals import Pressures
-from monitord.core.samples import History
-from monitord.core.terms import AgeGroup, LineKind, Patient
-from monitord.engine.alarms.board import AlarmBoard
 from monitord.engine.alarms.limits import LimitWatch
-from monitord.engine.alarms.pulse_watch import PulseWatch, Signal
-from monitord.engine.timeline import Timeline
-from monitord.engine.valve.budget import FlushBudget
-from monitord.engine.valve.closure import CHECK_FROM_S, CHECK_UNTIL_S, Closure, outcome_of, stuck_above_mmhg
-from monitord.engine.valve.occlusion import Occlusion
-
-_LOW_PRESSURE = (AlarmKind.SYSTOLIC_LOW, AlarmKind.DIASTOLIC_LOW, AlarmKind.MEAN_LOW)
-_BED_TROUBLE = (AlarmKind.PATIENT_CONFLICT, AlarmKind.BED_TAKEN, AlarmKind.OVERLOAD)
-_QUIET_AFTER_HANDLING_S = 10.0
-_BEATS_OF_RHYTHM = 8
-_LEAST_PULSE_MMHG = 15.0
-
-
-class Lasts(Enum):
-    BRIEFLY = auto()
-    """The valve may yet do this test."""
-    UNTIL_MENDED = auto()
-    """Only a nurse can do it."""
-
-
-class Interlock(NamedTuple):
-    reason: str
-    lasts: Lasts
+from monitord.engine.alarms.pulse_watch import PulseWatch
+from monitord.engine.context import LineContext
+from monitord.engine.lifetimes.person import Dose
+from monitord.engine.valve import arming
+from monitord.engine.valve.budget import DAY_S, doses_within, opening_ml
+from monitord.engine.valve.flow_watch import FlowWatch
+from monitord.engine.valve.interlocks import (
+    ARMING_INTERLOCKS,
+    BUDGET_INTERLOCKS,
+    RECENT_S,
+    Block,
+    Situation,
+    first_block,
+)
 
 
 class ValveGuard:
-    def __init__(
-        self,
-        settings: LineSettings,
-        measured: History,
-        timeline: Timeline,
-        alarms: AlarmBoard,
-        watch: PulseWatch,
-        limits: LimitWatch,
-        no_valve: str,
-    ) -> None:
-        self._settings = settings
-        self._line = settings.name
-        self._measured = measured
-        self._timeline = timeline
-        self._alarms = alarms
-        self.watch = watch
-        self.limits = limits
-        self._no_valve = no_valve
-        self.budget = FlushBudget(settings.flush)
-        self.patient: Patient | None = None
-        self.disarmed = "not armed"
-        """Why the valve is not armed; empty while it is."""
-        self.held = False
-        """Disarmed by staff or by a fault, which the configuration must not undo at a restart."""
-        self.occlusion = Occlusion()
+    def __init__(self, line: LineContext, watch: PulseWatch, limits: LimitWatch) -> None:
+        self._line = line
+        self._watch = watch
+        self._limits = limits
+        self.flow = FlowWatch(line, watch)
         self.handled_s = -math.inf
         self.opening: ValveOpening | None = None
-        self._seconds_down = 0
+        """The last order, unless it was not given."""
+        self._asked = False
 
-    def admit(self, patient: Patient | None, watch: PulseWatch, limits: LimitWatch) -> None:
-        """The budget and a suspected clot stay: a discharge and a new admission must not wipe them."""
-        self.patient, self.watch, self.limits = patient, watch, limits
-        self.occlusion.suspect(self.occlusion.reason, 0)
-        self.disarm("not armed", hold=False)
+    def situation(self, *, asked: bool = False) -> Situation:
+        line, bed = self._line, self._line.bed
+        return Situation(
+            now_s=line.timeline.now_s,
+            line=line.name,
+            kind=line.settings.kind,
+            settings=line.settings.flush,
+            no_valve=bed.valve_barred if line.settings.valve else "the line has no valve",
+            bed_not_held=bed.not_held,
+            patient=line.person.patient,
+            disarmed=arming.why_disarmed(line),
+            flushes=line.own.flushes,
+            flushes_known=bed.memory.bed.flushes_known,
+            closing=line.equipment.closing,
+            asked=asked,
+            alarms=line.alarms.standing,
+            limits=self._limits.limits,
+            signal=self._watch.signal,
+            valid_beats=self._watch.valid_beats,
+            last_beat=self._limits.last_beat,
+            recent=line.last(RECENT_S),
+            handled_s=self.handled_s,
+        )
 
     def why_not_armable(self) -> str:
-        if self._settings.kind is not LineKind.ARTERIAL:
-            return "a pulmonary line is never flushed automatically"
-        if self._no_valve:
-            return self._no_valve
-        if self.patient is None:
-            return "no patient is assigned"
-        if self.patient.age_group is not AgeGroup.ADULT:
-            return f"automatic flushing is for adults only, and the age group is {self.patient.age_group}"
-        if self._alarms.is_present(self._line, AlarmKind.VALVE_STUCK_OPEN):
-            return "the valve is stuck open"
-        return ""
+        block = first_block(self.situation(), ARMING_INTERLOCKS)
+        return block.reason if block else ""
 
-    def arm(self) -> None:
+    def why_no_budget(self) -> str:
+        block = first_block(self.situation(), BUDGET_INTERLOCKS)
+        return block.reason if block else ""
+
+    def arm(self, by: str) -> None:
+        """Staff who arm the valve say that they have seen to its faults."""
         if reason := self.why_not_armable():
             raise Refusal(reason)
-        self.disarmed, self.held = "", False
-        self._alarms.stop(self._line, AlarmKind.VALVE_NO_PRESSURE)
+        arming.arm(self._line, by)
+        self.flow.on_armed()
+        self._line.alarms.stop(self._line.name, AlarmKind.VALVE_NO_PRESSURE)
 
-    def disarm(self, reason: str, *, hold: bool = True) -> None:
-        self.disarmed, self.held = reason, hold
+    def disarm(self, by: str) -> None:
+        arming.disarm_by_staff(self._line, by)
+        self._line.alarms.stop(self._line.name, AlarmKind.VALVE_NO_PRESSURE)
 
-    def stuck(self, reason: str, above_mmhg: float | None = None) -> None:
-        """The alarm lasts until the pressure is under `above_mmhg` again."""
-        usual = self.watch.usual()
-        limit = above_mmhg or (stuck_above_mmhg(usual) if usual else None)
-        self._seconds_down = 0
-        self._alarms.start(self._line, AlarmKind.VALVE_STUCK_OPEN, reason, limit=limit)
-        self.disarm(reason)
+    def block(self, *, asked: bool) -> Block | None:
+        return first_block(self.situation(asked=asked))
 
-    def interlock(self) -> Interlock | None:
-        now_s = self._timeline.now_s
-        reason = self.why_not_armable() or self.disarmed or self.occlusion.reason
-        if reason := reason or self.budget.shortfall(now_s):
-            return Interlock(reason, Lasts.UNTIL_MENDED)
-        if self._alarms.is_present(self._line, AlarmKind.VALVE_UNREACHABLE):
-            return Interlock("the valve does not answer", Lasts.UNTIL_MENDED)
-        reason = self._alarm_in_the_way() or self._line_not_ready(now_s)
-        return Interlock(reason, Lasts.BRIEFLY) if reason else None
+    def order(self, time_s: float, *, asked: bool) -> Block | None:
+        """Order an opening for `time_s`, unless an interlock forbids it."""
+        if block := self.block(asked=asked):
+            return block
+        line, flushes, settings = self._line, self._line.own.flushes, self._line.settings.flush
+        self.opening = ValveOpening(line.name, time_s, settings.pulse_s, opening_ml(settings))
+        self._asked = asked
+        flushes.doses = [*doses_within(flushes.doses, time_s, DAY_S), Dose(time_s, self.opening.volume_ml)]
+        flushes.attempts += 1
+        self.flow.expect(self.opening)
+        line.timeline.emit(self.opening)
+        return None
 
-    def open_at(self, time_s: float) -> Interlock | None:
-        """Order a pulse, unless an interlock forbids it."""
-        interlock, usual = self.interlock(), self.watch.usual()
-        if interlock is None and usual:
-            self.budget.spend(time_s)
-            self.opening = ValveOpening(
-                self._line, time_s, self._settings.flush.pulse_s, self.budget.opening_ml
-            )
-            self._timeline.emit(self.opening)
-            self._timeline.at_time(
-                time_s + self.opening.duration_s + CHECK_UNTIL_S, partial(self._check, self.opening, usual)
-            )
-        return interlock
+    def confirm(self, opening: ValveOpening, late_s: float, saved: bool) -> str:
+        """As the valve is about to move: why it must not."""
+        if opening is not self.opening:
+            return "the order no longer stands"
+        flushes = self._line.own.flushes
+        before = replace(flushes, doses=flushes.doses[:-1], attempts=flushes.attempts - 1)
+        situation = self.situation(asked=self._asked)
+        block = first_block(
+            replace(situation, flushes=before, closing=None, late_s=late_s, unsaved=not saved)
+        )
+        return block.reason if block else ""
+
+    def withdraw(self) -> None:
+        """The last order was certainly not given. It was no test, but it stays in the budget."""
+        flushes = self._line.own.flushes
+        self.opening, flushes.attempts = None, max(0, flushes.attempts - 1)
+        self.flow.expect_nothing()
 
     def tick(self) -> None:
-        if stuck := self._alarms.present(self._line, AlarmKind.VALVE_STUCK_OPEN):
-            self._seconds_down = self._seconds_down + 1 if self.watch.level < (stuck.limit or math.inf) else 0
-            if self._seconds_down >= 3:
-                self._alarms.stop(self._line, AlarmKind.VALVE_STUCK_OPEN)
-        if self._alarms.is_present(self._line, AlarmKind.BUDGET_SPENT) and (
-            self.disarmed or not self.budget.shortfall(self._timeline.now_s)
+        line = self._line
+        if line.alarms.is_present(line.name, AlarmKind.BUDGET_SPENT) and not (
+            line.own.armed_by and self.why_no_budget()
         ):
-            self._alarms.stop(self._line, AlarmKind.BUDGET_SPENT)
-
-    def _alarm_in_the_way(self) -> str:
-        for alarm in self._alarms.standing:
-            low = alarm.kind in _LOW_PRESSURE and alarm.state is not AlarmState.LATCHED
-            if low or alarm.priority is Priority.HIGH or alarm.kind in _BED_TROUBLE:
-                return f'the alarm "{ALARM_RULES[alarm.kind].title}" is standing'
-        return "the pressure is low" if self.limits.is_low() else ""
-
-    def _has_fresh_beat(self, now_s: float) -> bool:
-        beats = self.watch.valid_beats
-        after_pulse = not self.budget.openings or (
-            bool(beats) and beats[-1].time_s > self.budget.openings[-1][0]
-        )
-        return after_pulse and bool(beats) and now_s - beats[-1].time_s < 2 * beats[-1].duration_s + 1
-
-    def _line_not_ready(self, now_s: float) -> str:
-        if self.budget.openings and now_s - self.budget.openings[-1][0] < self._settings.flush.spacing_s:
-            return f"the last flush was under {self._settings.flush.spacing_s:g} s ago"
-        if self.watch.signal is not Signal.PULSATILE or not self._has_fresh_beat(now_s):
-            return "there is no valid pulse"
-        if len(self.watch.valid_beats) < _BEATS_OF_RHYTHM:
-            return "the rhythm is not learnt yet"
-        if now_s - self.handled_s < _QUIET_AFTER_HANDLING_S:
-            return "the line is being sampled, zeroed or flushed"
-        usual, now = self.watch.usual(), self._timeline.now
-        last = self._measured.read(now - self._timeline.sample_at(0.3), now)
-        if not (usual and 0.5 * usual.diastolic < last.min() <= last.max() < 1.5 * usual.systolic):
-            return "the pressure has just left its range"
-        if usual.pulse < _LEAST_PULSE_MMHG:
-            return "the pulse is too narrow to tell from a blocked line"
-        return ""
-
-    def _check(self, opening: ValveOpening, usual: Pressures) -> None:
-        timeline = self._timeline
-        last_second = timeline.now - timeline.sample_at(CHECK_UNTIL_S - CHECK_FROM_S)
-        during = self._measured.read(
-            last_second - timeline.sample_at(opening.duration_s + CHECK_FROM_S), last_second
-        )
-        outcome = outcome_of(during, self._measured.read(last_second, timeline.now), usual)
-        if outcome is Closure.STUCK_OPEN:
-            self.stuck("the pressure stayed high after a pulse", stuck_above_mmhg(usual))
-        elif self.opening is opening and outcome is Closure.UNSEEN:
-            self.disarm("the signal was lost during a pulse, so the valve was not seen to close")
-            timeline.at_time(timeline.now_s + 1, partial(self._check, opening, usual))
-        elif self.opening is opening and outcome is Closure.NO_PRESSURE:
-            self._alarms.start(self._line, AlarmKind.VALVE_NO_PRESSURE)
-            self.disarm("a pulse raised no pressure")
+            line.alarms.stop(line.name, AlarmKind.BUDGET_SPENT)

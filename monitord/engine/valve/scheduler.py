@@ -1,33 +1,37 @@
 """When a line is tested (Habets 3.6.3 and 7.4.2).
 
-A test is wanted on an interval, on demand, on drift and after the line was handled. If the valve
-may be used, the pulse is placed in a coming beat, and the interlocks are checked once more just
-before it. If only a nurse can do the test, one is asked, and any manual flush counts. An
-inconclusive test is repeated; the third, or a line found beyond correction, raises "Flushing
-needed", which only a passed test ends. Every change of phase is in `_TRANSITIONS`.
+A test is wanted on an interval, on demand, on drift and after the line was handled. If the interlocks
+allow it, an opening is placed in a coming beat. If only a nurse can do the test, one is asked, and any
+manual flush counts. An inconclusive test is repeated; the third, or a line found beyond correction,
+raises "Flushing needed", which only a passed test ends. Every change of phase is in `_TRANSITIONS`.
 """
 
 import math
 from enum import Enum, StrEnum, auto
 from functools import partial
 
-from monitord.config.beds import LineSettings
 from monitord.core.errors import Refusal
 from monitord.core.events.alarms import AlarmKind
-from monitord.core.events.flushes import Adequacy, Finding, FlushTest, TestDecision, Trigger
-from monitord.core.terms import AgeGroup, LineKind, LineParameters
-from monitord.engine.alarms.board import AlarmBoard
-from monitord.engine.alarms.pulse_watch import Signal
-from monitord.engine.flush_tests import VERDICT_S
-from monitord.engine.timeline import Timeline
-from monitord.engine.valve.guard import Interlock, Lasts, ValveGuard
+from monitord.core.events.flushes import Finding, FlushTest, TestDecision, Trigger, ValveOpening
+from monitord.core.events.vitals import Beat
+from monitord.core.terms import LineKind, LineParameters
+from monitord.engine.alarms.pulse_watch import PulseWatch, Signal
+from monitord.engine.context import LineContext
+from monitord.engine.valve.clot import ClotWatch
+from monitord.engine.valve.guard import ValveGuard
+from monitord.engine.valve.interlocks import MOST_ATTEMPTS, VERDICT_PATIENCE_S, Block, Lasts
 from monitord.engine.valve.placement import opening_time_s
 
-MOST_ATTEMPTS = 3
 _NOTICE_S = 0.2
-"""The daemon needs this long to put a pulse in the budget on disk before the valve opens."""
+"""The daemon needs this long to put an opening in the budget on disk before the valve moves."""
 _PATIENCE_S = 120.0
 """How long a passing interlock may hold a test back before the nurse is asked."""
+_NO_RESPONSE_S = 10.0
+"""From an order. By then its flush has long been found, and the valve seen to close."""
+_ASKED_FOR_S = 30.0
+"""A request overrules a failed test only while whoever made it is likely still at the bed."""
+_SAME_FREQUENCY, _SAME_DAMPING = 0.1, 0.06
+"""Repeated flushes of one real line differ by up to 9% in frequency."""
 
 
 class Phase(StrEnum):
@@ -61,122 +65,133 @@ _TRANSITIONS = {
 }
 
 
-def has_passed(test: FlushTest) -> bool:
-    return test.finding is Finding.FAST or (test.accepted and test.adequacy is not Adequacy.BEYOND_CORRECTION)
-
-
 def _agree(one: LineParameters | None, other: LineParameters | None) -> bool:
     if one is None or other is None:
         return one is other
-    same_frequency = math.isclose(one.natural_frequency_hz, other.natural_frequency_hz, rel_tol=0.1)
-    return same_frequency and abs(one.damping - other.damping) < 0.06
+    same = math.isclose(one.natural_frequency_hz, other.natural_frequency_hz, rel_tol=_SAME_FREQUENCY)
+    return same and abs(one.damping - other.damping) < _SAME_DAMPING
 
 
 class FlushScheduler:
-    def __init__(
-        self, settings: LineSettings, timeline: Timeline, alarms: AlarmBoard, guard: ValveGuard
-    ) -> None:
-        self._settings = settings
-        self._line = settings.name
-        self._timeline = timeline
-        self._alarms = alarms
+    def __init__(self, line: LineContext, watch: PulseWatch, guard: ValveGuard) -> None:
+        self._line = line
+        self._timeline = line.timeline
+        self._flush = line.settings.flush
+        self._flushes = line.own.flushes
+        self._watch = watch
         self._guard = guard
+        self._clot = ClotWatch(self._flushes)
         self.phase = Phase.RESTING
         self.refusal = ""
+        self.due_s = self._timeline.now_s + line.known.interval_s
         self._refusals_recorded: set[str] = set()
-        self._interval_s = settings.flush.interval_s
-        self.due_s = timeline.now_s + self._interval_s
         self._trigger = Trigger.FIRST
-        self._phase_since_s = timeline.now_s
-        self._attempts = 0
-        self._last_passed: FlushTest | None = None
-        self._step = 0
-        self._testable = False
-        self._damped_pulse_mmhg = 0.0
+        self._phase_since_s = self._timeline.now_s
+        self._asked_s = -math.inf
+        self._by_valve = False
+        """Whether the flush under test is the valve's."""
+        self._placed_s: float | None = None
 
-    def set_age_group(self, age_group: AgeGroup) -> None:
+    @property
+    def _testable(self) -> bool:
         """A fast flush can harm an infant or a wedged pulmonary artery, so no test of theirs is wanted."""
-        young = age_group in (AgeGroup.CHILD, AgeGroup.NEONATE)
-        self._testable = self._settings.kind is LineKind.ARTERIAL and not young
+        return self._line.settings.kind is LineKind.ARTERIAL and not self._line.person.may_be_child
+
+    @property
+    def _asked(self) -> bool:
+        return self._trigger is Trigger.DEMAND and self._timeline.now_s - self._asked_s < _ASKED_FOR_S
+
+    def on_new_details(self) -> None:
         if not self._testable:
-            self.stand_down()
-            self._alarms.stop(self._line, AlarmKind.TEST_DUE)
+            self._move(_Input.SETTLE)
+            self._line.alarms.stop(self._line.name, AlarmKind.TEST_DUE)
 
     def want(self, trigger: Trigger) -> None:
         if trigger in (Trigger.DRIFT, Trigger.HANDLING):
-            self._interval_s = self._settings.flush.interval_s
-        # A line found damped may hold a clot: the valve leaves it alone until someone has seen to it.
-        unprompted = trigger in (Trigger.INTERVAL, Trigger.DRIFT)
-        if (
-            unprompted
-            and self._damped_pulse_mmhg
-            and self._guard.watch.usual_pulse_mmhg() < 1.2 * self._damped_pulse_mmhg
-        ):
-            return
+            self._line.known.interval_s = self._flush.interval_s
         if self._testable and self._move(_Input.TRIGGER):
             self._trigger = trigger
-
-    def on_line_open(self) -> None:
-        """The pulse is back after a suspected occlusion."""
-        if self._testable:
-            self.want(Trigger.HANDLING)
-        else:
-            self._alarms.stop(self._line, AlarmKind.FLUSHING_NEEDED)
 
     def demand(self) -> None:
         if self.phase in (Phase.PLACED, Phase.TESTING):
             raise Refusal("a test is already under way")
-        if interlock := self._guard.interlock():
-            self._timeline.emit(
-                TestDecision(self._line, self._timeline.now_s, Trigger.DEMAND, interlock.reason)
-            )
-            raise Refusal(interlock.reason)
+        if block := self._guard.block(asked=True):
+            self._decide(Trigger.DEMAND, block.reason)
+            raise Refusal(block.reason)
         self._move(_Input.TRIGGER)
-        self._trigger = Trigger.DEMAND
+        self._trigger, self._asked_s = Trigger.DEMAND, self._timeline.now_s
 
-    def stand_down(self) -> None:
-        self._move(_Input.SETTLE)
+    def suspect_occlusion(self, reason: str, open_pulse_mmhg: float) -> None:
+        if self._flushes.occlusion is None:
+            reason = f"the line may be blocked: {reason}"
+            self._clot.suspect_occlusion(reason, open_pulse_mmhg)
+            self._call_nurse(reason)
 
-    def on_beat(self) -> None:
-        if self.phase is Phase.WANTED and self._guard.interlock() is None:
-            flush = self._settings.flush
-            notice_s = _NOTICE_S + flush.latency_s
-            opening_s = opening_time_s(
-                self._guard.watch.valid_beats, flush.pulse_s, self._timeline.now_s + notice_s
+    def on_beat(self, beat: Beat) -> None:
+        if self._clot.is_lifted_by(beat):
+            self.want(Trigger.HANDLING)
+            if not self._testable:
+                self._line.alarms.stop(self._line.name, AlarmKind.FLUSHING_NEEDED)
+        if not beat.valid or self.phase is not Phase.WANTED:
+            return
+        its_turn = self._asked or self._timeline.now_s >= self._line.bed.first_test_s
+        if its_turn and self._guard.block(asked=self._asked) is None:
+            notice_s = _NOTICE_S + self._flush.latency_s
+            time_s = opening_time_s(
+                self._watch.valid_beats, self._flush.pulse_s, self._timeline.now_s + notice_s
             )
             self._move(_Input.PLACE)
-            self._timeline.at_time(opening_s - notice_s, partial(self._open, self._step, opening_s))
+            self._placed_s = time_s
+            self._timeline.at_time(time_s - notice_s, partial(self._order, time_s))
 
-    def on_flush(self) -> None:
+    def on_not_given(self, opening: ValveOpening, reason: str) -> None:
+        self._decide(self._trigger, f"the order was not carried out: {reason}")
+        if opening is self._guard.opening:
+            self._guard.withdraw()
+            if self._by_valve:
+                self._move(_Input.REPEAT)
+
+    def on_flush(self, *, by_valve: bool) -> None:
+        self._by_valve = by_valve
         self._move(_Input.FLUSH)
 
     def on_verdict(self, test: FlushTest) -> None:
-        """Only for the line's latest flush: an earlier one no longer describes it."""
+        """Of a flush that still describes the line."""
         self._move(_Input.FLUSH)
-        if has_passed(test):
+        if test.passed:
             self._pass(test)
-        elif test.accepted or test.finding is Finding.DAMPED:
-            self._damped_pulse_mmhg = self._guard.watch.usual_pulse_mmhg()
-            self.fail(test.reason)
-        elif test.finding is Finding.NOT_A_TEST and not test.capture.automatic:
+        elif test.failed:
+            self._fail(test.reason)
+        elif test.capture.automatic:
+            self._repeat(test.reason)
+        elif test.finding is Finding.NOT_A_TEST:
             self._repeat_if_tested_before()
         else:
+            self._flushes.attempts += 1
             self._repeat(test.reason)
 
-    def fail(self, reason: str) -> None:
-        self._alarms.stop(self._line, AlarmKind.TEST_DUE)
-        self._alarms.start(self._line, AlarmKind.FLUSHING_NEEDED, reason)
-        self._last_passed = None
-        self._rest(self._settings.flush.interval_s)
+    def on_overtaken_verdict(self, test: FlushTest) -> None:
+        """Good news is out of date by now. Bad news holds: a gap in the signal clears no clot."""
+        passed = self._line.known.last_passed
+        if test.failed and not (passed and passed.time_s > test.time_s):
+            self._clot.on_failed_test()
 
     def tick(self) -> None:
         now_s = self._timeline.now_s
         if self.phase is Phase.RESTING and now_s >= self.due_s:
             self.want(Trigger.INTERVAL)
-        if self.phase is Phase.WANTED and (interlock := self._guard.interlock()):
-            self._hold_back(interlock)
-        elif self.phase is Phase.TESTING and now_s - self._phase_since_s > VERDICT_S + 4:
-            if self._guard.opening and self._guard.opening.time_s >= self._phase_since_s - 2:
+        if self.phase is Phase.WANTED and (block := self._guard.block(asked=self._asked)):
+            self._hold_back(block)
+        elif self.phase is Phase.TESTING:
+            self._give_up_waiting(now_s)
+
+    def _give_up_waiting(self, now_s: float) -> None:
+        if (unjudged_s := self._flushes.unjudged_s) is not None and unjudged_s >= self._line.since_s:
+            if now_s - unjudged_s >= VERDICT_PATIENCE_S:
+                self._move(_Input.SETTLE)
+                self.want(Trigger.REPEAT)
+        elif now_s - self._phase_since_s > _NO_RESPONSE_S:
+            if self._by_valve:
                 self._repeat("no response to the flush was seen")
             else:
                 self._repeat_if_tested_before()
@@ -184,62 +199,74 @@ class FlushScheduler:
     def _move(self, happened: _Input) -> bool:
         if (self.phase, happened) not in _TRANSITIONS:
             return False
-        self.phase = _TRANSITIONS[self.phase, happened]
-        self._step += 1
+        self.phase, self._placed_s = _TRANSITIONS[self.phase, happened], None
         if happened not in (_Input.PLACE, _Input.BLOCK):
             self._phase_since_s, self.refusal = self._timeline.now_s, ""
             self._refusals_recorded.clear()
         return True
 
-    def _open(self, step: int, opening_s: float) -> None:
-        if step != self._step:
+    def _order(self, time_s: float) -> None:
+        if time_s != self._placed_s:
             return
-        if interlock := self._guard.open_at(opening_s):
+        if block := self._guard.order(time_s, asked=self._asked):
             self._move(_Input.BLOCK)
-            self._hold_back(interlock)
+            self._hold_back(block)
         else:
-            self._timeline.emit(TestDecision(self._line, self._timeline.now_s, self._trigger))
-            self._move(_Input.FLUSH)
+            self._decide(self._trigger)
+            self.on_flush(by_valve=True)
 
-    def _hold_back(self, interlock: Interlock) -> None:
-        now_s, guard = self._timeline.now_s, self._guard
-        lasting = interlock.lasts is Lasts.UNTIL_MENDED
-        if interlock.reason not in self._refusals_recorded:
-            self._refusals_recorded.add(interlock.reason)
-            self._timeline.emit(TestDecision(self._line, now_s, self._trigger, interlock.reason))
-        self.refusal = interlock.reason
-        if lasting and not guard.disarmed and (shortfall := guard.budget.shortfall(now_s)):
-            self._alarms.start(self._line, AlarmKind.BUDGET_SPENT, shortfall)
-        overdue = lasting or now_s - self._phase_since_s > _PATIENCE_S
-        flagged = self._alarms.is_present(self._line, AlarmKind.FLUSHING_NEEDED)
-        if overdue and not flagged and guard.watch.signal is Signal.PULSATILE:
-            self._alarms.start(self._line, AlarmKind.TEST_DUE, f"{self._trigger}: {interlock.reason}")
+    def _decide(self, trigger: Trigger, refusal: str = "") -> None:
+        self._timeline.emit(TestDecision(self._line.name, self._timeline.now_s, trigger, refusal))
+
+    def _hold_back(self, block: Block) -> None:
+        line, lasting = self._line, block.interlock.lasts is not Lasts.BRIEFLY
+        if block.reason not in self._refusals_recorded:
+            self._refusals_recorded.add(block.reason)
+            self._decide(self._trigger, block.reason)
+        self.refusal = block.reason
+        if line.own.armed_by and (shortfall := self._guard.why_no_budget()):
+            line.alarms.start(line.name, AlarmKind.BUDGET_SPENT, shortfall)
+        overdue = lasting or self._timeline.now_s - self._phase_since_s > _PATIENCE_S
+        flagged = line.alarms.is_present(line.name, AlarmKind.FLUSHING_NEEDED)
+        if overdue and not flagged and self._watch.signal is Signal.PULSATILE:
+            line.alarms.start(line.name, AlarmKind.TEST_DUE, f"{self._trigger}: {block.reason}")
 
     def _pass(self, test: FlushTest) -> None:
-        flush = self._settings.flush
-        agrees = self._last_passed is not None and _agree(self._last_passed.parameters, test.parameters)
+        line, known, flush = self._line, self._line.known, self._flush
+        agrees = known.last_passed is not None and _agree(known.last_passed.parameters, test.parameters)
+        known.last_passed = test
+        self._clot.on_passed_test()
+        line.alarms.stop(line.name, AlarmKind.FLUSHING_NEEDED)
+        line.alarms.stop(line.name, AlarmKind.TEST_DUE)
         longest_s = max(flush.interval_s, flush.longest_interval_s)
-        self._last_passed, self._damped_pulse_mmhg = test, 0.0
-        self._alarms.stop(self._line, AlarmKind.FLUSHING_NEEDED)
-        self._alarms.stop(self._line, AlarmKind.TEST_DUE)
-        self._rest(min(2 * self._interval_s, longest_s) if agrees else flush.interval_s)
+        self._rest(min(2 * known.interval_s, longest_s) if agrees else flush.interval_s)
+
+    def _fail(self, reason: str) -> None:
+        self._clot.on_failed_test()
+        self._call_nurse(reason)
+
+    def _call_nurse(self, reason: str) -> None:
+        line = self._line
+        line.alarms.stop(line.name, AlarmKind.TEST_DUE)
+        line.alarms.start(line.name, AlarmKind.FLUSHING_NEEDED, reason)
+        line.known.last_passed = None
+        self._rest(self._flush.interval_s)
 
     def _rest(self, interval_s: float) -> None:
-        self._attempts, self._interval_s = 0, interval_s
-        self.due_s = self._timeline.now_s + min(interval_s, self._settings.correction.max_age_s)
+        self._flushes.attempts, self._line.known.interval_s = 0, interval_s
+        self.due_s = self._timeline.now_s + min(interval_s, self._line.settings.correction.max_age_s)
         self._move(_Input.SETTLE)
 
     def _repeat(self, reason: str) -> None:
-        self._attempts += 1
         if not self._testable:
-            self._rest(self._settings.flush.interval_s)
-        elif self._attempts >= MOST_ATTEMPTS:
-            self.fail(f"{MOST_ATTEMPTS} tests gave no usable result; the last: {reason}")
+            self._rest(self._flush.interval_s)
+        elif self._flushes.attempts >= MOST_ATTEMPTS:
+            self._fail(f"{MOST_ATTEMPTS} tests gave no usable result; the last: {reason}")
         else:
             self._trigger = Trigger.REPEAT
             self._move(_Input.REPEAT)
 
     def _repeat_if_tested_before(self) -> None:
         self._move(_Input.SETTLE)
-        if self._last_passed or self._attempts or not self._guard.disarmed:
+        if self._line.known.last_passed or self._flushes.attempts or self._line.own.armed_by:
             self.want(Trigger.HANDLING)

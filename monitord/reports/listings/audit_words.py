@@ -35,8 +35,9 @@ def summary(row: AuditRow, zone: tzinfo) -> str:
         case StaffAction():
             return _because(f"{event.action} {event.detail}".strip(), event.refusal, "; refused: ")
         case CalibrationChange():
+            cause = event.reason or f"at {event.reference_mmhg:g} mmHg"
             return (
-                f"at {event.reference_mmhg:g} mmHg: gain {event.old_gain:.6g} -> {event.gain:.6g},"
+                f"{cause}: gain {event.old_gain:.6g} -> {event.gain:.6g},"
                 f" offset {event.old_offset:.2f} -> {event.offset:.2f}"
             )
         case PatientChange():

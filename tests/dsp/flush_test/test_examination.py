@@ -12,7 +12,6 @@ from monitord.core.terms import LineParameters
 from monitord.dsp.catheter.reference_pulses import devasahayam_pulse
 from monitord.dsp.flush_test.estimators import METHODS
 from monitord.dsp.flush_test.examination import examine
-from monitord.engine.valve.scheduler import has_passed
 from monitord.simulation.bed import SimulatedBed
 from tests.benchmarks.real_flushes import judge_events
 from tests.support.flush_rig import FINE_HZ, Rig, made_pulse, run_engine
@@ -98,7 +97,7 @@ def test_an_undeclared_filter_is_not_accepted_as_the_line():
 
 @pytest.mark.parametrize("line", [(10, 0.55), (15, 0.7), (25, 0.8), (45, 0.2), (60, 0.7)])
 def test_a_good_line_passes(line):
-    assert has_passed(only_test(Rig(*line, rate_hz=125).measure(PULSE), 125))
+    assert only_test(Rig(*line, rate_hz=125).measure(PULSE), 125).passed
 
 
 @pytest.mark.parametrize("resistance", [10, 40, 80])
@@ -115,7 +114,7 @@ def test_no_line_is_made_worse(group):
 def test_a_correction_that_a_hidden_filter_would_turn_into_harm_is_withheld():
     wave = Rig(16, 0.4, filter_hz=12, filter_order=1).measure(made_pulse(110, 170, 80, 25))
     (test,), beats = run_engine(wave, 250)
-    assert has_passed(test)
+    assert test.passed
     assert "left as measured" in test.reason
     assert not any(beat.corrected for beat in beats)
 

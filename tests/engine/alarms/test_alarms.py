@@ -100,7 +100,7 @@ def test_limits_cannot_be_widened_into_an_off_switch():
 def test_alarms_are_kept_over_a_restart():
     before = Loop(**SHOCK).run(20)
     alarm = before.standing()[AlarmKind.MEAN_LOW]
-    after = Loop(memory=before.engine.memory().aged(25), **SHOCK).run(20)
+    after = Loop(memory=before.engine.memory(5), **SHOCK).run(20)
     kept = after.standing()[AlarmKind.MEAN_LOW]
     assert (kept.id, kept.key, kept.start_s) == (alarm.id, alarm.key, alarm.start_s - 25)
     assert not after.alarm_times_s(AlarmKind.MEAN_LOW)

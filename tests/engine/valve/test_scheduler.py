@@ -1,4 +1,4 @@
-from itertools import chain, pairwise, repeat
+from itertools import pairwise
 
 import pytest
 
@@ -6,51 +6,29 @@ from monitord.config.simulation import Clear, Clot, EmptyBag, Flush, Gap, Pressu
 from monitord.core.commands import Acknowledge, AssignPatient, RequestTest, SetArmed
 from monitord.core.errors import Refusal
 from monitord.core.events.alarms import AlarmKind, AlarmState, Priority
-from monitord.core.events.flushes import Adequacy, Finding, FlushTest, TestDecision, Trigger, ValveOpening
-from monitord.core.terms import AgeGroup, LineParameters, Patient
+from monitord.core.events.flushes import Finding, FlushTest, TestDecision, Trigger
+from monitord.core.terms import AgeGroup, Patient
 from monitord.dsp.flush_test.examination import examine
-from tests.support.bedside import WITH_VALVE, Loop
-
-
-def finding(*findings):
-    """An examiner that gives these findings in turn, and the last one from then on."""
-    coming = chain(findings, repeat(findings[-1]))
-
-    def examiner(capture, _settings):
-        line = LineParameters(25, 0.5)
-        return FlushTest(
-            capture.line, capture.time_s, capture, next(coming), "", line, adequacy=Adequacy.ADEQUATE
-        )
-
-    return examiner
-
-
-def armed(flush=None, examiner=None, **options):
-    line = WITH_VALVE | {"flush": {"automatic": True, **(flush or {})}}
-    return Loop(line, examiner=examiner or finding(Finding.IDENTIFIED), **({"rate_hz": 125} | options))
-
-
-def pulses_s(loop):
-    return [pulse.time_s for pulse in loop.of(ValveOpening)]
+from tests.support.bedside import WITH_VALVE, Loop, armed, finding, openings_s
 
 
 @pytest.mark.parametrize("heart_rate", [45, 140])
 def test_the_first_test_comes_within_30_s_and_earns_the_correction(heart_rate):
     loop = Loop(WITH_VALVE, heart_rate=heart_rate, natural_frequency_hz=8).run(30)
-    assert len(pulses_s(loop)) == 1
+    assert len(openings_s(loop)) == 1
     assert loop.status.last_test.accepted
     assert loop.status.test_stands
 
 
 def test_the_interval_stretches_while_results_agree():
     loop = armed({"interval_s": 30, "longest_interval_s": 100}).run(340)
-    rests_s = [later - earlier - 7 for earlier, later in pairwise(pulses_s(loop))]
+    rests_s = [later - earlier - 7 for earlier, later in pairwise(openings_s(loop))]
     assert rests_s == pytest.approx([30, 60, 100, 100], abs=3)
 
 
 def test_three_inconclusive_tests_raise_flushing_needed_which_only_a_passed_test_ends():
     loop = armed(examiner=finding(*[Finding.UNCLEAR] * 3, Finding.IDENTIFIED)).run(80)
-    assert len(pulses_s(loop)) == 3
+    assert len(openings_s(loop)) == 3
     alarm = loop.standing()[AlarmKind.FLUSHING_NEEDED]
     assert "Flushing needed" in alarm.text
     loop.command(Acknowledge(alarm.id, "n1"))
@@ -80,7 +58,7 @@ def test_a_suspected_occlusion_is_not_flushed_until_the_pulse_is_back(resistance
     script = [Clot(at_s=60, resistance=resistance), Clear(at_s=170)]
     loop = Loop(WITH_VALVE | {"flush": {"automatic": True, "interval_s": 90}}, script=script).run(165)
     assert loop.alarm_times_s(AlarmKind.FLUSHING_NEEDED)[0] < 100
-    assert len(pulses_s(loop)) == 1
+    assert len(openings_s(loop)) == 1
     with pytest.raises(Refusal, match="may be blocked"):
         loop.command(RequestTest("ART", "n1"))
     for alarm in loop.standing().values():
@@ -96,7 +74,7 @@ def test_without_a_valve_the_nurse_is_asked_and_the_manual_flush_counts():
 
 def test_sampling_is_followed_by_a_test_once_the_line_is_quiet():
     loop = armed(examiner=examine, script=[Sampling(at_s=30, duration_s=12)]).run(70)
-    assert 50 < pulses_s(loop)[1] < 65
+    assert 50 < openings_s(loop)[1] < 65
     assert loop.of(TestDecision)[-1].trigger is Trigger.HANDLING
 
 
@@ -118,12 +96,12 @@ def test_only_an_adults_arterial_line_can_be_armed(options, reason):
             loop.command(command)
     assert reason in loop.status.disarmed
     assert loop.status.trend.valid
-    assert not pulses_s(loop)
+    assert not openings_s(loop)
 
 
 def test_low_pressure_blocks_a_test_from_the_first_beat():
     loop = armed(systolic=65, diastolic=35).run(40)
-    assert not pulses_s(loop)
+    assert not openings_s(loop)
     with pytest.raises(Refusal, match="low"):
         loop.command(RequestTest("ART", "n1"))
 
@@ -131,18 +109,18 @@ def test_low_pressure_blocks_a_test_from_the_first_beat():
 def test_a_high_systolic_alarm_does_not_block_the_test_that_may_explain_it():
     loop = armed(script=[Pressure(at_s=20, systolic=200, diastolic=85)]).run(45)
     assert AlarmKind.SYSTOLIC_HIGH in loop.standing()
-    before = len(pulses_s(loop))
+    before = len(openings_s(loop))
     loop.command(RequestTest("ART", "n1"))
-    assert len(pulses_s(loop.run(5))) == before + 1
+    assert len(openings_s(loop.run(5))) == before + 1
 
 
 def test_the_budget_holds_also_over_a_restart():
     flush = {"interval_s": 30, "longest_interval_s": 30, "hourly_budget_ml": 1}
     loop = armed(flush).run(130)
-    assert len(pulses_s(loop)) == 2
+    assert len(openings_s(loop)) == 2
     assert {AlarmKind.BUDGET_SPENT, AlarmKind.TEST_DUE} == set(loop.standing())
-    assert not pulses_s(armed(flush, memory=loop.engine.memory().aged(140)).run(40))
-    assert pulses_s(armed(flush, memory=loop.engine.memory().aged(3700)).run(20))
+    assert not openings_s(armed(flush, memory=loop.engine.memory(10)).run(40))
+    assert openings_s(armed(flush, memory=loop.engine.memory(3570)).run(20))
 
 
 @pytest.mark.parametrize(
@@ -154,15 +132,15 @@ def test_the_budget_holds_also_over_a_restart():
 )
 def test_a_valve_fault_alarms_and_disarms_also_over_a_restart(fault, kind, priority):
     loop = armed(script=[fault]).run(60)
-    [pulse_s] = pulses_s(loop)
-    assert loop.alarm_times_s(kind)[0] < pulse_s + 3
+    [opening_s] = openings_s(loop)
+    assert loop.alarm_times_s(kind)[0] < opening_s + 3
     assert loop.standing()[kind].priority is priority
-    assert not pulses_s(armed(memory=loop.engine.memory().aged(100)).run(30))
+    assert not openings_s(armed(memory=loop.engine.memory(40)).run(30))
 
 
-def test_losing_the_signal_during_a_pulse_disarms():
+def test_losing_the_signal_during_an_opening_disarms():
     loop = armed()
-    loop.run(30, until=lambda: pulses_s(loop))
+    loop.run(30, until=lambda: openings_s(loop))
     loop.bed.apply(Gap(at_s=loop.engine.now_s + 0.3, duration_s=3))
     assert "not seen to close" in loop.run(5).status.disarmed
 
@@ -170,27 +148,27 @@ def test_losing_the_signal_during_a_pulse_disarms():
 def test_a_new_patient_is_not_armed():
     loop = armed().run(2)
     loop.command(AssignPatient(Patient("T2", age_group=AgeGroup.ADULT), "ADT"))
-    assert not pulses_s(loop.run(30))
+    assert not openings_s(loop.run(30))
     loop.command(SetArmed("ART", True, "n1"))
-    assert pulses_s(loop.run(10))
+    assert openings_s(loop.run(10))
 
 
 def test_a_birth_date_corrected_to_a_childs_disarms():
     loop = armed().run(2)
     loop.command(AssignPatient(Patient("T1", age_group=AgeGroup.CHILD), "ADT", same_person=True))
-    assert not pulses_s(loop.run(30))
+    assert not openings_s(loop.run(30))
 
 
 def test_a_line_found_damped_is_not_flushed_again_unasked():
     loop = armed({"interval_s": 30}, examiner=finding(Finding.DAMPED, Finding.IDENTIFIED)).run(120)
-    assert len(pulses_s(loop)) == 1
+    assert len(openings_s(loop)) == 1
     loop.command(RequestTest("ART", "n1"))
     assert not loop.run(12).standing()
 
 
 def test_a_line_that_is_clotted_from_the_start_is_not_flushed():
     loop = armed(script=[Clot(resistance=400)]).run(30)
-    assert not pulses_s(loop)
+    assert not openings_s(loop)
 
 
 @pytest.mark.parametrize("valve_resistance", [2, 4])
@@ -203,7 +181,7 @@ def test_pulses_that_ride_on_a_stuck_valves_flow_are_invalid_and_do_not_end_its_
 @pytest.mark.parametrize("gap_s", [0.01, 4])
 def test_a_gap_does_not_hide_a_stuck_valve(gap_s):
     loop = armed(script=[StuckValve()])
-    loop.run(30, until=lambda: pulses_s(loop))
+    loop.run(30, until=lambda: openings_s(loop))
     loop.bed.apply(Gap(at_s=loop.engine.now_s + 1.3, duration_s=gap_s))
     assert AlarmKind.VALVE_STUCK_OPEN in loop.run(8).standing()
 
@@ -212,7 +190,7 @@ def test_a_corrected_name_in_the_configuration_keeps_a_disarming():
     loop = armed().run(2)
     loop.command(SetArmed("ART", False, "n1"))
     renamed = Patient("T1", "Test", "Renamed", AgeGroup.ADULT)
-    assert not pulses_s(armed(patient=renamed, memory=loop.engine.memory()).run(30))
+    assert not openings_s(armed(patient=renamed, memory=loop.engine.memory()).run(30))
 
 
 def test_nobody_is_asked_to_flush_an_infants_line():

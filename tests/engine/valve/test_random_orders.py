@@ -4,6 +4,7 @@ The checks keep their own account of patient, arming, alarms and volume from the
 handling from the simulation, so they share no code with the interlocks.
 """
 
+from collections import defaultdict
 from contextlib import suppress
 
 from hypothesis import settings
@@ -43,7 +44,7 @@ class Bedside(RuleBasedStateMachine):
         super().__init__()
         self.finding = Finding.UNCLEAR
         self.origin_s = 0.0
-        self.openings = []
+        self.given = defaultdict(list)
         self.patient = None
         self.armed = True
         self.held = False
@@ -114,8 +115,8 @@ class Bedside(RuleBasedStateMachine):
     def restart(self, down_s):
         elapsed_s = self.loop.engine.now_s + down_s
         self.origin_s += elapsed_s
-        self.armed = self.patient == ADULT and not self.held
-        self.start(self.loop.engine.memory().aged(elapsed_s))
+        self.armed = (self.armed and down_s < 600) or (self.patient == ADULT and not self.held)
+        self.start(self.loop.engine.memory(down_s))
 
     @invariant()
     def every_opening_was_allowed(self):
@@ -124,7 +125,10 @@ class Bedside(RuleBasedStateMachine):
                 case PatientChange():
                     self.patient, self.armed, self.held = event.new, event.by == "configuration", False
                 case StaffAction(action="arm" | "disarm", refusal=""):
-                    self.armed, self.held = event.action == "arm", event.action == "disarm"
+                    self.armed, self.held = (
+                        event.action == "arm",
+                        event.action == "disarm" and event.by == "n",
+                    )
                 case AlarmChange(alarm=alarm):
                     self.alarms[alarm.kind] = alarm
                     if alarm.kind in VALVE_FAULTS and event.phase == "start":
@@ -134,7 +138,7 @@ class Bedside(RuleBasedStateMachine):
         self.seen = len(self.loop.events)
 
     def check(self, opening):
-        now_s = self.origin_s + opening.time_s
+        now_s, openings = self.origin_s + opening.time_s, self.given[self.patient]
         assert self.armed
         assert self.patient.age_group is AgeGroup.ADULT
         assert opening.duration_s <= 1
@@ -142,10 +146,10 @@ class Bedside(RuleBasedStateMachine):
         assert not [alarm for alarm in standing if alarm.kind in LOW or alarm.priority is Priority.HIGH]
         # The pressure takes a moment to show that a stopcock has turned, or that a beat is missing.
         assert not [each for each in self.handling if each.at_s + 2 < opening.time_s < each.end_s]
-        assert all(now_s - time_s >= SPACING_S for time_s, _ in self.openings)
-        self.openings.append((now_s, opening.volume_ml))
-        assert sum(ml for time_s, ml in self.openings if now_s - time_s < 3600) <= HOURLY_ML
-        assert sum(ml for time_s, ml in self.openings if now_s - time_s < 86400) <= DAILY_ML
+        assert all(now_s - time_s >= SPACING_S for time_s, _ in openings)
+        openings.append((now_s, opening.volume_ml))
+        assert sum(ml for time_s, ml in openings if now_s - time_s < 3600) <= HOURLY_ML
+        assert sum(ml for time_s, ml in openings if now_s - time_s < 86400) <= DAILY_ML
 
 
 TestBedside = Bedside.TestCase

@@ -1,0 +1,69 @@
+"""Finding out from the audit trail what a bed's valves did while this daemon could not know.
+
+That is so when the bed's file is gone, and whenever another daemon may have had the bed. Until the
+trail has been read, the valves stay shut.
+"""
+
+from collections import defaultdict
+from datetime import UTC, datetime, timedelta
+from functools import partial
+
+import anyio
+from sqlalchemy import Connection, select
+
+from monitord.core.events.actions import CONFIGURATION
+from monitord.core.events.flushes import ValveOpening
+from monitord.daemon.bed import BedRunner
+from monitord.engine.lifetimes.person import Dose
+from monitord.engine.valve.budget import DAY_S
+from monitord.storage.audit_form import AuditKind
+from monitord.storage.database import DatabaseUnavailable
+from monitord.storage.queries import AuditRow, Selection, history, latest_history
+from monitord.storage.tables import audit, runs
+from monitord.storage.task import Storage
+
+_LOOK_EVERY_S = 1.0
+"""Several times in each renewal of the lease, so that no takeover passes unseen."""
+_OF_THE_VALVE = (AuditKind.PULSE, AuditKind.FLUSH, AuditKind.ACTION)
+"""Any of these may have left the valve disarmed, or a clot suspected."""
+
+
+async def keep_flushes_known(bed: BedRunner, storage: Storage) -> None:
+    name = bed.settings.id
+    await storage.caught_up.wait()
+    while True:
+        if name not in storage.owned_beds:
+            bed.engine.valves.disarm_all("another daemon took this bed")
+        if storage.why_not_held(name):
+            bed.engine.valves.forget_flushes()
+        elif not bed.engine.valves.flushes_known:
+            try:
+                rows, used_before = await storage.read(partial(_look_up, name, storage.origin))
+            except DatabaseUnavailable:
+                pass
+            else:
+                bed.engine.valves.recover_flushes(_doses(rows, bed.engine.now_s), used_before=used_before)
+        await anyio.sleep(_LOOK_EVERY_S)
+
+
+def _look_up(bed: str, origin: str, connection: Connection) -> tuple[list[AuditRow], bool]:
+    """The last day's openings, and whether an earlier run knew anything that the bed's file would hold."""
+    since = datetime.now(UTC) - timedelta(seconds=DAY_S)
+    earlier = (
+        audit.c.run.not_in(select(runs.c.id).where(runs.c.origin == origin)),
+        audit.c.staff != CONFIGURATION,
+    )
+    return (
+        list(history(connection, Selection(bed, since=since), [AuditKind.PULSE])),
+        bool(latest_history(connection, Selection(bed), _OF_THE_VALVE, 1, where=earlier)),
+    )
+
+
+def _doses(rows: list[AuditRow], now_s: float) -> dict[str, list[Dose]]:
+    doses, now = defaultdict(list), datetime.now(UTC)
+    for row in rows:
+        if isinstance(row.event, ValveOpening):
+            doses[row.line].append(
+                Dose(now_s - max(0.0, (now - row.at).total_seconds()), row.event.volume_ml)
+            )
+    return doses

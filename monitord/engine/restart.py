@@ -1,0 +1,30 @@
+"""Fitting a saved memory to the configuration, which may have changed while the daemon was down."""
+
+from collections.abc import Sequence
+
+from monitord.config.beds import LineSettings
+from monitord.core.events.alarms import AlarmKind
+from monitord.engine.alarms.board import AlarmBoard
+from monitord.engine.lifetimes.bed import Equipment
+from monitord.engine.lifetimes.memory import BedMemory
+from monitord.engine.lifetimes.person import PersonsLine
+
+_NEED_A_VALVE = (AlarmKind.VALVE_UNREACHABLE, AlarmKind.VALVE_NO_PRESSURE)
+"""A stuck valve is not among them: taking it out of the configuration does not shut it."""
+
+
+def fit_to_configuration(memory: BedMemory, lines: Sequence[LineSettings], alarms: AlarmBoard) -> None:
+    by_name = {line.name: line for line in lines}
+    for alarm in alarms.standing:
+        line = by_name.get(alarm.line)
+        if alarm.line and (line is None or (alarm.kind in _NEED_A_VALVE and line.valve is None)):
+            alarms.stop(alarm.line, alarm.kind)
+    for line in lines:
+        equipment = memory.bed.lines.setdefault(line.name, Equipment())
+        own = memory.person.lines.setdefault(line.name, PersonsLine())
+        configured = (line.calibration.gain, line.calibration.offset)
+        if configured != equipment.configured_calibration:
+            # Whoever changed it has measured it anew.
+            equipment.configured_calibration, equipment.gain = configured, line.calibration.gain
+            own.offset, own.needs_zero = None, False
+            alarms.stop(line.name, AlarmKind.ZERO_NEEDED)

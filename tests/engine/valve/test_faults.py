@@ -1,0 +1,156 @@
+"""A stuck valve, a clot and a late verdict, on the simulator."""
+
+import math
+
+import pytest
+
+from monitord.config.simulation import Clear, Clot, EmptyBag, Flush, Gap, Pressure, StuckValve
+from monitord.core.commands import Acknowledge, AssignPatient, ConfirmClamped, RequestTest, SetArmed, SetLimit
+from monitord.core.errors import Refusal
+from monitord.core.events.actions import StaffAction
+from monitord.core.events.alarms import AlarmKind, AlarmState
+from monitord.core.events.flushes import Finding
+from monitord.core.events.vitals import Trend
+from monitord.core.terms import AgeGroup, Patient, Vital
+from monitord.dsp.flush_test.examination import examine
+from tests.support.bedside import ADULT, armed, finding, openings_s
+
+STUCK = AlarmKind.VALVE_STUCK_OPEN
+FALL = {"systolic": 62, "diastolic": 34}
+
+
+def is_stuck(loop):
+    return STUCK in loop.standing() and loop.standing()[STUCK].state is not AlarmState.LATCHED
+
+
+def valid_since(loop, time_s):
+    return [trend for trend in loop.of(Trend) if trend.valid and trend.time_s >= time_s]
+
+
+@pytest.mark.parametrize("resistance", [0.25, 2, 4, 6, 8, 10])
+@pytest.mark.parametrize("over_s", [0, 20])
+def test_a_leak_is_seen_and_the_patients_own_fall_does_not_end_its_alarm(resistance, over_s):
+    loop = armed(script=[StuckValve(), Pressure(at_s=30, over_s=over_s, **FALL)], valve_resistance=resistance)
+    [opening_s] = openings_s(loop.run(90))
+    assert loop.alarm_times_s(STUCK)[0] < opening_s + 7
+    assert is_stuck(loop)
+    assert not valid_since(loop, opening_s)
+
+
+@pytest.mark.parametrize("resistance", [0.25, 2, 4, 6, 10])
+@pytest.mark.parametrize("patient", [[], [Pressure(at_s=25, **FALL)]], ids=["well", "in shock"])
+def test_a_stuck_valves_alarm_ends_when_the_flow_does(resistance, patient):
+    loop = armed(script=[StuckValve(duration_s=50), *patient], valve_resistance=resistance).run(50)
+    assert is_stuck(loop)
+    assert not is_stuck(loop.run(25))
+    assert loop.status.trend.shown.mean == pytest.approx(loop.true[-1250:].mean(), abs=3)
+    assert loop.status.disarmed
+
+
+@pytest.mark.parametrize("resistance", [4, 10])
+def test_a_valve_that_shuts_raises_no_stuck_alarm(resistance):
+    assert not armed(valve_resistance=resistance).run(60).alarm_times_s(STUCK)
+
+
+def test_only_staffs_word_that_it_is_clamped_ends_a_stuck_valves_alarm():
+    loop = armed(script=[StuckValve()], valve_resistance=4).run(30)
+    loop.command(Acknowledge(loop.standing()[STUCK].id, "n1"))
+    loop.command(SetArmed("ART", False, "n1"))
+    loop.command(AssignPatient(Patient("T2", age_group=AgeGroup.ADULT), "ADT"))
+    assert is_stuck(loop.run(15))
+    assert not valid_since(loop, 10)
+    loop = loop.restarted(script=[Flush(duration_s=1000)]).run(20)
+    assert is_stuck(loop)
+    assert not valid_since(loop, 0)
+    loop.command(ConfirmClamped("ART", "n1"))
+    assert STUCK not in loop.standing()
+    assert loop.run(12).status.trend
+    with pytest.raises(Refusal, match="not stuck"):
+        loop.command(ConfirmClamped("ART", "n1"))
+
+
+def test_a_leak_that_starts_again_when_the_clamp_is_opened_alarms_again():
+    script = [StuckValve(duration_s=30), Flush(at_s=60, duration_s=1000)]
+    loop = armed(script=script, valve_resistance=4).run(59)
+    assert not is_stuck(loop)
+    assert is_stuck(loop.run(10))
+
+
+def test_a_restart_just_after_an_opening_does_not_hide_a_stuck_valve():
+    loop = armed(valve_resistance=4)
+    loop.run(30, until=lambda: openings_s(loop))
+    assert is_stuck(loop.restarted(script=[Flush(duration_s=1000)]).run(8))
+
+
+def test_a_clot_is_not_flushed_again_after_dropouts_a_restart_or_a_rise_of_the_patients_pulse():
+    gaps = [Gap(at_s=at_s, duration_s=1) for at_s in (40, 70, 100)]
+    script = [Clot(), *gaps, Pressure(at_s=110, systolic=160, diastolic=80)]
+    loop = armed({"interval_s": 30}, examine, script=script).run(170)
+    assert AlarmKind.FLUSHING_NEEDED in loop.standing()
+    assert len(openings_s(loop)) == 1
+    assert not openings_s(loop.restarted(script=[Clot()]).run(45))
+
+
+def test_a_clot_that_has_gone_is_tested_again():
+    loop = armed(examiner=examine, script=[Clot(), Clear(at_s=40)]).run(39)
+    assert AlarmKind.FLUSHING_NEEDED in loop.standing()
+    assert (loop.run(40).standing(), len(openings_s(loop))) == ({}, 2)
+
+
+def test_a_failed_test_holds_the_valve_although_a_dropout_overtook_it():
+    loop = armed(examiner=finding(Finding.DAMPED))
+    loop.run(30, until=lambda: openings_s(loop))
+    loop.bed.apply(Gap(at_s=loop.engine.now_s + 4, duration_s=1.5))
+    assert len(openings_s(loop.run(60))) == 1
+    assert "failed its last test" in loop.standing()[AlarmKind.TEST_DUE].detail
+
+
+def test_an_occlusion_is_kept_over_a_restart():
+    loop = armed(script=[Clot(at_s=40, resistance=150)]).run(90)
+    assert "may be blocked" in loop.standing()[AlarmKind.FLUSHING_NEEDED].detail
+    after = loop.restarted(script=[], systolic=105, diastolic=85).run(30)
+    with pytest.raises(Refusal, match="may be blocked"):
+        after.command(RequestTest("ART", "n1"))
+    assert not openings_s(after)
+
+
+@pytest.mark.parametrize("found", [Finding.IDENTIFIED, Finding.DAMPED])
+@pytest.mark.parametrize("late_s", [8, 40])
+def test_a_late_verdict_gives_one_opening(late_s, found):
+    loop = armed(examiner=finding(found), late_s=late_s).run(100)
+    assert len(openings_s(loop)) == 1
+    assert set(loop.standing()) == ({AlarmKind.FLUSHING_NEEDED} if found is Finding.DAMPED else set())
+
+
+def test_after_a_lost_verdict_the_nurse_is_asked_and_may_ask_for_a_test():
+    loop = armed(late_s=math.inf).run(60)
+    with pytest.raises(Refusal, match="under way"):
+        loop.command(RequestTest("ART", "n1"))
+    assert (set(loop.run(90).standing()), len(openings_s(loop))) == ({AlarmKind.TEST_DUE}, 1)
+    loop.command(RequestTest("ART", "n1"))
+    assert len(openings_s(loop.run(5))) == 2
+
+
+def test_lowered_alarm_limits_do_not_lower_the_floor_for_a_flush():
+    loop = armed(systolic=52, diastolic=29)
+    for vital, low in ((Vital.SYSTOLIC, 40), (Vital.DIASTOLIC, 15), (Vital.MEAN, 25)):
+        loop.command(SetLimit("ART", vital, low, 150, "n1"))
+    assert (openings_s(loop.run(40)), loop.standing()) == ([], {})
+
+
+@pytest.mark.parametrize(
+    ("script", "patient", "reason"),
+    [
+        ([StuckValve()], ADULT, "stayed high"),
+        ([EmptyBag()], ADULT, "no pressure"),
+        ([Gap(at_s=9, duration_s=5)], ADULT, "not seen to close"),
+        ([], Patient(ADULT.id, age_group=AgeGroup.CHILD), "age group"),
+        ([], None, "discharged"),
+    ],
+)
+def test_every_disarming_is_on_the_record(script, patient, reason):
+    loop = armed(script=script).run(25)
+    loop.command(AssignPatient(patient, "ADT", same_person=True))
+    assert [(each.by, reason in each.detail) for each in loop.of(StaffAction) if each.action == "disarm"] == [
+        ("monitord", True)
+    ]
