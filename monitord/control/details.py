@@ -53,6 +53,7 @@ class TrendPoint(View):
     shown: Reading
     measured: Reading | None
     end_expiratory: Reading | None
+    doubtful: bool = False
 
 
 class HistoryEntry(View):

@@ -36,7 +36,9 @@ class LineView(View):
     heart_rate: float | None = None
     corrected: bool = False
     doubtful: bool = False
-    """The line needs flushing, so it may distort what it measures."""
+    """Systolic and diastolic should not be believed."""
+    doubt: str = ""
+    """Why, in a word."""
     end_expiratory: Reading | None = None
     ventilator_rate: float | None = None
     ventilation: str = ""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from monitord.core.events.alarms import EQUIPMENT_ALARMS, Alarm, AlarmKind, AlarmState
+from monitord.core.events.vitals import Doubt
 from monitord.core.terms import Limit, LineParameters, Patient, Vital
 from monitord.engine.lifetimes.bed import BedState, Equipment, Leak, Relay
 from monitord.engine.lifetimes.memory import BedMemory
@@ -51,6 +52,7 @@ class _Line:
             disarmed_because=self.held_because,
             flushes=flushes,
             offset=None if self.calibration == self.configured_calibration else self.calibration[1],
+            distortion=Doubt.UNCORRECTED if self.corrected_with else None,
             limits=self.limits,
             correction_enabled=False if self.correction_switched_off else None,
         )

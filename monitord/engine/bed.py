@@ -97,11 +97,6 @@ class BedEngine:
         return self._memory.person.identity
 
     @property
-    def lines_in_doubt(self) -> set[str]:
-        """Those whose numbers should not be believed."""
-        return {name for name, line in self._lines.items() if line.is_in_doubt}
-
-    @property
     def _lines(self) -> Mapping[str, LineMonitor]:
         return self._occupancy.lines
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from monitord.config.beds import LineSettings
 from monitord.core.samples import History, Samples
 from monitord.dsp.drift.detector import DriftDetector
+from monitord.dsp.quality.screen import PulseScreen
 from monitord.engine.alarms.board import AlarmBoard
 from monitord.engine.lifetimes.line import KnownLine
 from monitord.engine.lifetimes.memory import BedMemory
@@ -38,7 +39,9 @@ class LineContext:
         self.equipment = bed.memory.bed.lines[self.name]
         self.person = bed.memory.person
         self.own = self.person.lines[self.name]
-        self.known = KnownLine(DriftDetector(bed.timeline.rate_hz, settings.kind), settings.flush.interval_s)
+        rate_hz = bed.timeline.rate_hz
+        screen = PulseScreen(rate_hz, settings.kind, settings.monitor_filter)
+        self.known = KnownLine(DriftDetector(rate_hz, settings.kind), screen, settings.flush.interval_s)
 
     def last(self, seconds: float) -> Samples:
         """The measured pressure up to now."""

@@ -39,11 +39,6 @@ class LineCorrection:
         return self._line.equipment.corrected_with
 
     @property
-    def is_unchecked(self) -> bool:
-        earned = self._line.known.correction
-        return self.enabled and earned is not None and not earned.checked
-
-    @property
     def reason(self) -> str:
         return self._reason if self.enabled else "switched off"
 

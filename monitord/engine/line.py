@@ -19,6 +19,7 @@ from monitord.engine.beat_report import is_part_of, report_beat
 from monitord.engine.calibration import LineCalibration
 from monitord.engine.context import LineContext
 from monitord.engine.correction import LineCorrection
+from monitord.engine.doubt import DoubtJudge
 from monitord.engine.flush_tests import Examiner, FlushTests
 from monitord.engine.signal import LineSignal
 from monitord.engine.trend.epochs import TrendBuilder
@@ -56,14 +57,9 @@ class LineMonitor:
         self.limits = LimitWatch(line.settings, line.person, line.alarms)
         self.guard = ValveGuard(line, self.watch, self.limits)
         self.scheduler = FlushScheduler(line, self.watch, self.guard)
+        self.doubt = DoubtJudge(line)
         self._trends = TrendBuilder(line.settings, line.timeline.rate_hz, respiration)
         self.trend: Trend | None = None
-
-    @property
-    def is_in_doubt(self) -> bool:
-        line = self.context
-        flagged = line.alarms.is_present(self.name, AlarmKind.FLUSHING_NEEDED)
-        return flagged or line.own.needs_zero or self.correction.is_unchecked
 
     def on_new_details(self) -> None:
         """The same person has a new name or age, or their claim is disputed or settled."""
@@ -84,6 +80,8 @@ class LineMonitor:
         self.limits.tick(timeline.now_s, self.watch)
         self.correction.expire()
         self.guard.tick()
+        if self.watch.signal is Signal.PULSATILE and not self.guard.flow.spoils_beats:
+            self.scheduler.on_impression(self.doubt.impression)
         self.scheduler.tick()
         if second % EPOCH_S == 0:
             self._close_epoch(second - EPOCH_S)
@@ -104,6 +102,7 @@ class LineMonitor:
             self.guard.handled_s = self._timeline.now_s
         self.watch.add_flush(release_s)
         self.context.known.spoil(release_s)
+        self.context.known.screen.on_flush()
         self.correction.withdraw("a flush test is being checked")
         self.scheduler.on_flush(by_valve=by_valve)
         self.tests.begin(flush, by_valve)
@@ -115,8 +114,11 @@ class LineMonitor:
         beat, wave = report_beat(self.name, cycle, signal.measured, signal.shown, flush)
         if self.guard.flow.spoils_beats:
             beat = replace(beat, fault=beat.fault or BeatFault.OUT_OF_RANGE)
-        if drift := self.context.known.drift.add(beat, signal.measured.read(cycle.start, cycle.stop)):
+        known, measured = self.context.known, signal.measured.read(cycle.start, cycle.stop)
+        known.screen.add(beat, measured)
+        if drift := known.drift.add(beat, measured):
             self._on_drift(drift)
+        self.doubt.add(beat)
         self._on_beat(self._trends.add(beat, wave))
 
     def _spoil(self, reason: str, time_s: float, trigger: Trigger) -> None:
@@ -136,11 +138,14 @@ class LineMonitor:
         if known.is_overtaken(test):
             if not self.tests.under_way and not known.correction:
                 self.correction.withdraw("the line was handled after its test")
+            if test.failed:
+                self.doubt.on_verdict(test)
             self.scheduler.on_overtaken_verdict(test)
             return
         if test.finding is not Finding.NOT_A_TEST:
             known.drift.rebase(test)
         self.correction.adopt(test)
+        self.doubt.on_verdict(test)
         self.scheduler.on_verdict(test)
 
     def _on_drift(self, drift: Drift) -> None:
@@ -159,7 +164,7 @@ class LineMonitor:
         self.watch.add(beat)
         self.limits.add(beat)
         self.guard.flow.add(beat)
-        self.scheduler.on_beat(beat)
+        self.scheduler.on_beat(beat, self.doubt.impression)
 
     def _close_epoch(self, start_s: float) -> None:
         trend = self._trends.close_epoch(start_s, self.watch.level)
@@ -169,6 +174,9 @@ class LineMonitor:
         if trend.valid and self.guard.flow.is_stuck:
             # Its first beats may have ridden on the flow before that was noticed.
             trend = Trend(self.name, start_s, reason=BeatFault.OUT_OF_RANGE)
+        doubt = self.doubt.close_epoch(corrected=trend.corrected)
+        if trend.valid:
+            trend = replace(trend, doubt=trend.doubt or doubt or "", tested=self.doubt.is_tested)
         self.watch.add_trend(self._timeline.now_s, trend)
         if trend.corrected:
             trend = replace(trend, parameters=self.correction.last_in_force)

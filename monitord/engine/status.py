@@ -35,8 +35,8 @@ class LineStatus:
     flushed_ml: tuple[float, float]
     """In the last hour, and in the last day."""
     limits: dict[Vital, Limit]
-    needs_zero: bool
-    doubtful: bool
+    doubt: str
+    """A `Doubt` of that epoch, or one that has arisen since."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,12 +50,14 @@ class BedStatus:
 def status_of(line: LineMonitor) -> LineStatus:
     context, now_s = line.context, line.context.timeline.now_s
     current = line.watch.signal is Signal.PULSATILE and not line.guard.flow.is_stuck
+    trend = line.trend if current and line.trend and line.trend.valid else None
+    corrected = line.correction.in_force is not None and (trend is None or trend.corrected)
     doses = context.own.flushes.doses
     return LineStatus(
         name=line.name,
         kind=context.settings.kind,
         signal=line.watch.signal,
-        trend=line.trend if current and line.trend and line.trend.valid else None,
+        trend=trend,
         parameters=line.correction.in_force,
         correction_enabled=line.correction.enabled,
         correction_reason=line.correction.reason,
@@ -67,6 +69,5 @@ def status_of(line: LineMonitor) -> LineStatus:
         disarmed=line.guard.why_not_armable() or why_disarmed(context),
         flushed_ml=(spent_ml(doses, now_s, HOUR_S), spent_ml(doses, now_s, DAY_S)),
         limits=line.limits.limits,
-        needs_zero=context.own.needs_zero,
-        doubtful=line.is_in_doubt,
+        doubt=line.doubt.now(corrected=corrected) or (trend.doubt if trend else ""),
     )

@@ -6,7 +6,6 @@ epoch, so no value is stale and none can outlast its patient.
 """
 
 import math
-from collections.abc import Collection
 
 from monitord.config.beds import BedSettings
 from monitord.config.hl7 import Hl7Settings
@@ -25,7 +24,7 @@ class BedChart:
         self._epoch: dict[str, Trend] = {}
         self._begin(None)
 
-    def add(self, record: Record, trend: Trend, doubtful: Collection[str] = ()) -> OutboundMessage | None:
+    def add(self, record: Record, trend: Trend) -> OutboundMessage | None:
         """An epoch's message comes with the last of its lines."""
         if record.patient != self._patient or trend.time_s < self._epoch_s:
             self._begin(record.patient)
@@ -36,7 +35,7 @@ class BedChart:
             return None
         epoch, self._epoch = self._epoch, {}
         due = self._take_due(epoch)
-        return observation(self._settings, self._bed, record, due, doubtful) if due else None
+        return observation(self._settings, self._bed, record, due) if due else None
 
     def _begin(self, patient: Patient | None) -> None:
         self._patient = patient

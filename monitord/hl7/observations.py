@@ -5,7 +5,7 @@ other value of `monitord.core.values` that has an HL7 identity and a number.
 """
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from monitord.config.beds import BedSettings
 from monitord.config.hl7 import Hl7Settings
 from monitord.core.events import Record
 from monitord.core.events.messages import OutboundMessage, Queue
-from monitord.core.events.vitals import Pressures, Trend
+from monitord.core.events.vitals import DOUBTS_OF_THE_MEAN, Doubt, Pressures, Trend
 from monitord.core.terms import LineKind, Vital
 from monitord.core.values import MEASURED, PRESSURES, PULSE_RATE, SHOWN, VALUES, Private, Value
 from monitord.hl7 import codes
@@ -38,12 +38,8 @@ def observation(
     bed: BedSettings,
     record: Record,
     trends: Mapping[str, Trend],
-    doubtful: Collection[str] = (),
 ) -> OutboundMessage:
-    """`record` gives the patient and the epoch's start, and `trends` the lines to be charted.
-
-    The `doubtful` lines need flushing. They distort the pulse, but leave its mean and rate alone.
-    """
+    """`record` gives the patient and the epoch's start, and `trends` the lines to be charted."""
     draft = Draft(settings, Profile.OBSERVATION, record.patient, bed.location or bed.id, record.simulated)
     # Rounded up, so that the time lies inside the epoch and leads an auditor to it.
     time = draft.time(record.at + timedelta(microseconds=999_999))
@@ -56,17 +52,17 @@ def observation(
         draft.add_channel_row(channel, line.name)
         with_rate = line.kind is LineKind.ARTERIAL or not has_artery
         for row in _rows(settings, line.kind, trends[line.name], with_rate):
-            if fields := _fields(settings, row, line.name in doubtful):
+            if fields := _fields(settings, row, trends[line.name].doubt):
                 fields[14] = time if settings.observation_times else ""
                 draft.add_row(row.code, f"1.1.{channel}.{row.metric}", fields)
     return OutboundMessage(draft.control_id, Queue.OBSERVATIONS, draft.encoded())
 
 
-def _fields(settings: Hl7Settings, row: _Row, doubtful: bool) -> dict[int, str] | None:
+def _fields(settings: Hl7Settings, row: _Row, doubt: str) -> dict[int, str] | None:
     unit = str(codes.unit_code(row.value.unit))
     if row.number is not None and math.isfinite(row.number):
         method = str(codes.CALCULATED) if row.calculated else ""
-        flag = "QUES" if doubtful and row.value.part in (Vital.SYSTOLIC, Vital.DIASTOLIC) else ""
+        flag = "QUES" if doubt and _is_touched(row.value, doubt) else ""
         return {
             2: "NM",
             5: format_number(row.number, row.value.decimals),
@@ -79,6 +75,12 @@ def _fields(settings: Hl7Settings, row: _Row, doubtful: bool) -> dict[int, str] 
     if settings.invalid == "flag" and row.metric <= PULSE_RATE.metric:
         return {2: "NM", 6: unit, 8: "INV", 11: "X"}
     return None
+
+
+def _is_touched(value: Value, doubt: str) -> bool:
+    if value.obx is PULSE_RATE:
+        return doubt == Doubt.COMPRESSIONS
+    return doubt in DOUBTS_OF_THE_MEAN or value.part in (Vital.SYSTOLIC, Vital.DIASTOLIC)
 
 
 def _rows(settings: Hl7Settings, kind: LineKind, trend: Trend, with_rate: bool) -> Iterator[_Row]:

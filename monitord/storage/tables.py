@@ -43,6 +43,9 @@ trends = Table(
     Column("ventilation", AnyText, nullable=False),
     *(Column(name, Double) for name in VALUE_NAMES),
     Column("extra", Text),
+    Column("doubtful", Boolean),
+    Column("doubt", Text),
+    Column("tested", Boolean),
     Index("trends_by_bed", "bed", "at"),
     Index("trends_by_patient", "patient", "at"),
 )

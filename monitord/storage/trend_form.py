@@ -17,8 +17,9 @@ _GROUPS = {
 }
 """For each nested field, the column of each of its own fields."""
 _NUMBERS = ("time_s", *(value.name for value in VALUES if not value.group))
-_TEXTS = ("line", "reason", "ventilation")
-_EXTRA = [field for field in fields(Trend) if field.name not in (*_GROUPS, *_NUMBERS, *_TEXTS, "corrected")]
+_TEXTS = ("line", "reason", "ventilation", "doubt")
+_FLAGS = ("corrected", "tested")
+_EXTRA = [field for field in fields(Trend) if field.name not in (*_GROUPS, *_NUMBERS, *_TEXTS, *_FLAGS)]
 
 
 def trend_values(trend: Trend) -> dict[str, Any]:
@@ -34,13 +35,17 @@ def trend_values(trend: Trend) -> dict[str, Any]:
                 values |= numbers
     if extra := {f.name: getattr(trend, f.name) for f in _EXTRA if getattr(trend, f.name) != f.default}:
         values["extra"] = as_json(extra)
-    return values | {"valid": "mean" in values, "corrected": bool(trend.corrected)}
+    return (
+        values
+        | {"valid": "mean" in values, "doubtful": trend.doubtful}
+        | {name: bool(getattr(trend, name)) for name in _FLAGS}
+    )
 
 
 def stored_trend(row: Mapping[Any, Any]) -> Trend:
-    values = json.loads(row["extra"] or "{}") | {
-        name: row[name] for name in (*_NUMBERS, *_TEXTS, "corrected")
-    }
+    values = json.loads(row["extra"] or "{}") | {name: row[name] for name in (*_NUMBERS, *_TEXTS, *_FLAGS)}
+    # Rows of the first release have NULL in these.
+    values |= {"doubt": row["doubt"] or "", "tested": bool(row["tested"])}
     for name, columns in _GROUPS.items():
         group = {part: row[column] for part, column in columns.items()}
         values[name] = None if None in group.values() else group

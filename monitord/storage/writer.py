@@ -20,7 +20,7 @@ from monitord.storage.notes import Loss
 from monitord.storage.pending_rows import PendingRow, loss_of, row_of_note, row_of_record
 from monitord.storage.tables import runs, trends
 
-_EMPTY_TREND = dict.fromkeys((*VALUE_NAMES, "extra"))
+_EMPTY_TREND = dict.fromkeys((*VALUE_NAMES, "extra", "doubtful", "doubt", "tested"))
 
 
 @dataclass(frozen=True, slots=True)

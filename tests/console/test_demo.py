@@ -20,7 +20,9 @@ async def test_the_demos_story_from_first_tests_to_a_cleared_line(tmp_path):
     config.write_text(WARD.replace("\nseed =", "\nspeed = 10\nseed ="))
     with live_ward(config) as demo:
         async with console_of(demo) as nurse:
-            await nurse.sees("SIMULATED", "!! bed-4 ART", "Flushing needed: check the line", "Poor line")
+            await nurse.sees(
+                "SIMULATED", "!! bed-4 ART", "Flushing needed: check the line", "Line looks damped"
+            )
             await nurse.sees("Good line, tested", "Corrected, tested", "PAP")
             began = next(
                 each

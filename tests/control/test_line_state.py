@@ -22,16 +22,15 @@ UNTESTED = {
     "correction_enabled": True,
     "last_test": None,
     "test_stands": True,
-    "needs_zero": False,
-    "doubtful": False,
+    "doubt": "",
 }
 
 
 @pytest.mark.parametrize(
     ("facts", "words"),
     [
-        ({"needs_zero": True}, "Not zeroed, numbers in doubt"),
-        ({"parameters": LINE, "trend": CORRECTED, "doubtful": True}, "Set by hand, numbers in doubt"),
+        ({"doubt": "not_zeroed"}, "Not zeroed"),
+        ({"parameters": LINE, "trend": CORRECTED, "doubt": "set_by_hand"}, "Set by hand, not tested"),
         ({}, "Uncorrected, not tested"),
         ({"last_test": GOOD}, "Good line, tested 4 min ago"),
         ({"last_test": GOOD, "test_stands": False}, "Uncorrected, test outdated"),
@@ -48,4 +47,4 @@ UNTESTED = {
     ],
 )
 def test_the_words_claim_no_more_than_is_known(facts, words):
-    assert line_state(SimpleNamespace(**UNTESTED | facts), 300, needs_flushing=False) == words
+    assert line_state(SimpleNamespace(**UNTESTED | facts), 300) == words

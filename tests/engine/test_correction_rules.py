@@ -167,6 +167,6 @@ def test_parameters_by_hand_are_in_doubt_unless_a_test_bears_them_out():
     with pytest.raises(Refusal, match="too few valid beats"):
         loop.command(by_hand)
     loop.run(10).command(by_hand)
-    assert loop.status.doubtful
+    assert loop.run(4).status.doubt == "set_by_hand"
     loop.run(20).command(by_hand)
-    assert (loop.status.parameters, loop.status.doubtful) == (by_hand.parameters, False)
+    assert (loop.status.parameters, loop.status.doubt) == (by_hand.parameters, "")

@@ -22,6 +22,7 @@ from monitord.storage import outbox
 from tests.support.hl7_peers import ScriptedReceiver, accept, ack, fields, framed, reserved_port
 from tests.support.hl7_ward import bed, idle_ward, write_config
 from tests.support.processes import wait_for
+from tests.support.wards import live_ward, simulated_bed
 
 DELIVERED = outbox.DeliveryOutcome(DeliveryState.DELIVERED, datetime(2026, 3, 1, tzinfo=UTC))
 
@@ -295,6 +296,17 @@ def test_only_settled_messages_are_pruned_and_a_repeat_adds_nothing(database):
         assert outbox.prune(connection, ["b"], DELIVERED.at + timedelta(1), 9) == 0
         assert outbox.prune(connection, ["a"], DELIVERED.at + timedelta(1), 9) == 2
         assert [outbox.count(connection, None, state) for state in DeliveryState] == [1, 0, 1, 0]
+
+
+def test_a_line_that_looks_blocked_reaches_the_record_as_questionable(tmp_path):
+    config = tmp_path / "ward.toml"
+    config.write_text(simulated_bed("a", source="speed = 20, systolic = 98, diastolic = 92"))
+    with live_ward(config, hl7=True) as live:
+        wait_for(
+            lambda: any("|QUES|" in each.text for each in list(live.receiver.messages)), "a flagged value"
+        )
+        line = live.bed("a").lines[0]
+    assert (line.doubtful, line.doubt) == (True, "obstructed")
 
 
 def test_values_are_questionable_while_flushing_is_needed(tmp_path):

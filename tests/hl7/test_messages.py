@@ -309,9 +309,20 @@ def test_a_rounding_error_does_not_make_a_measured_value_a_corrected_one():
     assert b"arterial_corrected" not in observed(trend, chart="measured")
 
 
+@pytest.mark.parametrize(
+    ("doubt", "rate"), [("not_zeroed", ""), ("obstructed", ""), ("compressions", "QUES")]
+)
+def test_some_doubts_touch_the_mean_too(doubt, rate):
+    trends = {"ART": replace(ART, doubt=doubt)}
+    payload = observation(Hl7Settings(), BED, Record(BED.id, START, PATIENT, ART), trends).payload
+    assert [row[8] for row in fields(payload, "OBX")[3:7]] == ["QUES", "QUES", "QUES", rate]
+
+
 def test_a_line_in_doubt_has_every_systolic_and_diastolic_flagged_and_no_mean():
     record = Record(BED.id, START, PATIENT, ART)
-    payload = observation(Hl7Settings(), BED, record, {"ART": ART, "PAP": PAP}, doubtful={"PAP"}).payload
+    payload = observation(
+        Hl7Settings(), BED, record, {"ART": ART, "PAP": replace(PAP, doubt="damped")}
+    ).payload
     assert_conforms(payload)
     flagged = [row[3].split("^")[0] for row in fields(payload, "OBX") if row[8] == "QUES"]
     assert flagged == ["150045", "150046", "196361", "196362", "196369", "196370"]

@@ -16,7 +16,7 @@ _NUMBERS = """\
 [b]Numbers[/]
  [b $arterial]120/70 (87)[/] ♥ 72  systolic/diastolic (mean) in mmHg, and pulse rate
  [b]---[/]               no number can be trusted now: use the bedside monitor
- [b]?[/]                 the line needs flushing, so the numbers may be wrong
+ [b]?[/]                 the numbers may be wrong; the words beside them say why
  Corrected         a flush test measured the line, and its error is removed
  Good line         a flush test found that it needs no correction
  Uncorrected       as measured; no flush test vouches for the line"""

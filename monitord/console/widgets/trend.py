@@ -1,4 +1,7 @@
-"""The last half hour of a line. A pulmonary line shows its end-expiratory values over the measured mean."""
+"""The last half hour of a line. A pulmonary line shows its end-expiratory values over the measured mean.
+
+A question mark stands over the epochs that were in doubt.
+"""
 
 from collections.abc import Sequence
 
@@ -34,6 +37,8 @@ class TrendPlot(Plot):
             area.curve(curve, Axis(-60 * minutes, 0), scale, ink)
         canvas.write(AXIS_WIDTH, 0, f"━ {legends[0]}", Ink.MAIN)
         canvas.write(AXIS_WIDTH + len(legends[0]) + 4, 0, f"━ {legends[1]}", Ink.SECOND)
+        for column in {int(area.width * (1 - each.age_s / 60 / minutes)) for each in points if each.doubtful}:
+            area.write(min(column, area.width - 1), 0, "?")
         canvas.write(AXIS_WIDTH, canvas.height - 1, f"{minutes} min ago")
         canvas.write(canvas.width, canvas.height - 1, "now")
 

@@ -119,6 +119,7 @@ class Trigger(StrEnum):
     DRIFT = "drift"
     HANDLING = "handling"
     REPEAT = "repeat"
+    DOUBT = "doubt"
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,6 +23,33 @@ class BeatFault(StrEnum):
     VENTRICULAR = "ventricular"
 
 
+class Doubt(StrEnum):
+    """Why a valid number's systolic and diastolic should not be believed."""
+
+    DAMPED = "damped"
+    RINGING = "ringing"
+    OBSTRUCTED = "obstructed"
+    UNCORRECTED = "uncorrected"
+    INCONCLUSIVE = "inconclusive"
+    NOT_ZEROED = "not_zeroed"
+    SET_BY_HAND = "set_by_hand"
+    COMPRESSIONS = "compressions"
+
+
+DOUBT_WORDS: dict[str, str] = {
+    Doubt.DAMPED: "Line looks damped",
+    Doubt.RINGING: "Line seems to ring",
+    Doubt.OBSTRUCTED: "Line may be blocked",
+    Doubt.UNCORRECTED: "Line distorts, uncorrected",
+    Doubt.INCONCLUSIVE: "Flush test was unclear",
+    Doubt.NOT_ZEROED: "Not zeroed",
+    Doubt.SET_BY_HAND: "Set by hand, not tested",
+    Doubt.COMPRESSIONS: "Chest compressions?",
+}
+DOUBTS_OF_THE_MEAN = (Doubt.OBSTRUCTED, Doubt.NOT_ZEROED, Doubt.COMPRESSIONS)
+"""Any other distorts the pulse, but leaves its mean alone."""
+
+
 class Ventilation(StrEnum):
     """What became of the ventilator's swing in a valid epoch of a pulmonary line."""
 
@@ -102,7 +129,15 @@ class Trend:
     decay_time_s: float | None = None
     decay_time_sd_s: float | None = None
     ppv: float | None = None
+    doubt: str = ""
+    """A `Doubt`, if the epoch is valid and yet not to be believed."""
+    tested: bool = False
+    """A passed flush test stood at its end."""
 
     @property
     def valid(self) -> bool:
         return self.shown is not None
+
+    @property
+    def doubtful(self) -> bool:
+        return bool(self.doubt)

@@ -71,6 +71,7 @@ def _points(epochs: list[queries.TrendRow], patient: str | None, now: datetime) 
                 shown=shown,
                 measured=reading(row.trend.measured),
                 end_expiratory=reading(row.trend.end_expiratory),
+                doubtful=row.trend.doubtful,
             )
 
 

@@ -2,7 +2,7 @@
 
 from monitord.control.wording import span
 from monitord.core.events.flushes import Adequacy, Finding, FlushTest
-from monitord.core.events.vitals import Ventilation
+from monitord.core.events.vitals import DOUBT_WORDS, Ventilation
 from monitord.engine.alarms.pulse_watch import Signal
 from monitord.engine.status import LineStatus
 from monitord.engine.valve.scheduler import Phase
@@ -20,7 +20,7 @@ _WITHOUT_SWING: dict[str, str] = {
 }
 
 
-def line_state(line: LineStatus, now_s: float, needs_flushing: bool) -> str:
+def line_state(line: LineStatus, now_s: float) -> str:
     """It never asks for a flush, which can harm an infant or a pulmonary artery. Alarms do that."""
     if line.test_phase in (Phase.PLACED, Phase.TESTING) and line.signal in (Signal.PULSATILE, Signal.HIGH):
         return "Testing the line"
@@ -28,12 +28,12 @@ def line_state(line: LineStatus, now_s: float, needs_flushing: bool) -> str:
         return _WITHOUT_PULSE[line.signal]
     if line.trend is None:
         return "No clean beats to read"
-    if needs_flushing:
-        return "Poor line, numbers in doubt"
-    if line.needs_zero:
-        return "Not zeroed, numbers in doubt"
+    if line.parameters and not line.trend.corrected:
+        return "Correction starting"
+    if line.doubt:
+        return DOUBT_WORDS[line.doubt]
     if line.parameters:
-        return _corrected(line, now_s) if line.trend.corrected else "Correction starting"
+        return _corrected(line, now_s)
     if not line.correction_enabled:
         return "Correction switched off"
     if line.last_test is None:
@@ -48,7 +48,7 @@ def line_state(line: LineStatus, now_s: float, needs_flushing: bool) -> str:
 def _corrected(line: LineStatus, now_s: float) -> str:
     if line.last_test and line.last_test.parameters == line.parameters:
         return f"Corrected, tested {_ago(now_s - line.last_test.time_s)}"
-    return "Set by hand, numbers in doubt" if line.doubtful else "Corrected, set by hand"
+    return "Corrected, set by hand"
 
 
 def _needs_no_correction(test: FlushTest) -> bool:

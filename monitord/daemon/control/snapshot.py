@@ -11,7 +11,7 @@ from typing import Any
 
 from monitord.control.views import AlarmView, BedView, DatabaseView, LineView, OutboxView, Reading, WardView
 from monitord.core.events import SYSTEM
-from monitord.core.events.alarms import ALARM_RULES, Alarm, AlarmKind
+from monitord.core.events.alarms import ALARM_RULES, Alarm
 from monitord.core.events.vitals import Pressures
 from monitord.core.terms import Patient
 from monitord.core.values import LIVE_VALUES
@@ -87,13 +87,13 @@ def _bed_view(bed: BedRunner, status: BedStatus) -> BedView:
 
 
 def _line_view(bed: BedRunner, status: BedStatus, line: LineStatus, stale: bool) -> LineView:
-    flagged = any((each.line, each.kind) == (line.name, AlarmKind.FLUSHING_NEEDED) for each in status.alarms)
     return LineView(
         name=line.name,
         kind=line.kind,
         signal=Signal.MISSING if stale else line.signal,
-        state=NO_DATA if stale else line_state(line, status.time_s, flagged),
-        doubtful=line.doubtful,
+        state=NO_DATA if stale else line_state(line, status.time_s),
+        doubtful=bool(line.doubt),
+        doubt=line.doubt,
         correction_enabled=line.correction_enabled,
         correction_reason=line.correction_reason,
         parameters=line.parameters,

@@ -34,7 +34,6 @@ class Hospital:
         self._test_beds = {bed.id for bed in settings.beds if bed.source.kind in _NO_LIVE_PATIENT}
         if self._test_beds == self._beds.keys():
             self._test_beds.add(SYSTEM)
-        self._runners: Mapping[str, BedRunner] = {}
         self._alarms = alarms
         self._charts = {bed.id: BedChart(hl7, bed) for bed in settings.beds} if hl7 else {}
         self._delivery = Delivery(hl7, settings, storage, alarms) if hl7 else None
@@ -64,7 +63,6 @@ class Hospital:
         return list(self._delivery.recent) if self._delivery else []
 
     async def run(self, beds: Mapping[str, BedRunner]) -> None:
-        self._runners = beds
         self._admissions.resume(beds)
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(self._admissions.run)
@@ -81,11 +79,8 @@ class Hospital:
         if record.bed in self._test_beds:
             record = replace(record, simulated=True)
         if hl7 and isinstance(event, Trend):
-            return self._charts[record.bed].add(record, event, self._lines_in_doubt(record.bed))
+            return self._charts[record.bed].add(record, event)
         if hl7 and hl7.alarms and isinstance(event, AlarmChange) and event.alarm.kind not in _ABOUT_THE_LINK:
             bed = next(iter(self._beds)) if record.bed == SYSTEM else record.bed
             return alarm_report(hl7, self._beds[bed], record, event)
         return None
-
-    def _lines_in_doubt(self, bed: str) -> set[str]:
-        return self._runners[bed].engine.lines_in_doubt if bed in self._runners else set()

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from monitord.core.events.flushes import FlushTest
 from monitord.core.terms import Corrector, LineParameters
 from monitord.dsp.drift.detector import DriftDetector
+from monitord.dsp.quality.screen import PulseScreen
 
 _REMEMBERED_RESULTS = 8
 """Enough for a median that one odd result cannot move, and few enough to follow a line that ages."""
@@ -31,6 +32,7 @@ class EarnedCorrection:
 class KnownLine:
     drift: DriftDetector
     """It holds the pulses that later ones are compared with."""
+    screen: PulseScreen
     interval_s: float
     """Between tests. It grows while their results agree."""
     latest: FlushTest | None = None

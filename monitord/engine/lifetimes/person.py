@@ -7,6 +7,7 @@ restart change nothing in it but the person's name.
 from dataclasses import dataclass, field
 
 from monitord.core.events.alarms import Alarm
+from monitord.core.events.vitals import Doubt
 from monitord.core.terms import AgeGroup, Limit, Moment, Patient, Vital
 
 _YOUNG = (AgeGroup.CHILD, AgeGroup.NEONATE)
@@ -34,6 +35,8 @@ class FailedTest:
 
     pulse_mmhg: float | None = None
     steepness_per_s: float = 0.0
+    by_pulse: bool = False
+    """No flush was needed to tell: the pulse was plainly damped."""
 
 
 @dataclass(slots=True)
@@ -60,6 +63,8 @@ class PersonsLine:
     """From this person's zeroing, if there was one."""
     needs_zero: bool = False
     """The last person's zero showed that the configured one is wrong."""
+    distortion: Doubt | None = None
+    """What the last conclusive test found against the line. No handling or restart shows it to be gone."""
     limits: dict[Vital, Limit] = field(default_factory=dict)
     """Only those that staff have set."""
     correction_enabled: bool | None = None

@@ -28,14 +28,22 @@ class ClotWatch:
         self._flushes.occlusion = Occlusion(reason, max(open_pulse_mmhg, _LEAST_OPEN_PULSE_MMHG))
         self._beats.clear()
 
-    def on_failed_test(self) -> None:
-        self._flushes.failed = FailedTest()
+    def on_failed_test(self, *, by_pulse: bool = False) -> None:
+        self._flushes.failed = FailedTest(by_pulse=by_pulse)
         self._beats.clear()
 
     def on_passed_test(self) -> None:
         self._flushes.occlusion = self._flushes.failed = None
 
-    def is_lifted_by(self, beat: Beat) -> bool:
+    def is_lifted_by_clear_pulse(self) -> bool:
+        """What the pulse alone raised, it can take back."""
+        flushes = self._flushes
+        if flushes.occlusion or not (flushes.failed and flushes.failed.by_pulse):
+            return False
+        flushes.failed = None
+        return True
+
+    def is_lifted_by(self, beat: Beat, *, looks_damped: bool = False) -> bool:
         """Whether this beat ends the last suspicion."""
         flushes = self._flushes
         if not (flushes.occlusion or flushes.failed):
@@ -47,12 +55,17 @@ class ClotWatch:
         if len(self._beats) < _BEATS:
             return False
         narrowest = min(each.measured.pulse for each in self._beats)
-        if flushes.occlusion and narrowest >= flushes.occlusion.open_pulse_mmhg:
+        if flushes.occlusion and not looks_damped and narrowest >= flushes.occlusion.open_pulse_mmhg:
             flushes.occlusion = None
         if failed := flushes.failed:
             steepness = median(each.measured_dp_dt / each.measured.pulse for each in self._beats)
             if failed.pulse_mmhg is None:
-                flushes.failed = FailedTest(median(each.measured.pulse for each in self._beats), steepness)
-            elif narrowest > _RECOVERY * failed.pulse_mmhg and steepness > _RECOVERY * failed.steepness_per_s:
+                pulse_mmhg = median(each.measured.pulse for each in self._beats)
+                flushes.failed = FailedTest(pulse_mmhg, steepness, failed.by_pulse)
+            elif (
+                not looks_damped
+                and narrowest > _RECOVERY * failed.pulse_mmhg
+                and steepness > _RECOVERY * failed.steepness_per_s
+            ):
                 flushes.failed = None
         return not (flushes.occlusion or flushes.failed)

@@ -181,7 +181,7 @@ INTERLOCKS = (
     Interlock("occlusion", _UNTIL_MENDED, lambda s: s.flushes.occlusion is not None,
               "{s.flushes.occlusion.reason}"),
     Interlock("failed_test", _UNTIL_MENDED, lambda s: s.flushes.failed is not None and not s.asked,
-              "the line failed its last test, and may hold a clot"),
+              "the line failed its last test or looks damped, and may hold a clot"),
     Interlock("lost_verdict", _UNTIL_MENDED, lambda s: _lost_verdict(s) and not s.asked,
               "the last flush was never judged"),
     Interlock("attempts", _UNTIL_MENDED, lambda s: s.flushes.attempts >= MOST_ATTEMPTS and not s.asked,

@@ -1,9 +1,10 @@
 """When a line is tested (Habets 3.6.3 and 7.4.2).
 
-A test is wanted on an interval, on demand, on drift and after the line was handled. If the interlocks
-allow it, an opening is placed in a coming beat. If only a nurse can do the test, one is asked, and any
-manual flush counts. An inconclusive test is repeated; the third, or a line found beyond correction,
-raises "Flushing needed", which only a passed test ends. Every change of phase is in `_TRANSITIONS`.
+A test is wanted on an interval, on demand, on doubt or drift, and after the line was handled. If the
+interlocks allow it, an opening is placed in a coming beat. If only a nurse can do the test, one is
+asked, and any manual flush counts. An inconclusive test is repeated. The third, a line found beyond
+correction or a plainly damped pulse raises "Flushing needed", which a passed test or a recovered pulse
+ends. Every change of phase is in `_TRANSITIONS`.
 """
 
 import math
@@ -15,6 +16,7 @@ from monitord.core.events.alarms import AlarmKind
 from monitord.core.events.flushes import Finding, FlushTest, TestDecision, Trigger, ValveOpening
 from monitord.core.events.vitals import Beat
 from monitord.core.terms import LineKind, LineParameters
+from monitord.dsp.quality.screen import Impression
 from monitord.engine.alarms.pulse_watch import PulseWatch, Signal
 from monitord.engine.context import LineContext
 from monitord.engine.valve.clot import ClotWatch
@@ -32,6 +34,10 @@ _ASKED_FOR_S = 30.0
 """A request overrules a failed test only while whoever made it is likely still at the bed."""
 _SAME_FREQUENCY, _SAME_DAMPING = 0.1, 0.06
 """Repeated flushes of one real line differ by up to 9% in frequency."""
+_PLAIN = {
+    Impression.PLAINLY_DAMPED: "the pulse is plainly damped",
+    Impression.OBSTRUCTED: "the line may be blocked: there is hardly any pulse at this pressure",
+}
 
 
 class Phase(StrEnum):
@@ -127,11 +133,22 @@ class FlushScheduler:
             self._clot.suspect_occlusion(reason, open_pulse_mmhg)
             self._call_nurse(reason)
 
-    def on_beat(self, beat: Beat) -> None:
-        if self._clot.is_lifted_by(beat):
-            self.want(Trigger.HANDLING)
-            if not self._testable:
-                self._line.alarms.stop(self._line.name, AlarmKind.FLUSHING_NEEDED)
+    def on_impression(self, impression: Impression) -> None:
+        """Of the pulse, where no passed test outweighs it. A flush under test has the first word."""
+        flushes = self._flushes
+        if self.phase is Phase.TESTING:
+            return
+        if impression in _PLAIN and not (flushes.failed or flushes.occlusion):
+            self._clot.on_failed_test(by_pulse=True)
+            self._call_nurse(_PLAIN[impression])
+        elif impression in (Impression.RINGING, Impression.DAMPED):
+            self.want(Trigger.DOUBT)
+        elif impression is Impression.CLEAR and self._clot.is_lifted_by_clear_pulse():
+            self._step_down()
+
+    def on_beat(self, beat: Beat, impression: Impression = Impression.UNREMARKABLE) -> None:
+        if self._clot.is_lifted_by(beat, looks_damped=impression in _PLAIN):
+            self._step_down()
         if not beat.valid or self.phase is not Phase.WANTED:
             return
         its_turn = self._asked or self._timeline.now_s >= self._line.bed.first_test_s
@@ -251,6 +268,11 @@ class FlushScheduler:
         line.alarms.start(line.name, AlarmKind.FLUSHING_NEEDED, reason)
         line.known.last_passed = None
         self._rest(self._flush.interval_s)
+
+    def _step_down(self) -> None:
+        """The pulse has recovered, so a test will do."""
+        self._line.alarms.stop(self._line.name, AlarmKind.FLUSHING_NEEDED)
+        self.want(Trigger.HANDLING)
 
     def _rest(self, interval_s: float) -> None:
         self._flushes.attempts, self._line.known.interval_s = 0, interval_s

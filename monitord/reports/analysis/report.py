@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from monitord import __version__
 from monitord.core.events.alarms import ALARM_RULES, Priority
+from monitord.core.events.vitals import DOUBT_WORDS
 from monitord.core.terms import LineKind
 from monitord.dsp.correction.distortion import ACCEPTABLE_MMHG
 from monitord.reports.analysis.summary import Analysis
@@ -52,6 +53,7 @@ def write_report(outcome: Analysis, path: Path) -> None:
         version=__version__,
         tolerable_mmhg=ACCEPTABLE_MMHG,
         judge=judge,
+        doubt_words=DOUBT_WORDS,
         flush_figure=flush_figure,
         excerpt_figure=excerpt_figure,
         trend_figure=_trend_figure,
@@ -79,7 +81,12 @@ def _ventilator_rate(line: LineTally) -> str:
 def _trend_figure(line: LineTally) -> Figure:
     series = np.array(line.trend, dtype=float).reshape(-1, len(TREND_SERIES)).T
     adjusted = bool(line.corrected_epochs) or line.kind is LineKind.PULMONARY
-    return overview_figure(dict(zip(TREND_SERIES, series, strict=True)), line.tests, adjusted)
+    return overview_figure(
+        dict(zip(TREND_SERIES, series, strict=True)),
+        np.array(line.doubtful, dtype=float),
+        line.tests,
+        adjusted,
+    )
 
 
 def _error_map(line: LineTally) -> Figure | None:

@@ -62,6 +62,9 @@ def _describe(line: LineTally, outcome: Analysis) -> dict[str, Any]:
         "accepted_flushes": len(accepted),
         "epochs": line.epochs,
         "valid_epochs": line.valid_epochs,
+        "doubtful_epochs": dict(line.doubts.most_common()),
+        "trusted_share": round(line.trusted_share, 3),
+        "tested_share": round(line.tested_epochs / max(1, line.epochs), 3),
         "alarms": Counter(span.alarm.kind for span in outcome.alarms if span.alarm.line == line.name),
     }
 

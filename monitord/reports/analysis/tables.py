@@ -24,7 +24,11 @@ _RELEASED_TREND = (
 ).split()
 """These keep their places, and any other value follows them. What is no value is a field of `Trend`."""
 _IN_FLUSHES_ONLY = ("frequency_sd_hz", "damping_sd")
-_TREND = [name for name in dict.fromkeys((*_RELEASED_TREND, *VALUE_NAMES)) if name not in _IN_FLUSHES_ONLY]
+_TREND = [
+    name
+    for name in dict.fromkeys((*_RELEASED_TREND, "doubtful", "doubt", "tested", *VALUE_NAMES))
+    if name not in _IN_FLUSHES_ONLY
+]
 _COLUMNS = {
     "beats": "line time_s systolic diastolic mean raw_systolic raw_diastolic raw_mean heart_rate "
     f"corrected valid reason duration_s dp_dt raw_dp_dt {_END_EXPIRATORY}",

@@ -83,6 +83,11 @@ class LineTally:
         self.trend = array("f")
         """`TREND_SERIES` for each epoch in turn."""
         self.valid_epochs = self.corrected_epochs = 0
+        self.doubtful = array("b")
+        """For each epoch."""
+        self.doubts: Counter[str] = Counter()
+        self.tested_epochs = 0
+        """Trusted ones, for which a passed test stood."""
         self.ventilation: Counter[str] = Counter()
         self.ventilator_rates = array("f")
         """Of the epochs in which the ventilator's swing was removed."""
@@ -106,6 +111,10 @@ class LineTally:
             )
 
     def add_trend(self, trend: Trend) -> None:
+        self.doubtful.append(trend.doubtful)
+        if trend.doubtful:
+            self.doubts[trend.doubt] += 1
+        self.tested_epochs += trend.valid and trend.tested and not trend.doubtful
         self.trend.extend(math.nan if (number := each.read(trend)) is None else number for each in _DRAWN)
         self.valid_epochs += trend.valid
         self.corrected_epochs += trend.valid and trend.corrected
@@ -130,6 +139,14 @@ class LineTally:
     @property
     def accepted(self) -> list[LineParameters]:
         return [test.parameters for test in self.tests if test.accepted and test.parameters]
+
+    @property
+    def trusted_epochs(self) -> int:
+        return self.valid_epochs - self.doubts.total()
+
+    @property
+    def trusted_share(self) -> float:
+        return self.trusted_epochs / self.epochs if self.epochs else 0.0
 
     @property
     def epochs(self) -> int:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from monitord.core.events.flushes import Adequacy, Finding, FlushTest
+from monitord.core.events.vitals import DOUBT_WORDS
 from monitord.dsp.catheter.model import describe
 from monitord.dsp.correction.adequacy import error_words
 from monitord.dsp.correction.distortion import ACCEPTABLE_MMHG
@@ -13,6 +14,10 @@ from monitord.reports.analysis.tally import LineTally
 
 _MOST_OF_THE_TIME = 0.5
 """The share of valid beats above which a line is called "corrected" and not "corrected in part"."""
+_MUCH_DOUBT, _LEAST_DOUBTFUL_EPOCHS = 0.1, 3
+"""Of the valid epochs, and in all. Less is a passing oddity of the pulse, and no verdict on the line."""
+_MOSTLY_READABLE = 0.5
+"""Under this share of trusted epochs, no test makes a recording trustworthy."""
 
 
 class Trust(StrEnum):
@@ -21,6 +26,7 @@ class Trust(StrEnum):
     UNREADABLE = "unreadable"
     UNTRUSTWORTHY = "untrustworthy"
     DISTORTED = "distorted"
+    SUSPECT = "suspect"
     UNTESTED = "untested"
     INCONCLUSIVE = "inconclusive"
     TRUSTWORTHY = "trustworthy"
@@ -41,16 +47,32 @@ def clock_text(seconds: float) -> str:
 
 
 def judge(line: LineTally) -> LineVerdict:
-    """A line that raised "Flushing needed" is never called trustworthy, whatever a test once showed."""
+    """A test speaks only for its own stretch, so the rest of the recording can overrule it."""
     verdict = _judge_tests(line)
-    if line.flushing_needed_s is None:
+    if verdict.trust is Trust.UNREADABLE:
         return verdict
-    if verdict.trust is Trust.TRUSTWORTHY:
+    doubted = line.doubts.total() >= max(_LEAST_DOUBTFUL_EPOCHS, _MUCH_DOUBT * line.valid_epochs)
+    flagged = line.flushing_needed_s is not None
+    if verdict.trust is Trust.UNTESTED and doubted:
+        cause = DOUBT_WORDS[line.doubts.most_common(1)[0][0]].lower()
+        verdict = replace(verdict, trust=Trust.SUSPECT, headline=f"Suspect, and never tested: {cause}")
+    elif verdict.trust is Trust.TRUSTWORTHY and (doubted or flagged or line.trusted_share < _MOSTLY_READABLE):
         verdict = LineVerdict(
             Trust.INCONCLUSIVE, "In doubt: sound when tested, but not throughout", verdict.explanation
         )
-    alarm = f'"Flushing needed" was raised, last at {clock_text(line.flushing_needed_s)}.'
-    return replace(verdict, explanation=f"{verdict.explanation} {alarm}")
+    parts = [_extent(line), verdict.explanation]
+    if line.flushing_needed_s is not None:
+        parts.append(f'"Flushing needed" was raised, last at {clock_text(line.flushing_needed_s)}.')
+    return replace(verdict, explanation=" ".join(parts))
+
+
+def _extent(line: LineTally) -> str:
+    def share(epochs: int) -> str:
+        return f"{100 * epochs // max(1, line.epochs)}%"
+
+    tested = f", and a passed test stands for {share(line.tested_epochs)} of it" if line.tested_epochs else ""
+    doubted = f" {share(line.doubts.total())} is in doubt." if line.doubts else ""
+    return f"{share(line.trusted_epochs)} of the recording is readable and not in doubt{tested}.{doubted}"
 
 
 def _judge_tests(line: LineTally) -> LineVerdict:
@@ -64,8 +86,9 @@ def _judge_tests(line: LineTally) -> LineVerdict:
         return LineVerdict(
             Trust.UNTESTED,
             "Unknown: this recording holds no flush test",
-            "Without a fast flush, nothing shows whether the line exaggerated or "
-            "flattened the pulse. Nothing was corrected for the line. Mean pressure depends least on it.",
+            "Without a fast flush, only the pulse shows whether the line exaggerated or "
+            "flattened it, and the pulse misses some. "
+            "Nothing was corrected for the line. Mean pressure depends least on it.",
         )
     counts = Counter(map(_trust_in, tests))
     worst = next((trust for trust in Trust if counts[trust] and trust is not Trust.INCONCLUSIVE), None)
@@ -94,7 +117,7 @@ def _largest(errors: Iterable[float | None]) -> float | None:
 
 
 def _trust_in(test: FlushTest) -> Trust:
-    if test.finding is Finding.DAMPED or (test.accepted and test.adequacy is Adequacy.BEYOND_CORRECTION):
+    if test.failed:
         return Trust.UNTRUSTWORTHY
     if test.finding is Finding.FAST or (test.accepted and test.adequacy is Adequacy.ADEQUATE):
         return Trust.TRUSTWORTHY

@@ -10,7 +10,7 @@ from monitord import __version__
 from monitord.config.correction import CorrectionSettings
 from monitord.control.wording import aligned
 from monitord.core.events.flushes import CorrectionChange, Estimate, FlushTest
-from monitord.core.events.vitals import Pressures, Trend
+from monitord.core.events.vitals import DOUBT_WORDS, Pressures, Trend
 from monitord.core.terms import EPOCH_S, LineParameters
 from monitord.dsp.flush_test.examination import examine
 from monitord.reports.listings.audit_words import flush_words, parameter_words, summary
@@ -97,6 +97,8 @@ def _number_lines(trend: Trend) -> Iterator[str]:
         else "line not corrected"
     )
     yield f"  shown           {_pressure_words(trend.shown)}, {state}"
+    if trend.doubtful:
+        yield f"  in doubt        {DOUBT_WORDS.get(trend.doubt, trend.doubt)}"
     if trend.measured:
         yield f"  measured        {_pressure_words(trend.measured)}"
     if trend.end_expiratory:

@@ -7,7 +7,20 @@ from typing import Any, TextIO
 from monitord.core.values import VALUE_NAMES
 from monitord.reports.listings.formats import write_csv, write_json
 
-_STORED = ("bed", "line", "patient", "valid", "corrected", *VALUE_NAMES, "reason", "ventilation", "simulated")
+_STORED = (
+    "bed",
+    "line",
+    "patient",
+    "valid",
+    "corrected",
+    *VALUE_NAMES,
+    "reason",
+    "ventilation",
+    "simulated",
+    "doubtful",
+    "doubt",
+    "tested",
+)
 _DECIMALS = 3
 """As in the tables of `analyze`."""
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from monitord.core.events.flushes import FlushTest
 from monitord.core.samples import Samples
 from monitord.core.terms import EPOCH_S
-from monitord.reports.plots.style import ACCENT, BAD, CORRECTED, GOOD, INVALID, MEASURED, drawing
+from monitord.reports.plots.style import ACCENT, BAD, CORRECTED, DOUBTFUL, GOOD, INVALID, MEASURED, drawing
 
 _MOST_POINTS = 1200
 """About one for each pixel across the figure. A longer trend is averaged."""
@@ -28,7 +28,9 @@ def excerpt_figure(start_s: float, rate_hz: float, measured: Samples, corrected:
     return figure
 
 
-def overview_figure(trend: Mapping[str, Samples], tests: Sequence[FlushTest], adjusted: bool) -> Figure:
+def overview_figure(
+    trend: Mapping[str, Samples], doubtful: Samples, tests: Sequence[FlushTest], adjusted: bool
+) -> Figure:
     """`trend` has a value for each epoch, NaN if invalid. `adjusted` draws the shown over the measured."""
     epochs = len(trend["mean"])
     group = math.ceil(epochs / _MOST_POINTS)
@@ -46,10 +48,14 @@ def overview_figure(trend: Mapping[str, Samples], tests: Sequence[FlushTest], ad
             axes.stairs(values, edges, baseline=None, color=ACCENT, label="end-expiratory mean")
         invalid = _averaged(np.isnan(trend["mean"]).astype(float), group)
         up = axes.get_xaxis_transform()
-        if invalid.any():
-            limits = axes.get_ylim()
-            axes.stairs(invalid, edges, fill=True, color=INVALID, transform=up, zorder=0, label="unreadable")
-            axes.set_ylim(limits)
+        limits, in_doubt = axes.get_ylim(), _averaged(doubtful, group)
+        for own, top, colour, label in (
+            (in_doubt, invalid + in_doubt, DOUBTFUL, "in doubt"),
+            (invalid, invalid, INVALID, "unreadable"),
+        ):
+            if own.any():
+                axes.stairs(top, edges, fill=True, color=colour, transform=up, zorder=0, label=label)
+        axes.set_ylim(limits)
         for accepted, colour, marker in ((True, GOOD, "v"), (False, BAD, "x")):
             if times := [test.time_s / unit_s for test in tests if test.accepted == accepted]:
                 label = "flush accepted" if accepted else "flush rejected"
@@ -67,4 +73,4 @@ def _averaged(values: Samples, group: int) -> Samples:
 def _label(axes: Axes, time_unit: str) -> None:
     axes.set(xlabel=time_unit, ylabel="mmHg")
     axes.margins(x=0)
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, borderaxespad=0)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=7, borderaxespad=0)

@@ -21,6 +21,7 @@ CAUTION = "#e69f00"
 BAD = "#d55e00"
 ACCENT = "#cc79a7"
 INVALID = "#f3d9c9"
+DOUBTFUL = "#fbefb4"
 
 _FORMATS = ("png", "pdf", "svg")
 

@@ -15,7 +15,7 @@ from monitord.core import values
 from monitord.core.errors import InputError
 from monitord.core.plain_text import terminal_text
 from monitord.core.terms import EPOCH_S
-from monitord.reports.plots.style import ACCENT, CORRECTED, GOOD, INVALID, MEASURED, drawing
+from monitord.reports.plots.style import ACCENT, CORRECTED, DOUBTFUL, GOOD, INVALID, MEASURED, drawing
 from monitord.reports.plots.trend_spans import Panel, Span
 
 _MOST_PANELS = 32
@@ -80,10 +80,12 @@ def _draw_stay(axes: Axes, spans: list[Span], width_s: float) -> None:
         lowest, highest = [span.lowest_mean for span in spans], [span.highest_mean for span in spans]
         # The outline shows a fall that is narrower than a pixel.
         axes.fill_between(edges, steps(lowest), steps(highest), color=MEASURED, alpha=0.3, linewidth=0.7)
-    shares = steps([span.invalid / span.epochs for span in spans])
-    axes.fill_between(
-        edges, 0, shares, transform=axes.get_xaxis_transform(), color=INVALID, linewidth=0, zorder=0
-    )
+    invalid = steps([span.invalid / span.epochs for span in spans])
+    untrusted = steps([(span.invalid + span.doubtful) / span.epochs for span in spans])
+    for low, high, colour in ((0, invalid, INVALID), (invalid, untrusted, DOUBTFUL)):
+        axes.fill_between(
+            edges, low, high, transform=axes.get_xaxis_transform(), color=colour, linewidth=0, zorder=0
+        )
 
 
 def _draw_legend(figure: Figure, averaged: bool) -> None:
@@ -91,6 +93,7 @@ def _draw_legend(figure: Figure, averaged: bool) -> None:
     handles.append(
         Patch(color=INVALID, label="invalid (height: share of the time)" if averaged else "invalid")
     )
+    handles.append(Patch(color=DOUBTFUL, label="in doubt"))
     if averaged:
         handles.append(Patch(color=MEASURED, alpha=0.3, label="range of the shown mean"))
     handles.append(Line2D([], [], color=ACCENT, linestyle="--", label="change of patient"))

@@ -20,6 +20,7 @@ class Span:
     last_s: float
     epochs: int = 0
     invalid: int = 0
+    doubtful: int = 0
     altered: bool = False
     """Whether any shown number differs from the measured one."""
     lowest_mean: float = math.inf
@@ -33,6 +34,7 @@ class Span:
         if not row["valid"]:
             self.invalid += 1
             return
+        self.doubtful += bool(row["doubtful"])
         self.altered = self.altered or row["corrected"] or row["mean"] != row["raw_mean"]
         self.lowest_mean = min(self.lowest_mean, row["mean"])
         self.highest_mean = max(self.highest_mean, row["mean"])
@@ -45,6 +47,7 @@ class Span:
         self.last_s = later.last_s
         self.epochs += later.epochs
         self.invalid += later.invalid
+        self.doubtful += later.doubtful
         self.altered = self.altered or later.altered
         self.lowest_mean = min(self.lowest_mean, later.lowest_mean)
         self.highest_mean = max(self.highest_mean, later.highest_mean)

@@ -93,17 +93,17 @@ def test_a_zero_becomes_a_request_to_zero_for_the_next_person(changes):
     for patient in changes:
         loop.command(AssignPatient(patient, "ADT"))
     assert loop.run(15).status.trend.shown.mean == pytest.approx(loop.true[-2500:].mean(), abs=3)
-    assert (loop.status.doubtful, set(loop.standing())) == (True, {AlarmKind.ZERO_NEEDED})
+    assert (loop.status.doubt, set(loop.standing())) == ("not_zeroed", {AlarmKind.ZERO_NEEDED})
     assert (loop.of(CalibrationChange)[-1].old_offset, loop.of(CalibrationChange)[-1].offset) == (24, 0)
     loop.bed.apply(Zeroing(duration_s=5))
     loop.run(4).command(Calibrate("ART", 0, "n1"))
-    assert (loop.run(15).status.doubtful, loop.standing()) == (False, {})
+    assert (loop.run(15).status.doubt, loop.standing()) == ("", {})
 
 
 def test_a_zero_made_before_the_admission_is_the_patients():
     loop = zeroed_24_high(patient=None)
     admit_late(loop)
-    assert (loop.run(10).status.trend.shown.mean > 110, loop.status.doubtful) == (True, False)
+    assert (loop.run(10).status.trend.shown.mean > 110, loop.status.doubt) == (True, "")
 
 
 def test_a_zero_ends_with_a_person_who_was_never_admitted():

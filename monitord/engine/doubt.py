@@ -1,0 +1,94 @@
+"""Whether a valid number should be believed, and if not, why.
+
+A flush test speaks for the line while it stands. Without one the pulse itself is judged, and what an
+earlier test found against the line holds until a later one passes. Doubt is only a mark on the
+numbers: the alarm limits read them all the same.
+"""
+
+from collections import deque
+from statistics import median
+
+from monitord.core.events.alarms import AlarmKind
+from monitord.core.events.flushes import Finding, FlushTest
+from monitord.core.events.vitals import Beat, Doubt
+from monitord.dsp.correction.distortion import ACCEPTABLE_MMHG
+from monitord.dsp.quality.screen import Impression
+from monitord.engine.alarms.pulse_watch import RHYTHM_BEATS
+from monitord.engine.context import LineContext
+
+_OF_THE_PULSE = {
+    Impression.RINGING: Doubt.RINGING,
+    Impression.DAMPED: Doubt.DAMPED,
+    Impression.PLAINLY_DAMPED: Doubt.DAMPED,
+    Impression.OBSTRUCTED: Doubt.OBSTRUCTED,
+}
+_INCONCLUSIVE = (Finding.UNCLEAR, Finding.DOUBTFUL)
+
+
+class DoubtJudge:
+    def __init__(self, line: LineContext) -> None:
+        self._line = line
+        self._in_epoch: Doubt | None = None
+        self._errors_mmhg: deque[float] = deque(maxlen=RHYTHM_BEATS)
+
+    @property
+    def is_tested(self) -> bool:
+        """Whether a passed test stands."""
+        line = self._line
+        test = line.known.standing_test(line.timeline.now_s, line.settings.correction.max_age_s)
+        return test is not None and test.passed
+
+    @property
+    def impression(self) -> Impression:
+        """That of the pulse, unless a passed test outweighs it."""
+        impression = self._line.known.screen.impression
+        outweighed = impression in _OF_THE_PULSE and impression is not Impression.OBSTRUCTED
+        return Impression.UNREMARKABLE if outweighed and self.is_tested else impression
+
+    def on_verdict(self, test: FlushTest) -> None:
+        """Of a test that stands, or of a failed one: bad news is not overtaken."""
+        self._errors_mmhg.clear()
+        error = test.systolic_error or 0.0
+        if test.failed:
+            self._line.own.distortion = Doubt.RINGING if error > 0 else Doubt.DAMPED
+        elif test.passed:
+            self._line.own.distortion = (
+                Doubt.UNCORRECTED if test.corrector and abs(error) > ACCEPTABLE_MMHG else None
+            )
+
+    def add(self, beat: Beat) -> None:
+        """With the line's correction, but not yet that of the breathing."""
+        if not beat.valid:
+            return
+        self._in_epoch = self._in_epoch or self.now(corrected=beat.corrected)
+        own, earned = self._line.own, self._line.known.correction
+        # A line that suited a calm pulse at its test may since have come to distort a sharper one.
+        if beat.corrected and earned and earned.checked and own.distortion is None:
+            self._errors_mmhg.append(beat.measured.systolic - beat.shown.systolic)
+            if len(self._errors_mmhg) == RHYTHM_BEATS and abs(median(self._errors_mmhg)) > ACCEPTABLE_MMHG:
+                own.distortion = Doubt.UNCORRECTED
+
+    def close_epoch(self, *, corrected: bool) -> Doubt | None:
+        """An epoch is in doubt if any of its valid beats was."""
+        doubt, self._in_epoch = self.now(corrected=corrected) or self._in_epoch, None
+        return doubt
+
+    def now(self, *, corrected: bool) -> Doubt | None:
+        """The first cause that holds, for a number that is `corrected` or not."""
+        line, own, known = self._line, self._line.own, self._line.known
+        impression = self.impression
+        if own.needs_zero:
+            return Doubt.NOT_ZEROED
+        if own.flushes.occlusion or impression is Impression.OBSTRUCTED:
+            return Doubt.OBSTRUCTED
+        if corrected and known.correction and not known.correction.checked:
+            return Doubt.SET_BY_HAND
+        if own.distortion and not (corrected and own.distortion is Doubt.UNCORRECTED):
+            return own.distortion
+        if impression in _OF_THE_PULSE:
+            return _OF_THE_PULSE[impression]
+        if line.alarms.is_present(line.name, AlarmKind.FLUSHING_NEEDED):
+            return Doubt.DAMPED if own.flushes.failed and own.flushes.failed.by_pulse else Doubt.INCONCLUSIVE
+        if known.latest and known.latest.finding in _INCONCLUSIVE and impression is not Impression.CLEAR:
+            return Doubt.INCONCLUSIVE
+        return None
