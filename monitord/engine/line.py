@@ -152,6 +152,10 @@ class LineMonitor:
         # The nurse who clears a line changes it; the flush, not the drift, says what it is now.
         if self.tests.under_way and not drift.occlusion:
             return
+        if drift.unknown and not self.context.known.correction:
+            # There is nothing to take back. The screen will ask for a test if the pulse gives cause.
+            self.context.known.spoil(self._timeline.now_s)
+            return
         self._spoil(f"drift: {drift.reason}", self._timeline.now_s, Trigger.DRIFT)
         if drift.occlusion and self.context.settings.kind is LineKind.ARTERIAL:
             self._suspect_occlusion(drift.reason, _OPEN_AFTER_FLATTENING)

@@ -41,7 +41,7 @@ class Watch:
                 drift = super().add(beat, cycle)
                 watch.cpu_s += time.thread_time() - started - (started - idle)
                 watch.beats += 1
-                if drift:
+                if drift and not drift.unknown:
                     triggers_s.append(beat.time_s + beat.duration_s + REPORTED_AFTER_S)
                 return drift
 

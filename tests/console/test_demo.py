@@ -21,7 +21,7 @@ async def test_the_demos_story_from_first_tests_to_a_cleared_line(tmp_path):
     with live_ward(config) as demo:
         async with console_of(demo) as nurse:
             await nurse.sees(
-                "SIMULATED", "!! bed-4 ART", "Flushing needed: check the line", "Line looks damped"
+                "SIMULATED", "!! bed-4 ART", "Flushing needed: check the line", "Line may be blocked"
             )
             await nurse.sees("Good line, tested", "Corrected, tested", "PAP")
             began = next(

@@ -162,11 +162,11 @@ def test_parameters_by_hand_that_would_do_harm_are_refused(script):
 
 
 def test_parameters_by_hand_are_in_doubt_unless_a_test_bears_them_out():
-    loop = Loop(script=[Flush(at_s=15)], **RINGING)
+    loop = Loop(script=[Flush(at_s=22)], **RINGING)
     by_hand = SetParameters("ART", LineParameters(10, 0.2), "n1")
     with pytest.raises(Refusal, match="too few valid beats"):
         loop.command(by_hand)
-    loop.run(10).command(by_hand)
-    assert loop.run(4).status.doubt == "set_by_hand"
-    loop.run(20).command(by_hand)
+    loop.run(9).command(by_hand)
+    assert loop.run(7).status.doubt == "set_by_hand"
+    loop.run(25).command(by_hand)
     assert (loop.status.parameters, loop.status.doubt) == (by_hand.parameters, "")

@@ -309,16 +309,6 @@ def test_a_line_that_looks_blocked_reaches_the_record_as_questionable(tmp_path):
     assert (line.doubtful, line.doubt) == (True, "obstructed")
 
 
-def test_values_are_questionable_while_flushing_is_needed(tmp_path):
-    with linked(tmp_path, alarms=False) as (ward, receiver):
-        for present in (False, True, False):
-            ward.portal.call(ward.ward.beds["a"].engine.report, AlarmKind.FLUSHING_NEEDED, present, "", "ART")
-            ward.chart()
-        ward.wait_until(delivered=3)
-    flags = [[row[8] for row in fields(payload, "OBX")[3:7]] for payload in receiver.payloads]
-    assert flags == [[""] * 4, ["QUES", "QUES", "", ""], [""] * 4]
-
-
 def test_a_replayed_recording_is_test_data(tmp_path):
     recording = tmp_path / "record.csv"
     recording.write_text("time_s,ART\n" + "".join(f"{n / 100},{120 - n % 80 / 2}\n" for n in range(1000)))

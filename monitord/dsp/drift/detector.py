@@ -5,6 +5,9 @@ last half minute is compared with earlier ones since the last test. A change cou
 coming or going, explains it and would move the systolic pressure. It also counts if it is gross while heart
 rate and mean pressure, which no line can alter, have held. It must be seen twice running.
 
+Nothing to compare with is not "unchanged". Once the pulse has moved too far from the tested one, that is
+reported too, since a change of the line could hide behind it.
+
 A "change" is the share of a pulse's harmonics that the earlier pulse cannot match, from 0 to 1.
 """
 
@@ -61,6 +64,11 @@ _MOST_UNEXPLAINED_IF_CORRECTED = 0.5
 _COSTLY_MMHG = {LineKind.ARTERIAL: 3.0, LineKind.PULMONARY: 1.5}
 """A lesser shift of systolic is let be. Devasahayam et al. accept 3; half of it is judged for pulmonary."""
 
+_VOUCHED_RATE_SHARE = 0.2
+"""From the rate at the test. Simulated, a line that halved its frequency was seen at 0.17, not at 0.22."""
+_LONGEST_UNSEEN_S = 120.0
+"""Of beats that give no typical one. Judged: less ends a correction at each bout of shivering."""
+
 _STEADY_RATE_SHARE = 0.06
 """A steady patient's change of heart rate. Judged: more takes in drug effects, less is seldom met."""
 _STEADY_MEAN_SHARE = 0.1
@@ -81,6 +89,8 @@ class Drift(NamedTuple):
     reason: str
     occlusion: bool = False
     """So damped that the line may be blocked, and must not be flushed."""
+    unknown: bool = False
+    """No change of the line was seen, but none could have been."""
 
 
 class DriftDetector:
@@ -95,6 +105,8 @@ class DriftDetector:
         self._last_cycles: list[tuple[Beat, Samples]] = []
         self._last_beat_s = -math.inf
         self._unblocked: PulseSpectrum | None = None
+        self._vouched_s: float | None = None
+        """While a test is vouched for, when the pulse was last compared."""
         self._start_afresh()
 
     def rebase(self, test: FlushTest) -> None:
@@ -107,7 +119,7 @@ class DriftDetector:
         recent = self._last_cycles + self._cycles
         self._last_cycles = []
         self._cycles = [cycle for cycle in recent if cycle[0].time_s > test.time_s + _RINGING_S]
-        self._unblocked = None
+        self._unblocked, self._vouched_s = None, test.time_s
         self._start_afresh()
 
     def add(self, beat: Beat, measured: Samples) -> Drift | None:
@@ -116,6 +128,8 @@ class DriftDetector:
             self._cycles = []
             self._start_afresh()
         self._last_beat_s = beat.time_s
+        if self._vouched_s is not None and beat.time_s - self._vouched_s > _LONGEST_UNSEEN_S:
+            return self._give_up("the beats are too broken to show a change of the line")
         if not beat.valid:
             return None
         self._cycles.append((beat, measured.copy()))
@@ -127,14 +141,32 @@ class DriftDetector:
             self._cycles = self._cycles[-_MOST_WAITING_BEATS:]
             return None
         self._last_cycles, self._cycles = self._cycles[:-1], self._cycles[-1:]
-        return self._step(pulse)
+        drift = self._step(pulse)
+        if self._vouched_s is None:
+            return drift
+        self._vouched_s = None if drift else beat.time_s
+        return drift or self._check_comparable()
+
+    def _check_comparable(self) -> Drift | None:
+        """A change that is being confirmed has the first word."""
+        tested, now = self._first, average(self._window)
+        comparable = not tested or any(_can_vouch(each, now) for each in tested)
+        self._strangers = 0 if comparable else self._strangers + 1
+        if self._strangers < _SIGHTINGS or self._sightings:
+            return None
+        return self._give_up("the pulse has changed too much since the test to show a change of the line")
+
+    def _give_up(self, reason: str) -> Drift:
+        self._vouched_s = None
+        return Drift(reason, unknown=True)
 
     def _start_afresh(self) -> None:
         self._window: deque[PulseSpectrum] = deque(maxlen=_STEPS_A_WINDOW)
         self._first: list[PulseSpectrum] = []
         self._snapshots: deque[PulseSpectrum] = deque(maxlen=max(_SNAPSHOT_AGES))
         self._steps = 0
-        self._sightings = 0
+        self._sightings: int = 0
+        self._strangers: int = 0
 
     def _step(self, latest: PulseSpectrum) -> Drift | None:
         self._window.append(latest)
@@ -201,6 +233,12 @@ class DriftDetector:
 
 def _within(one: float, other: float, share: float) -> bool:
     return math.isclose(one, other, rel_tol=share)
+
+
+def _can_vouch(tested: PulseSpectrum, now: PulseSpectrum) -> bool:
+    [change], _ = harmonics_of(now.duration_s).mismatches(np.array([tested.spectrum]), now.spectrum)
+    gross = change > max(_GROSS_CHANGE, _LEAST_CHANGE_OVER_SCATTER * max(tested.scatter, now.scatter))
+    return not gross and _within(tested.duration_s, now.duration_s, _VOUCHED_RATE_SHARE)
 
 
 def _patient_is_steady(before: PulseSpectrum, now: PulseSpectrum) -> bool:

@@ -1,8 +1,12 @@
+import numpy as np
 import pytest
 
 from monitord.config import simulation as sim
 from monitord.core.events.alarms import AlarmKind
-from monitord.core.events.flushes import CorrectionChange, ValveOpening
+from monitord.core.events.flushes import CorrectionChange, Finding, FlushTest, ValveOpening
+from monitord.core.events.vitals import Beat, BeatFault, Pressures
+from monitord.core.terms import LineKind
+from monitord.dsp.drift.detector import DriftDetector
 from monitord.simulation.bed import SimulatedBed
 from monitord.simulation.vessel import Recorded
 from tests.benchmarks.drift import Watch
@@ -79,7 +83,7 @@ def test_a_nearly_blocked_line_raises_flushing_needed_and_is_not_flushed():
     (raised_s,) = loop.alarm_times_s(AlarmKind.FLUSHING_NEEDED)
     assert 60 < raised_s < 100
     assert "blocked" in loop.standing()[AlarmKind.FLUSHING_NEEDED].detail
-    assert [pulse for pulse in loop.of(ValveOpening) if pulse.time_s > 60] == []
+    assert [each for each in loop.of(ValveOpening) if each.time_s > 60] == []
 
 
 def test_a_real_pulse_drifts_only_when_its_line_changes(recordings):
@@ -89,3 +93,37 @@ def test_a_real_pulse_drifts_only_when_its_line_changes(recordings):
     times_s = Watch().run(measured, 250)[0]
     assert len(times_s) == 1
     assert times_s[0] > 300
+
+
+@pytest.mark.parametrize("heart_rate", [70, 78, 105, 115, 120, 150])
+def test_a_change_of_the_line_cannot_hide_behind_one_of_the_rate(heart_rate):
+    both = [
+        sim.Rate(at_s=50, heart_rate=heart_rate),
+        sim.LineResponse(at_s=50, natural_frequency_hz=7, damping=0.2),
+    ]
+    loop = Loop(rate_hz=125, natural_frequency_hz=14, script=[TEST, *both]).run(49)
+    assert loop.status.trend.corrected
+    assert (loop.run(55).status.parameters, bool(loop.status.trend.doubt)) == (None, True)
+    assert AlarmKind.TEST_DUE in loop.standing()
+
+
+def test_a_correction_outlasts_a_small_change_of_rate():
+    assert Loop(rate_hz=125, script=[TEST, sim.Rate(at_s=50, heart_rate=98)]).run(130).status.trend.corrected
+
+
+def test_a_good_lines_test_lapses_without_an_alarm_when_nothing_compares():
+    good = {"natural_frequency_hz": 40, "damping": 0.5, "rate_hz": 500}
+    loop = Loop(script=[TEST, sim.Rate(at_s=40, heart_rate=60)], **good).run(39)
+    assert (loop.status.test_stands, loop.status.parameters) == (True, None)
+    assert (loop.run(60).status.test_stands, loop.standing()) == (False, {})
+
+
+def test_beats_that_give_no_typical_one_vouch_for_two_minutes_only():
+    detector = DriftDetector(125, LineKind.ARTERIAL)
+    detector.rebase(FlushTest("ART", 0, None, Finding.FAST, ""))
+    pressures = Pressures(120, 70, 90)
+    beats = [
+        Beat("ART", second, 1, 60, pressures, pressures, 0, 0, False, BeatFault.NOISE)
+        for second in range(300)
+    ]
+    assert [beat.time_s for beat in beats if detector.add(beat, np.zeros(125))] == [121]

@@ -1,6 +1,8 @@
 """The answer, and the page that opens with it."""
 
+import json
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -8,6 +10,7 @@ from monitord.cli.main import main
 from monitord.config.beds import LineSettings
 from monitord.config.simulation import VentilatorRate
 from monitord.core.events.flushes import Adequacy, Finding, FlushCapture, FlushTest
+from monitord.core.events.vitals import Pressures, Trend
 from monitord.core.terms import LineKind, LineParameters
 from monitord.reports.analysis.tally import DRAWN_AT_EACH_END, LineTally
 from monitord.reports.analysis.verdict import Trust, judge
@@ -23,9 +26,14 @@ def flush(finding=Finding.IDENTIFIED, adequacy=None, error=None):
     )
 
 
-def tally(*tests):
+def tally(*tests, trusted=10, doubtful=0, invalid=0):
     line = LineTally(LineSettings(name="ART"))
     line.shown.add(120, 70, 90)
+    valid = Trend("ART", 0, Pressures(120, 70, 90), Pressures(120, 70, 90))
+    for trend in (
+        [valid] * trusted + [replace(valid, doubt="damped")] * doubtful + [Trend("ART", 0)] * invalid
+    ):
+        line.add_trend(trend)
     for test in tests:
         line.add_flush(test)
     return line
@@ -72,6 +80,30 @@ def test_a_line_that_later_went_wrong_is_not_called_trustworthy():
     assert (judge(clotted).trust, judge(sharpened).trust) == (Trust.INCONCLUSIVE, Trust.DISTORTED)
 
 
+@pytest.mark.parametrize(
+    ("tests", "epochs", "trust", "words"),
+    [
+        ([], {"doubtful": 2}, Trust.UNTESTED, "83% of the recording is readable and not in doubt."),
+        ([], {"doubtful": 10}, Trust.SUSPECT, "50% is in doubt."),
+        ([SOUND], {"doubtful": 3}, Trust.INCONCLUSIVE, "23% is in doubt."),
+        ([SOUND], {"invalid": 11}, Trust.INCONCLUSIVE, "47% of the recording"),
+        ([SOUND], {"invalid": 10}, Trust.TRUSTWORTHY, "50% of the recording"),
+    ],
+)
+def test_the_answer_says_how_much_of_the_recording_it_covers(tests, epochs, trust, words):
+    verdict = judge(tally(*tests, **epochs))
+    assert (verdict.trust, words in verdict.explanation) == (trust, True)
+
+
+def test_one_late_flush_does_not_vouch_for_five_minutes_of_obstruction(recordings, tmp_path):
+    record = recordings.parent / "icu" / "challenge2015" / "a273l.hea"
+    if not record.exists():
+        pytest.skip("the ICU records are not beside the public recordings")
+    assert main(["analyze", str(record), "--out", str(tmp_path), "--no-report"]) == 0
+    [line] = json.loads((tmp_path / "summary.json").read_text())["lines"]
+    assert (line["verdict"] != "trustworthy", line["trusted_share"] < 0.5) == (True, True)
+
+
 def test_only_the_first_and_last_flushes_keep_their_samples():
     kept = [bool(test.capture.samples) for test in tally(*[SOUND] * (2 * DRAWN_AT_EACH_END + 5)).tests]
     assert kept == [True] * DRAWN_AT_EACH_END + [False] * 5 + [True] * DRAWN_AT_EACH_END
@@ -88,7 +120,7 @@ def test_the_page_opens_with_the_answer_and_needs_no_network(tmp_path):
     answer = re.search(r"Not trustworthy as measured: systolic read [\d.]+ mmHg high", html)
     assert answer.start() < html.index("<img")
     assert re.findall("<h3>(.*?)</h3>", html) == [
-        *("Measured and corrected waveform", "Flushes", "Error map", "Trend", "Artifacts", "Alarms")
+        *("Measured and corrected waveform", "Flushes", "Error map", "Trend", "Doubt", "Artifacts", "Alarms")
     ]
     assert set(re.findall(r'(?:src|href)="(data:|.)', html)) == {"data:", "#"}
 
