@@ -47,12 +47,12 @@ class _Line:
             [Dose(*each) for each in self.pulses],
             occlusion=Occlusion(self.occlusion, self.open_pulse_mmhg) if self.occlusion else None,
             failed=FailedTest() if needs_flushing and not self.occlusion else None,
+            distortion=Doubt.UNCORRECTED if self.corrected_with else None,
         )
         return PersonsLine(
             disarmed_because=self.held_because,
             flushes=flushes,
             offset=None if self.calibration == self.configured_calibration else self.calibration[1],
-            distortion=Doubt.UNCORRECTED if self.corrected_with else None,
             limits=self.limits,
             correction_enabled=False if self.correction_switched_off else None,
         )

@@ -53,7 +53,7 @@ async def running_ward(
                 tasks.start_soon(ward.hospital.run, ward.beds)
                 for place, bed in enumerate(ward.beds.values()):
                     tasks.start_soon(_run_later, bed, place * min(_STAGGER_S, 1 / len(ward.beds)))
-                    if bed.devices.valves:
+                    if bed.devices.valves or not bed.engine.valves.flushes_known:
                         tasks.start_soon(keep_flushes_known, bed, ward.storage)
                 log.info("monitoring %s", ", ".join(ward.beds))
                 yield ward

@@ -52,6 +52,11 @@ class Ward:
             for bed in settings.beds
         }
 
+        if settings.database.url:
+            # Another daemon may have had any of them since this one last ran.
+            for bed in with_valves:
+                self.beds[bed].engine.valves.forget_flushes()
+
     def record(self, record: Record) -> None:
         self.storage.put(Entry(record, self.hospital.messages_for(record)))
         for listener in self.listeners:

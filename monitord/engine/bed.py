@@ -39,7 +39,7 @@ from monitord.engine.valve.driver_port import ValvePort
 _IMPOSSIBLE = 1e9
 """A source value beyond this is a gap. Squares and sums of smaller ones stay finite."""
 _NOTE_RUNNING_S = 60
-"""So that after a crash, the length of the outage is known well enough to keep or end an arming."""
+"""So that an outage is timed well enough to end an arming or a nameless person."""
 
 
 class BedEngine:
@@ -144,6 +144,11 @@ class BedEngine:
         """A technical condition that only the driver can see."""
         self._alarms.report(line, kind, present, detail)
 
+    def lose_zero(self, line: str) -> None:
+        """The audit trail shows a zero that a lost memory no longer holds."""
+        if (own := self._memory.person.lines.get(line)) and self._memory.bed.is_new and own.offset is None:
+            own.needs_zero = True
+
     def explain_gap(self, detail: str) -> None:
         for line in self._lines.values():
             line.watch.missing_detail = detail
@@ -204,7 +209,11 @@ class BedEngine:
         for line in self._lines.values():
             line.tick(second)
         self._occupancy.tick()
-        if second % _NOTE_RUNNING_S == 0 and any(own.armed_by for own in self._memory.person.lines.values()):
+        person = self._memory.person
+        if second % _NOTE_RUNNING_S == 0 and (
+            (person.was_seen and person.identity is None)
+            or any(own.armed_by for own in person.lines.values())
+        ):
             self._memory.bed.running_s = second
         self._plan_tick(second + 1)
 
@@ -226,6 +235,8 @@ class BedEngine:
         for line in self._lines.values():
             if line.correction.in_force:
                 line.correction.withdraw("monitoring restarted")
+            line.guard.flow.resume()
+        self._occupancy.resume(-bed.running_s)
         if fixed_patient != bed.fixed_patient:
             bed.fixed_patient = fixed_patient
             self._occupancy.assign(AssignPatient(fixed_patient, CONFIGURATION))

@@ -15,6 +15,7 @@ from monitord.dsp.correction.distortion import ACCEPTABLE_MMHG
 from monitord.dsp.quality.screen import Impression
 from monitord.engine.alarms.pulse_watch import RHYTHM_BEATS
 from monitord.engine.context import LineContext
+from monitord.engine.lifetimes.memory import relies_on_zeroing
 
 _OF_THE_PULSE = {
     Impression.RINGING: Doubt.RINGING,
@@ -50,9 +51,9 @@ class DoubtJudge:
         self._errors_mmhg.clear()
         error = test.systolic_error or 0.0
         if test.failed:
-            self._line.own.distortion = Doubt.RINGING if error > 0 else Doubt.DAMPED
+            self._line.own.flushes.distortion = Doubt.RINGING if error > 0 else Doubt.DAMPED
         elif test.passed:
-            self._line.own.distortion = (
+            self._line.own.flushes.distortion = (
                 Doubt.UNCORRECTED if test.corrector and abs(error) > ACCEPTABLE_MMHG else None
             )
 
@@ -63,10 +64,10 @@ class DoubtJudge:
         self._in_epoch = self._in_epoch or self.now(corrected=beat.corrected)
         own, earned = self._line.own, self._line.known.correction
         # A line that suited a calm pulse at its test may since have come to distort a sharper one.
-        if beat.corrected and earned and earned.checked and own.distortion is None:
+        if beat.corrected and earned and earned.checked and own.flushes.distortion is None:
             self._errors_mmhg.append(beat.measured.systolic - beat.shown.systolic)
             if len(self._errors_mmhg) == RHYTHM_BEATS and abs(median(self._errors_mmhg)) > ACCEPTABLE_MMHG:
-                own.distortion = Doubt.UNCORRECTED
+                own.flushes.distortion = Doubt.UNCORRECTED
 
     def close_epoch(self, *, corrected: bool) -> Doubt | None:
         """An epoch is in doubt if any of its valid beats was."""
@@ -77,17 +78,21 @@ class DoubtJudge:
         """The first cause that holds, for a number that is `corrected` or not."""
         line, own, known = self._line, self._line.own, self._line.known
         impression = self.impression
-        if own.needs_zero:
+        # In a conflict of claims, the zero may be that of the other patient.
+        if own.needs_zero or (line.person.claimants and relies_on_zeroing(own, line.equipment)):
             return Doubt.NOT_ZEROED
+        leak = line.equipment.leak
+        if (leak and not leak.clamped) or line.alarms.is_present(line.name, AlarmKind.VALVE_NO_PRESSURE):
+            return Doubt.VALVE
         if own.flushes.occlusion or impression is Impression.OBSTRUCTED:
             return Doubt.OBSTRUCTED
         if corrected and known.correction and not known.correction.checked:
             return Doubt.SET_BY_HAND
-        if own.distortion and not (corrected and own.distortion is Doubt.UNCORRECTED):
-            return own.distortion
+        if own.flushes.distortion and not (corrected and own.flushes.distortion is Doubt.UNCORRECTED):
+            return own.flushes.distortion
         if impression in _OF_THE_PULSE:
             return _OF_THE_PULSE[impression]
-        if line.alarms.is_present(line.name, AlarmKind.FLUSHING_NEEDED):
+        if own.flushes.failed or line.alarms.is_present(line.name, AlarmKind.FLUSHING_NEEDED):
             return Doubt.DAMPED if own.flushes.failed and own.flushes.failed.by_pulse else Doubt.INCONCLUSIVE
         if known.latest and known.latest.finding in _INCONCLUSIVE and impression is not Impression.CLEAR:
             return Doubt.INCONCLUSIVE

@@ -76,7 +76,9 @@ class LineMonitor:
         if line.settings.kind is LineKind.ARTERIAL and self.watch.looks_blocked(timeline.now_s):
             self._suspect_occlusion("the pulse is gone while the pressure holds", _OPEN_AFTER_BLOCKING)
         if line.own.needs_zero and self.watch.signal is Signal.PULSATILE:
-            line.alarms.start(self.name, AlarmKind.ZERO_NEEDED, "the last zero was another patient's")
+            line.alarms.start(
+                self.name, AlarmKind.ZERO_NEEDED, "the last zero was another patient's, or was lost"
+            )
         self.limits.tick(timeline.now_s, self.watch)
         self.correction.expire()
         self.guard.tick()
@@ -98,7 +100,9 @@ class LineMonitor:
         by_valve = (
             opening is not None and 0 < release_s - opening.time_s < opening.duration_s + _LATEST_RELEASE_S
         )
-        if not by_valve:
+        if by_valve:
+            self.guard.flow.on_release()
+        else:
             self.guard.handled_s = self._timeline.now_s
         self.watch.add_flush(release_s)
         self.context.known.spoil(release_s)

@@ -22,6 +22,8 @@ _EMPTY_BED_ALARMS = (
 )
 _EMPTY_S = 900
 """No discharge says when a person without a name has left. Zeroing or a new dressing takes far less."""
+_LIVING_MMHG = 40.0
+"""A higher pressure without pulses may be a blocked line, or a patient on a pump."""
 
 
 class Occupancy:
@@ -29,8 +31,6 @@ class Occupancy:
         self._bed = bed
         self._new_monitors = new_monitors
         self.lines = new_monitors()
-        self._empty_s: int | None = None
-        """How long no line has been on anybody. None until one has."""
 
     def assign(self, command: AssignPatient) -> None:
         bed, memory, new = self._bed, self._bed.memory, command.patient
@@ -58,21 +58,34 @@ class Occupancy:
         for alarm in equipment_alarms:
             bed.alarms.start(alarm.line, alarm.kind, alarm.detail, priority=alarm.priority)
         for line in self.lines.values():
+            if new and memory.person.follows_child and not memory.person.may_be_child:
+                line.limits.drop_those_for_a_child()
             line.on_new_details()
+        memory.person.follows_child &= new is None
+
+    def resume(self, outage_s: float) -> None:
+        """Who lay in the bed while nothing watched it is not known."""
+        person = self._bed.memory.person
+        if person.was_seen and person.empty_since_s is None and outage_s >= _EMPTY_S:
+            person.empty_since_s = -outage_s
+        self._end_nameless_person_if_gone()
 
     def tick(self) -> None:
-        person = self._bed.memory.person
-        if any(line.watch.signal is Signal.PULSATILE for line in self.lines.values()):
-            self._empty_s = 0
-        elif self._empty_s is not None and not any(
-            line.watch.signal is Signal.PULSELESS for line in self.lines.values()
-        ):
-            self._empty_s += 1
-        if self._empty_s == _EMPTY_S:
-            self._empty_s = None
-            if person.identity is None and not person.claimants:
-                self._forget_nameless_person()
+        person, watches = self._bed.memory.person, [line.watch for line in self.lines.values()]
+        if any(watch.signal is Signal.PULSATILE for watch in watches):
+            person.was_seen, person.empty_since_s = True, None
+        elif any(watch.signal is Signal.PULSELESS and watch.level > _LIVING_MMHG for watch in watches):
+            person.empty_since_s = None
+        elif person.was_seen and person.empty_since_s is None:
+            person.empty_since_s = self._bed.timeline.now_s
+        self._end_nameless_person_if_gone()
         self._bed.alarms.remind(skipped=_EMPTY_BED_ALARMS if person.vacated and not person.claimants else ())
+
+    def _end_nameless_person_if_gone(self) -> None:
+        person, now_s = self._bed.memory.person, self._bed.timeline.now_s
+        gone = person.empty_since_s is not None and now_s - person.empty_since_s >= _EMPTY_S
+        if gone and person.identity is None and not person.claimants:
+            self._forget_nameless_person()
 
     def _forget_nameless_person(self) -> None:
         """The alarms that say why the bed looks empty stand, as do those that nobody has seen."""

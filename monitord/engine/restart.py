@@ -1,5 +1,6 @@
 """Fitting a saved memory to the configuration, which may have changed while the daemon was down."""
 
+import json
 from collections.abc import Sequence
 
 from monitord.config.beds import LineSettings
@@ -19,6 +20,8 @@ def fit_to_configuration(memory: BedMemory, lines: Sequence[LineSettings], alarm
         line = by_name.get(alarm.line)
         if alarm.line and (line is None or (alarm.kind in _NEED_A_VALVE and line.valve is None)):
             alarms.stop(alarm.line, alarm.kind)
+    for name in memory.bed.lines.keys() - by_name.keys():
+        _rename_or_drop(memory, name, lines)
     for line in lines:
         equipment = memory.bed.lines.setdefault(line.name, Equipment())
         own = memory.person.lines.setdefault(line.name, PersonsLine())
@@ -28,3 +31,12 @@ def fit_to_configuration(memory: BedMemory, lines: Sequence[LineSettings], alarm
             equipment.configured_calibration, equipment.gain = configured, line.calibration.gain
             own.offset, own.needs_zero = None, False
             alarms.stop(line.name, AlarmKind.ZERO_NEEDED)
+
+
+def _rename_or_drop(memory: BedMemory, name: str, lines: Sequence[LineSettings]) -> None:
+    """A new name on the same valve is the same line, with its faults and its budget."""
+    equipment, own = memory.bed.lines.pop(name), memory.person.lines.pop(name, PersonsLine())
+    valve = json.loads(equipment.wiring or "{}").get("valve")
+    for line in lines:
+        if line.valve and line.name not in memory.bed.lines and line.valve.model_dump(mode="json") == valve:
+            memory.bed.lines[line.name], memory.person.lines[line.name] = equipment, own

@@ -28,6 +28,10 @@ def leaking(pressure, resistance):
     return pressure if resistance is None else (resistance * pressure + BAG_MMHG) / (resistance + 1)
 
 
+def has_stopped(leak, beats):
+    return not closure.updated(leak, beats).flowing
+
+
 def count_openings(pressure, rate_hz, beats, counts):
     for time_s in np.arange(14, len(pressure) / rate_hz - 7, 3):
         usual = [beat for beat in beats if beat.valid and time_s - 20 < beat.time_s < time_s - 1][
@@ -66,9 +70,7 @@ def count_endings(beats, counts):
             for beat in beats
         ]
         starts = range(len(beats) - RUN)
-        counts[resistance, "false end"] += any(
-            closure.has_stopped(leak, flowing[at : at + RUN]) for at in starts
-        )
+        counts[resistance, "false end"] += any(has_stopped(leak, flowing[at : at + RUN]) for at in starts)
         counts[resistance, "false start"] += any(
             closure.has_started_again(leak, beats[at : at + RUN]) for at in starts
         )
@@ -76,9 +78,7 @@ def count_endings(beats, counts):
             stopped = (
                 flowing[at : at + closure.STEP_BEATS + 1] + beats[at + closure.STEP_BEATS + 1 : at + RUN + 1]
             )
-            counts[resistance, "ended"] += any(
-                closure.has_stopped(leak, stopped[:end]) for end in (-2, -1, None)
-            )
+            counts[resistance, "ended"] += any(has_stopped(leak, stopped[:end]) for end in (-2, -1, None))
             counts[resistance, "ends"] += 1
     counts["stretches"] += 1
 

@@ -3,7 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from monitord.cli.main import main
-from monitord.core.commands import AssignPatient, SetArmed
+from monitord.core.commands import AssignPatient, Calibrate, SetArmed
 from monitord.core.events.alarms import AlarmChange, AlarmKind
 from monitord.core.events.flushes import FlushTest, ValveOpening
 from monitord.core.events.vitals import Trend
@@ -160,3 +160,31 @@ def test_the_first_tests_of_a_ward_are_spread(tmp_path, monkeypatch):
         wait_for(lambda: live.events(ValveOpening, "c"), "the last bed's test")
         first_s = [live.events(ValveOpening, name)[0].time_s for name in "abc"]
     assert (first_s[1] > 13.6, first_s[2] > 19.3) == (True, True)
+
+
+def test_a_bed_that_comes_back_from_another_daemon_brings_its_budget(tmp_path, database_url):
+    def config_of(daemon, line):
+        (tmp_path / daemon).mkdir(exist_ok=True)
+        bed = simulated_bed("a", source="speed = 30", line=line)
+        return config_in(tmp_path / daemon, f'database.url = "{database_url}"', bed)
+
+    with live_ward(config_of("first", "")) as live:
+        wait_for(lambda: live.ward.beds["a"].engine.valves.flushes_known, "the trail to be read")
+        live.portal.call(live.ward.beds["a"].remember)
+    with live_ward(config_of("second", AUTOMATIC)) as live:
+        wait_for(lambda: live.events(ValveOpening, "a"), "a test")
+    with live_ward(config_of("first", AUTOMATIC)) as live:
+        wait_for(lambda: AlarmKind.BUDGET_SPENT in alarm_kinds(live, "a"), "the budget to hold")
+        assert not live.events(ValveOpening, "a")
+
+
+@pytest.mark.usefixtures("no_worker")
+def test_a_zero_that_is_lost_with_the_bed_file_is_asked_for_again(tmp_path):
+    open_to_air = 'speed = 20, script = [{ kind = "zeroing", duration_s = 1e6 }]'
+    with live_ward(config_in(tmp_path, simulated_bed("a", source=open_to_air))) as live:
+        wait_for(lambda: live.events(Trend, "a"), "five seconds")
+        live.portal.call(live.ward.beds["a"].command, Calibrate("ART", 0, "n1"))
+    (tmp_path / "state" / "beds" / "a.json").unlink()
+    with live_ward(config_in(tmp_path, simulated_bed("a", source="speed = 20"))) as live:
+        wait_for(lambda: AlarmKind.ZERO_NEEDED in alarm_kinds(live, "a"), "the request")
+        assert line_of(live, "a").doubt == "not_zeroed"

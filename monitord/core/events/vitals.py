@@ -34,6 +34,7 @@ class Doubt(StrEnum):
     NOT_ZEROED = "not_zeroed"
     SET_BY_HAND = "set_by_hand"
     COMPRESSIONS = "compressions"
+    VALVE = "valve"
 
 
 DOUBT_WORDS: dict[str, str] = {
@@ -45,8 +46,9 @@ DOUBT_WORDS: dict[str, str] = {
     Doubt.NOT_ZEROED: "Not zeroed",
     Doubt.SET_BY_HAND: "Set by hand, not tested",
     Doubt.COMPRESSIONS: "Chest compressions?",
+    Doubt.VALVE: "Flush valve may be open",
 }
-DOUBTS_OF_THE_MEAN = (Doubt.OBSTRUCTED, Doubt.NOT_ZEROED, Doubt.COMPRESSIONS)
+DOUBTS_OF_THE_MEAN = (Doubt.OBSTRUCTED, Doubt.NOT_ZEROED, Doubt.COMPRESSIONS, Doubt.VALVE)
 """Any other distorts the pulse, but leaves its mean alone."""
 
 

@@ -105,6 +105,7 @@ class DriftDetector:
         self._last_cycles: list[tuple[Beat, Samples]] = []
         self._last_beat_s = -math.inf
         self._unblocked: PulseSpectrum | None = None
+        self._sightings = self._strangers = 0
         self._vouched_s: float | None = None
         """While a test is vouched for, when the pulse was last compared."""
         self._start_afresh()
@@ -165,8 +166,7 @@ class DriftDetector:
         self._first: list[PulseSpectrum] = []
         self._snapshots: deque[PulseSpectrum] = deque(maxlen=max(_SNAPSHOT_AGES))
         self._steps = 0
-        self._sightings: int = 0
-        self._strangers: int = 0
+        self._sightings = self._strangers = 0
 
     def _step(self, latest: PulseSpectrum) -> Drift | None:
         self._window.append(latest)

@@ -73,6 +73,13 @@ class LimitWatch:
         self._set_by_staff[vital] = limit
         self.limits = self._in_force()
 
+    def drop_those_for_a_child(self) -> None:
+        """Staff may have set them for the child who was discharged but still lay there."""
+        adult = default_limits(self._settings, AgeGroup.ADULT)
+        for vital in _PRESSURES:
+            if self._set_by_staff.get(vital, adult[vital]).low < adult[vital].low:
+                del self._set_by_staff[vital]
+
     def _in_force(self) -> dict[Vital, Limit]:
         """While someone older also claims the bed, a child's low limits must not hide their shock."""
         own = default_limits(self._settings, self._person.age_group)

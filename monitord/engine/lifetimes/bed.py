@@ -44,6 +44,10 @@ class Leak:
     mean_after: float
     flowing: bool = True
     """False once it has stopped or is clamped. It is then watched for until an arming or a new person."""
+    clamped: bool = False
+    """Staff have said so. An end that only the pressure showed leaves the numbers in doubt."""
+    pulse_before: float | None = None
+    """Kept until beats have been seen to ride on the flow. Before that, it may have been a cough."""
 
 
 class Relay(StrEnum):

@@ -36,7 +36,7 @@ class BedMemory:
             self.bed.departed.append(PersonState(old.identity, lines=records))
             del self.bed.departed[:-_REMEMBERED_DEPARTURES]
         lines = {
-            name: PersonsLine(needs_zero=_relies_on_zeroing(line, self.bed.lines[name]))
+            name: PersonsLine(needs_zero=relies_on_zeroing(line, self.bed.lines[name]))
             for name, line in old.lines.items()
         }
         self.person = PersonState(follows_child=old.may_be_child, lines=lines)
@@ -54,6 +54,7 @@ class BedMemory:
                 now.attempts += before.attempts
                 now.unjudged_s = before.unjudged_s if now.unjudged_s is None else now.unjudged_s
                 now.occlusion, now.failed = now.occlusion or before.occlusion, now.failed or before.failed
+                now.distortion = now.distortion or before.distortion
 
 
 def calibration_of(line: PersonsLine, equipment: Equipment) -> tuple[float, float]:
@@ -62,7 +63,7 @@ def calibration_of(line: PersonsLine, equipment: Equipment) -> tuple[float, floa
     return equipment.gain, offset * (equipment.gain / gain) if line.offset is None else line.offset
 
 
-def _relies_on_zeroing(line: PersonsLine, equipment: Equipment) -> bool:
+def relies_on_zeroing(line: PersonsLine, equipment: Equipment) -> bool:
     if line.offset is None:
         return line.needs_zero
     return abs(line.offset - calibration_of(PersonsLine(), equipment)[1]) > _NEGLIGIBLE_ZERO_MMHG

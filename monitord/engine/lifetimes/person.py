@@ -50,6 +50,8 @@ class FlushRecord:
     """The release of the latest flush, until its verdict has come."""
     occlusion: Occlusion | None = None
     failed: FailedTest | None = None
+    distortion: Doubt | None = None
+    """What the last conclusive test found against the line. No handling or restart shows it to be gone."""
 
 
 @dataclass(slots=True)
@@ -63,8 +65,6 @@ class PersonsLine:
     """From this person's zeroing, if there was one."""
     needs_zero: bool = False
     """The last person's zero showed that the configured one is wrong."""
-    distortion: Doubt | None = None
-    """What the last conclusive test found against the line. No handling or restart shows it to be gone."""
     limits: dict[Vital, Limit] = field(default_factory=dict)
     """Only those that staff have set."""
     correction_enabled: bool | None = None
@@ -81,6 +81,9 @@ class PersonState:
     """The bed was emptied by a discharge, and nobody has been admitted since."""
     follows_child: bool = False
     """The patient who was discharged is a child, and may well still be lying there."""
+    was_seen: bool = False
+    empty_since_s: Moment | None = None
+    """Since when no line has been on anybody, once one had."""
     alarms: list[Alarm] = field(default_factory=list)
     lines: dict[str, PersonsLine] = field(default_factory=dict)
 

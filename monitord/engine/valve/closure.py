@@ -8,6 +8,7 @@ The thresholds marked as tuned come from leaks added to good ICU signal: `tests.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import median
 
 import numpy as np
@@ -50,6 +51,10 @@ _SAME_RATE = 0.15
 """A heart that slows also gives a lower mean and a wider pulse."""
 _BACK_WITHIN_MMHG = 10.0
 """Of the mean before the leak. Any higher, and the valve may have shut only in part."""
+_NARROWED = 0.8
+"""Of the pulse before the opening: less than breathing and the rhythm make of it."""
+_WIDE_SHARE = 0.6
+"""A leak this wide gives a plateau. A narrower one can pass for it behind a clot."""
 _IMPOSSIBLE_SHARE = 0.9
 """Of what the bag alone would show through the leak, in case it is pumped above 300 mmHg."""
 
@@ -98,17 +103,24 @@ def leaking_mean(after: Samples, before: Baseline, rate_hz: float, *, weak: bool
     return level if leaks or is_wide_open(level, before) else None
 
 
-def has_stopped(leak: Leak, beats: Sequence[Beat]) -> bool:
-    """`beats` are the latest, without a break. A pressure that merely falls is no evidence."""
+def may_hide_leak(after: Samples, before: Baseline) -> bool:
+    """After a weak opening, a patient who falls can hold the mean where it was, but not the pulse."""
+    return _spread(after) < _NARROWED * before.spread
+
+
+def updated(leak: Leak, beats: Sequence[Beat]) -> Leak | None:
+    """What the latest `beats`, which have no break, make of a leak that flows. None if there was none."""
     if len(beats) < STEP_BEATS:
-        return False
-    after = beats[-STEP_BEATS:]
-    mean = usual_of(after).mean
-    if mean > leak.mean_before + _BACK_WITHIN_MMHG:
-        return False
-    if mean < _IMPOSSIBLE_SHARE * _share(leak) * _BAG_MMHG:
-        return True
-    return _is_step(leak, with_leak=_before_step(beats), without=after)
+        return leak
+    now = usual_of(beats[-STEP_BEATS:])
+    impossible = _share(leak) >= _WIDE_SHARE and now.mean < _IMPOSSIBLE_SHARE * _share(leak) * _BAG_MMHG
+    if now.mean > leak.mean_before + _BACK_WITHIN_MMHG:
+        # The flow may have washed out a clot, or the valve may have shut in part.
+        return replace(leak, mean_after=now.mean if impossible else leak.mean_after, pulse_before=None)
+    if leak.pulse_before is not None and now.pulse > _NARROWED * leak.pulse_before:
+        return None
+    stopped = impossible or _is_step(leak, with_leak=_before_step(beats), without=beats[-STEP_BEATS:])
+    return replace(leak, flowing=not stopped)
 
 
 def has_started_again(leak: Leak, beats: Sequence[Beat]) -> bool:

@@ -9,8 +9,11 @@ from monitord.engine.context import BedContext
 from monitord.engine.lifetimes.person import Dose
 from monitord.engine.line import LineMonitor
 from monitord.engine.valve.arming import disarm_for_fault
+from monitord.engine.valve.budget import DAY_S, doses_within
 
 LOST = "the record of earlier flushes was lost"
+_SAME_OPENING_S = 8.0
+"""The least `spacing_s`. The trail's clock and the bed's differ by less."""
 
 
 class _Monitors(Protocol):
@@ -70,12 +73,14 @@ class ValvePort:
         self._bed.memory.bed.flushes_known = False
 
     def recover_flushes(self, doses: Mapping[str, Sequence[Dose]], *, used_before: bool) -> None:
-        """By line, what the audit trail shows for the last day. It all counts for the person now here."""
+        """By line, what the audit trail shows for the last day."""
         bed = self._bed.memory.bed
         if bed.is_new and used_before:
             self.disarm_all(LOST)
         bed.is_new, bed.flushes_known = False, True
         for name, line in self._monitors.lines.items():
-            flushes, found = line.context.own.flushes, doses.get(name, ())
-            if len(found) > len(flushes.doses):
-                flushes.doses = list(found)
+            flushes, found = line.context.own.flushes, list(doses.get(name, ()))
+            # The trail also holds this daemon's openings, unless its rows were lost.
+            known = doses_within(flushes.doses, self._bed.timeline.now_s, DAY_S)
+            if len(found) > len(known) or (found and found[-1].time_s > known[-1].time_s + _SAME_OPENING_S):
+                flushes.doses = found

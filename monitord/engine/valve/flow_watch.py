@@ -13,13 +13,15 @@ from statistics import median
 import numpy as np
 
 from monitord.core.errors import Refusal
-from monitord.core.events.alarms import AlarmKind, AlarmState
+from monitord.core.events.alarms import AlarmKind
 from monitord.core.events.flushes import ValveOpening
 from monitord.core.events.vitals import Beat
 from monitord.core.samples import Samples
+from monitord.core.terms import LineKind
+from monitord.dsp.quality.beat_validation import SCALES
 from monitord.engine.alarms.pulse_watch import PulseWatch, usual_of
 from monitord.engine.context import LineContext
-from monitord.engine.lifetimes.bed import Closing, Leak, Relay
+from monitord.engine.lifetimes.bed import Baseline, Closing, Leak, Relay
 from monitord.engine.valve import closure
 from monitord.engine.valve.arming import disarm_for_fault
 from monitord.engine.valve.closure import FIRST_LOOK_S, SECOND_LOOK_S, SETTLING_S, STEP_BEATS
@@ -28,7 +30,14 @@ _MOST_MISSING = 0.5
 """The share of a look's samples that may be missing."""
 _LONGEST_BREAK_S = 1.5
 """Between beats that count as a run. A step of pressure can cost the beat in which it falls."""
+_COMPARABLE_S = 300.0
+"""After longer, the pressure before the opening says nothing of the patient now."""
 _WAY_OUT = "once it is clamped, say so with `clamped`"
+
+
+def _leak(before: Baseline, mean: float) -> Leak:
+    """A relay may have been on for some seconds when it is found, so the lower of the two means counts."""
+    return Leak(min(before.level, before.mean), mean, pulse_before=before.pulse)
 
 
 class FlowWatch:
@@ -39,6 +48,7 @@ class FlowWatch:
         self._beats: deque[Beat] = deque(maxlen=2 * STEP_BEATS + 1)
         self._opening: ValveOpening | None = None
         """One whose effect is still to be checked."""
+        self._awaits_release = False
         if closing := self._equipment.closing:
             self._plan_first_look(closing)
 
@@ -53,15 +63,18 @@ class FlowWatch:
         return self.is_stuck or (closing is not None and closing.raised)
 
     def expect(self, opening: ValveOpening) -> None:
-        self._opening = opening
+        self._opening, self._awaits_release = opening, True
         self._watch_closing(opening.time_s + opening.duration_s)
+
+    def on_release(self) -> None:
+        self._awaits_release = False
 
     def expect_nothing(self) -> None:
         self._opening = self._equipment.closing = None
 
     def on_unconfirmed(self, reason: str) -> None:
         """The relay may or may not have fired, so the want of an effect is no news."""
-        self._opening = None
+        self._opening, self._awaits_release = None, False
         disarm_for_fault(self._line, reason)
 
     def on_relay_found_on(self, reason: str) -> None:
@@ -78,6 +91,11 @@ class FlowWatch:
             self._equipment.relay = Relay.OFF
             self._end_alarm_unless_stuck()
 
+    def resume(self) -> None:
+        """After a restart, in which the line may have been given another name."""
+        if self.is_stuck:
+            self._line.alarms.start(self._line.name, AlarmKind.VALVE_STUCK_OPEN, _WAY_OUT)
+
     def on_armed(self) -> None:
         self._equipment.leak, self._equipment.relay = None, Relay.OFF
 
@@ -88,15 +106,18 @@ class FlowWatch:
 
     def on_clamped(self, by: str) -> None:
         line, equipment = self._line, self._equipment
-        alarm = line.alarms.present(line.name, AlarmKind.VALVE_STUCK_OPEN)
-        if alarm is None:
+        if not self.is_stuck and (equipment.leak is None or equipment.leak.clamped):
             raise Refusal("the valve is not stuck open")
-        if alarm.state is AlarmState.ACTIVE:
-            line.alarms.acknowledge(alarm.id, by)
+        for alarm in line.alarms.standing:
+            if (alarm.line, alarm.kind) == (
+                line.name,
+                AlarmKind.VALVE_STUCK_OPEN,
+            ) and not alarm.acknowledged_by:
+                line.alarms.acknowledge(alarm.id, by)
         if equipment.relay is Relay.ON:
             equipment.relay = Relay.ON_BUT_CLAMPED
         equipment.closing = None
-        equipment.leak = equipment.leak and replace(equipment.leak, flowing=False)
+        equipment.leak = equipment.leak and replace(equipment.leak, flowing=False, clamped=True)
         self._beats.clear()
         self._end_alarm_unless_stuck()
 
@@ -111,11 +132,13 @@ class FlowWatch:
         ):
             self._beats.clear()
         self._beats.append(beat)
-        if leak.flowing and closure.has_stopped(leak, list(self._beats)):
-            self._equipment.leak = replace(leak, flowing=False)
+        if leak.flowing:
+            self._equipment.leak = closure.updated(leak, list(self._beats))
             self._end_alarm_unless_stuck()
-        elif not leak.flowing and closure.has_started_again(leak, list(self._beats)):
-            self._found(replace(leak, flowing=True), "the flow has started again")
+        elif closure.has_started_again(leak, list(self._beats)):
+            self._found(
+                replace(leak, flowing=True, clamped=False, pulse_before=None), "the flow has started again"
+            )
 
     def _watch_closing(self, due_s: float) -> None:
         line, beats = self._line, self._watch.valid_beats
@@ -138,15 +161,16 @@ class FlowWatch:
             return
         mean, opening, self._opening = float(np.nanmean(after)), self._opening, None
         if closure.is_wide_open(mean, before):
-            self._found(Leak(before.level, mean), "the pressure stayed high after an opening")
+            self._found(_leak(before, mean), "the pressure stayed high after an opening")
             return
         closing = replace(closing, raised=closure.is_raised(mean, before))
         if opening:
             during = line.last(line.timeline.now_s - opening.time_s)[: -len(after)]
             closing = replace(closing, weak=closure.was_weak(during, before))
             if closure.had_no_effect(during, before) and not closing.raised:
-                line.alarms.start(line.name, AlarmKind.VALVE_NO_PRESSURE)
-                disarm_for_fault(line, "an opening raised no pressure")
+                self._ask_for_a_check(
+                    "an opening raised no pressure: the bag is empty, or the valve was open"
+                )
         self._equipment.closing = closing
         line.timeline.at_time(
             line.timeline.now_s + SECOND_LOOK_S - FIRST_LOOK_S, partial(self._second_look, closing)
@@ -158,13 +182,21 @@ class FlowWatch:
         self._equipment.closing = None
         mean = closure.leaking_mean(after, closing.before, self._line.timeline.rate_hz, weak=closing.weak)
         if mean is not None:
-            self._found(Leak(closing.before.level, mean), "the pressure stayed raised after an opening")
+            self._found(_leak(closing.before, mean), "the pressure stayed raised after an opening")
+        elif closing.weak and (self._awaits_release or closure.may_hide_leak(after, closing.before)):
+            self._ask_for_a_check("an opening raised little pressure, and the valve was not seen to close")
 
     def _look(self, closing: Closing, length_s: float) -> Samples | None:
         """None if this closing is no longer watched, or if there is too little to see."""
         if closing is not self._equipment.closing:
             return None
+        if self._line.timeline.now_s - closing.due_s > _COMPARABLE_S:
+            self._equipment.closing = None
+            self._ask_for_a_check("the valve was never seen to close after its last opening")
+            return None
         after = self._line.last(length_s)
+        # A line that is open to air shows as little of the valve as a gap does.
+        after = np.where(after > SCALES[LineKind.ARTERIAL].open_below, after, np.nan)
         if np.isnan(after).mean() <= _MOST_MISSING:
             return after
         self.on_unconfirmed("the signal was lost after an opening, so the valve was not seen to close")
@@ -176,6 +208,12 @@ class FlowWatch:
         self._beats.clear()
         self._line.alarms.stop(self._line.name, AlarmKind.VALVE_NO_PRESSURE)
         self._alarm(reason)
+
+    def _ask_for_a_check(self, reason: str) -> None:
+        line = self._line
+        if not (self.is_stuck or line.alarms.is_present(line.name, AlarmKind.VALVE_NO_PRESSURE)):
+            line.alarms.start(line.name, AlarmKind.VALVE_NO_PRESSURE, reason)
+            disarm_for_fault(line, reason)
 
     def _alarm(self, reason: str) -> None:
         self._line.alarms.start(self._line.name, AlarmKind.VALVE_STUCK_OPEN, f"{reason}; {_WAY_OUT}")

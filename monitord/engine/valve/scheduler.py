@@ -194,7 +194,12 @@ class FlushScheduler:
             self._clot.on_failed_test()
 
     def tick(self) -> None:
-        now_s = self._timeline.now_s
+        now_s, line, flushes = self._timeline.now_s, self._line, self._flushes
+        if (flushes.occlusion or flushes.failed) and self.phase is not Phase.TESTING:
+            # Also for a verdict that was overtaken, and for a patient whose discharge was taken back.
+            reason = flushes.occlusion.reason if flushes.occlusion else "the line failed its last test"
+            line.alarms.stop(line.name, AlarmKind.TEST_DUE)
+            line.alarms.start(line.name, AlarmKind.FLUSHING_NEEDED, reason)
         if self.phase is Phase.RESTING and now_s >= self.due_s:
             self.want(Trigger.INTERVAL)
         if self.phase is Phase.WANTED and (block := self._guard.block(asked=self._asked)):

@@ -163,3 +163,38 @@ def test_an_arming_outlasts_a_short_outage_only(down_s, openings):
     loop = Loop({"valve": {"kind": "simulated"}}, rate_hz=125).run(1)
     loop.command(SetArmed("ART", True, "n1"))
     assert len(openings_s(loop.run(25).restarted(down_s).run(20))) == openings
+
+
+def test_a_discharge_that_is_taken_back_calls_the_nurse_to_a_clotted_line_again():
+    loop = armed(examiner=finding(Finding.DAMPED)).run(30)
+    for patient in (None, ADULT):
+        loop.command(AssignPatient(patient, "ADT"))
+    assert (set(loop.run(12).standing()), loop.status.doubt) == ({AlarmKind.FLUSHING_NEEDED}, "damped")
+
+
+@pytest.mark.parametrize(
+    ("down_s", "level", "ended"),
+    [(5, np.nan, True), (5, 30, True), (5, 90, False), (900, None, True), (800, None, False)],
+)
+def test_a_nameless_person_ends_with_a_quarter_of_an_hour_unseen_also_across_a_restart(down_s, level, ended):
+    loop = zeroed_24_high(patient=None).restarted(down_s)
+    if level is not None:
+        loop.engine.feed(np.full((910 * 250, 1), level - 24.0))
+    assert (loop.status.doubt == "not_zeroed") is ended
+
+
+def test_limits_for_a_discharged_neonate_who_still_lay_there_do_not_pass_to_an_adult():
+    loop = Loop(patient=NEONATE, **SHOCK).run(1)
+    loop.command(AssignPatient(None, "ADT"))
+    loop.command(SetLimit("ART", Vital.MEAN, 32, 75, "n1"))
+    loop.command(SetLimit("ART", Vital.SYSTOLIC, 90, 150, "n1"))
+    admit_late(loop)
+    assert (loop.status.limits[Vital.MEAN].low, loop.status.limits[Vital.SYSTOLIC].low) == (55, 90)
+
+
+def test_a_zero_is_in_doubt_while_it_may_be_the_other_claimants():
+    loop = zeroed_24_high()
+    dispute(loop, ADULT, OTHER)
+    assert loop.status.doubt == "not_zeroed"
+    loop.command(AssignPatient(ADULT, "ADT"))
+    assert loop.status.doubt != "not_zeroed"

@@ -4,7 +4,19 @@ import math
 
 import pytest
 
-from monitord.config.simulation import Clear, Clot, EmptyBag, Flush, Gap, Pressure, StuckValve
+from monitord.config.beds import LineSettings
+from monitord.config.simulation import (
+    Clear,
+    Clot,
+    Cough,
+    EmptyBag,
+    Flush,
+    Gap,
+    Pressure,
+    Sampling,
+    StuckValve,
+    Zeroing,
+)
 from monitord.core.commands import Acknowledge, AssignPatient, ConfirmClamped, RequestTest, SetArmed, SetLimit
 from monitord.core.errors import Refusal
 from monitord.core.events.actions import StaffAction
@@ -13,7 +25,8 @@ from monitord.core.events.flushes import Finding
 from monitord.core.events.vitals import Trend
 from monitord.core.terms import AgeGroup, Patient, Vital
 from monitord.dsp.flush_test.examination import examine
-from tests.support.bedside import ADULT, armed, finding, openings_s
+from monitord.engine.bed import BedEngine
+from tests.support.bedside import ADULT, WITH_VALVE, armed, finding, openings_s
 
 STUCK = AlarmKind.VALVE_STUCK_OPEN
 FALL = {"systolic": 62, "diastolic": 34}
@@ -45,6 +58,13 @@ def test_a_stuck_valves_alarm_ends_when_the_flow_does(resistance, patient):
     assert not is_stuck(loop.run(25))
     assert loop.status.trend.shown.mean == pytest.approx(loop.true[-1250:].mean(), abs=3)
     assert loop.status.disarmed
+
+
+def test_an_end_that_only_the_pressure_showed_leaves_doubt_until_staff_give_their_word():
+    loop = armed(script=[StuckValve(duration_s=30)], valve_resistance=4).run(50)
+    assert (is_stuck(loop), loop.status.doubt) == (False, "valve")
+    loop.command(ConfirmClamped("ART", "n1"))
+    assert (loop.run(10).status.doubt == "valve", STUCK in loop.standing()) == (False, False)
 
 
 @pytest.mark.parametrize("resistance", [4, 10])
@@ -102,7 +122,7 @@ def test_a_failed_test_holds_the_valve_although_a_dropout_overtook_it():
     loop.run(30, until=lambda: openings_s(loop))
     loop.bed.apply(Gap(at_s=loop.engine.now_s + 4, duration_s=1.5))
     assert len(openings_s(loop.run(60))) == 1
-    assert "failed its last test" in loop.standing()[AlarmKind.TEST_DUE].detail
+    assert (set(loop.standing()), loop.status.doubt) == ({AlarmKind.FLUSHING_NEEDED}, "damped")
 
 
 def test_an_occlusion_is_kept_over_a_restart():
@@ -154,3 +174,62 @@ def test_every_disarming_is_on_the_record(script, patient, reason):
     assert [(each.by, reason in each.detail) for each in loop.of(StaffAction) if each.action == "disarm"] == [
         ("monitord", True)
     ]
+
+
+def at_the_opening(*changes, **options):
+    """The changes' times count from the first opening."""
+    loop = armed(**options)
+    loop.run(30, until=lambda: openings_s(loop))
+    for change in changes:
+        loop.bed.apply(change.model_copy(update={"at_s": openings_s(loop)[0] + change.at_s}))
+    return loop
+
+
+@pytest.mark.parametrize(
+    ("resistance", "change"),
+    [
+        (4, Pressure(**FALL)),
+        (6, Pressure(over_s=5, **FALL)),
+        (10, Pressure(over_s=10, **FALL)),
+        (4, Zeroing(at_s=0.8, duration_s=6)),
+    ],
+)
+def test_a_leak_that_something_hides_leaves_no_number_trusted(resistance, change):
+    loop = at_the_opening(change, script=[StuckValve()], valve_resistance=resistance).run(60)
+    assert len(openings_s(loop)) == 1
+    assert {trend.doubt for trend in valid_since(loop, 20)} <= {"valve"}
+    assert {STUCK, AlarmKind.VALVE_NO_PRESSURE} & set(loop.standing())
+
+
+@pytest.mark.parametrize("clot", [3, 10])
+def test_a_leak_that_washes_out_a_clot_has_not_stopped(clot):
+    script = [Clot(resistance=clot), StuckValve(), Clear(at_s=20), Pressure(at_s=40, over_s=20, **FALL)]
+    assert is_stuck(armed(script=script, valve_resistance=4).run(80))
+
+
+@pytest.mark.parametrize(
+    "change", [Sampling(at_s=0.5), Flush(at_s=1.2, duration_s=0.3), Cough(at_s=1, mmhg=80, duration_s=1)]
+)
+def test_what_only_looked_like_a_stuck_valve_ends_with_the_first_beats(change):
+    loop = at_the_opening(change).run(40)
+    assert (bool(loop.alarm_times_s(STUCK)), is_stuck(loop), loop.status.doubt == "valve") == (
+        True,
+        False,
+        False,
+    )
+
+
+def test_a_closing_that_was_never_seen_is_not_judged_a_day_later():
+    after = at_the_opening().restarted(86400, systolic=170, diastolic=105).run(15)
+    assert (set(after.standing()) & {STUCK, AlarmKind.VALVE_NO_PRESSURE}) == {AlarmKind.VALVE_NO_PRESSURE}
+
+
+def test_a_line_that_is_renamed_keeps_its_stuck_valve_and_its_budget():
+    memory = armed(script=[StuckValve()]).run(20).engine.memory()
+    status = BedEngine(
+        "bed", [LineSettings(name="ABP", **WITH_VALVE)], 125, fixed_patient=ADULT, memory=memory
+    ).status()
+    assert ("ABP", AlarmState.ACTIVE) in {
+        (each.line, each.state) for each in status.alarms if each.kind is STUCK
+    }
+    assert (status.lines[0].disarmed, status.lines[0].flushed_ml[1] > 0) == ("the valve is stuck open", True)
