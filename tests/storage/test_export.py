@@ -11,6 +11,7 @@ import pytest
 from monitord.core.events.vitals import Pressures, Trend
 from monitord.core.terms import Patient
 from monitord.reports.plots.trend import trend_figure
+from monitord.storage.queries import Selection, latest_trends
 from tests.support.facts import NOON, epoch, record, store
 
 SECOND = Patient("=T0002")
@@ -107,3 +108,12 @@ def test_a_long_plot_is_averaged_but_keeps_its_gaps_and_a_brief_fall():
     assert len(times) < 2500
     assert np.isnan(times).sum() == 1
     assert axes.dataLim.y0 == 35
+
+
+def test_doubt_is_stored_and_exported(database, config, command):
+    pressures = Pressures(79, 74, 76)
+    store(database, [epoch(0), record(Trend("ART", 5, pressures, pressures, doubt="obstructed"))])
+    rows = exported(command, config, "--bed", "icu-1")
+    assert [(row["doubtful"], row["doubt"]) for row in rows] == [("false", ""), ("true", "obstructed")]
+    with database.reading() as connection:
+        assert latest_trends(connection, Selection("icu-1"))[-1].trend.doubt == "obstructed"

@@ -18,7 +18,7 @@ from monitord.storage.audit_form import as_json_value, stored_event
 from monitord.storage.database import Database
 from monitord.storage.patients import load_claims
 from monitord.storage.provenance import provenance_of
-from monitord.storage.queries import Selection, latest_history, latest_trends
+from monitord.storage.queries import Selection, latest_history, latest_trends, trend_columns
 from monitord.storage.schema import migrate
 from monitord.storage.spool import Spool
 from monitord.storage.verification import verify
@@ -80,6 +80,7 @@ def test_the_first_database_opens_whole_and_verifies(migrated):
 
         epochs = latest_trends(connection, Selection("icu-1"))
         assert len(epochs) == 44
+        assert {row["doubtful"] for row in trend_columns(connection, Selection("icu-1"))} == {None}
         found = provenance_of(connection, next(row for row in epochs if row.trend.corrected))
         assert (found.flush.event.accepted, found.unsound) == (True, ())
         samples = found.flush.event.capture.samples
