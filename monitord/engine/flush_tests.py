@@ -105,9 +105,12 @@ class FlushTests:
             return
         known, flushes = self._line.known, self._line.own.flushes
         if flushes.unjudged_s == release_s:
-            flushes.unjudged_s = None
+            # Unless this verdict settles the matter, an earlier one that is still to come may.
+            flushes.unjudged_s = None if test.passed or test.failed else max(self._awaited, default=None)
         self._line.timeline.emit(test)
         if known.latest and known.latest.time_s > release_s:
+            if not known.latest.passed:
+                self._on_verdict(test)
             return
         if test.accepted and test.parameters:
             known.accepted.append(test.parameters)

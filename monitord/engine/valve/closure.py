@@ -117,8 +117,9 @@ def updated(leak: Leak, beats: Sequence[Beat]) -> Leak | None:
     if now.mean > leak.mean_before + _BACK_WITHIN_MMHG:
         # The flow may have washed out a clot, or the valve may have shut in part.
         return replace(leak, mean_after=now.mean if impossible else leak.mean_after, pulse_before=None)
-    if leak.pulse_before is not None and now.pulse > _NARROWED * leak.pulse_before:
-        return None
+    if leak.pulse_before is not None:
+        # What was taken for the leak's size may have been a closed stopcock, so only the old pulse will do.
+        return None if now.pulse > _NARROWED * leak.pulse_before else leak
     stopped = impossible or _is_step(leak, with_leak=_before_step(beats), without=beats[-STEP_BEATS:])
     return replace(leak, flowing=not stopped)
 

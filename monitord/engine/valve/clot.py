@@ -65,7 +65,7 @@ class ClotWatch:
             elif (
                 not looks_damped
                 and narrowest > _RECOVERY * failed.pulse_mmhg
-                and steepness > _RECOVERY * failed.steepness_per_s
+                and (failed.by_pulse or steepness > _RECOVERY * failed.steepness_per_s)
             ):
                 flushes.failed = None
         return not (flushes.occlusion or flushes.failed)

@@ -29,7 +29,8 @@ class ValveGuard:
         self._watch = watch
         self._limits = limits
         self.flow = FlowWatch(line, watch)
-        self.handled_s = -math.inf
+        self.handled_s = line.since_s if line.person.was_seen else -math.inf
+        """What was done to the line during a restart is not known."""
         self.opening: ValveOpening | None = None
         """The last order, unless it was not given."""
         self._asked = False

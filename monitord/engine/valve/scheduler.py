@@ -189,8 +189,7 @@ class FlushScheduler:
 
     def on_overtaken_verdict(self, test: FlushTest) -> None:
         """Good news is out of date by now. Bad news holds: a gap in the signal clears no clot."""
-        passed = self._line.known.last_passed
-        if test.failed and not (passed and passed.time_s > test.time_s):
+        if test.failed:
             self._clot.on_failed_test()
 
     def tick(self) -> None:
@@ -257,6 +256,7 @@ class FlushScheduler:
         line, known, flush = self._line, self._line.known, self._flush
         agrees = known.last_passed is not None and _agree(known.last_passed.parameters, test.parameters)
         known.last_passed = test
+        self._flushes.attempts = 0
         self._clot.on_passed_test()
         line.alarms.stop(line.name, AlarmKind.FLUSHING_NEEDED)
         line.alarms.stop(line.name, AlarmKind.TEST_DUE)
@@ -264,6 +264,7 @@ class FlushScheduler:
         self._rest(min(2 * known.interval_s, longest_s) if agrees else flush.interval_s)
 
     def _fail(self, reason: str) -> None:
+        self._flushes.attempts = 0
         self._clot.on_failed_test()
         self._call_nurse(reason)
 
@@ -280,12 +281,13 @@ class FlushScheduler:
         self.want(Trigger.HANDLING)
 
     def _rest(self, interval_s: float) -> None:
-        self._flushes.attempts, self._line.known.interval_s = 0, interval_s
+        self._line.known.interval_s = interval_s
         self.due_s = self._timeline.now_s + min(interval_s, self._line.settings.correction.max_age_s)
         self._move(_Input.SETTLE)
 
     def _repeat(self, reason: str) -> None:
         if not self._testable:
+            self._flushes.attempts = 0
             self._rest(self._flush.interval_s)
         elif self._flushes.attempts >= MOST_ATTEMPTS:
             self._fail(f"{MOST_ATTEMPTS} tests gave no usable result; the last: {reason}")

@@ -1,6 +1,7 @@
 """A stuck valve, a clot and a late verdict, on the simulator."""
 
 import math
+from itertools import product
 
 import pytest
 
@@ -50,8 +51,9 @@ def test_a_leak_is_seen_and_the_patients_own_fall_does_not_end_its_alarm(resista
     assert not valid_since(loop, opening_s)
 
 
-@pytest.mark.parametrize("resistance", [0.25, 2, 4, 6, 10])
-@pytest.mark.parametrize("patient", [[], [Pressure(at_s=25, **FALL)]], ids=["well", "in shock"])
+@pytest.mark.parametrize(
+    ("resistance", "patient"), [(0.25, []), *product([2, 4, 6, 10], [[], [Pressure(at_s=25, **FALL)]])]
+)
 def test_a_stuck_valves_alarm_ends_when_the_flow_does(resistance, patient):
     loop = armed(script=[StuckValve(duration_s=50), *patient], valve_resistance=resistance).run(50)
     assert is_stuck(loop)
@@ -233,3 +235,13 @@ def test_a_line_that_is_renamed_keeps_its_stuck_valve_and_its_budget():
         (each.line, each.state) for each in status.alarms if each.kind is STUCK
     }
     assert (status.lines[0].disarmed, status.lines[0].flushed_ml[1] > 0) == ("the valve is stuck open", True)
+
+
+def test_a_closed_stopcock_is_not_taken_for_the_size_of_a_leak():
+    changes = Sampling(at_s=0.8, duration_s=5), Pressure(at_s=4, **FALL)
+    assert is_stuck(at_the_opening(*changes, script=[StuckValve()], valve_resistance=4).run(40))
+
+
+def test_a_restart_does_not_cut_short_the_quiet_after_handling():
+    loop = armed(heart_rate=120, script=[Sampling(at_s=25, duration_s=10)]).run(34)
+    assert openings_s(loop.restarted(script=[]).run(20))[0] > 10

@@ -6,13 +6,8 @@ from tests.support.orders.removals import shortest_order_without
 from tests.support.orders.search import search
 from tests.support.orders.steps import STARTS
 
-OUT_OF_TURN = pytest.mark.xfail(strict=True, reason="an unclear verdict ends the wait for an older one")
 
-
-@pytest.mark.parametrize(
-    "start",
-    [pytest.param(name, marks=OUT_OF_TURN) if name == "two verdicts awaited" else name for name in STARTS],
-)
+@pytest.mark.parametrize("start", STARTS)
 def test_no_event_opens_the_valve_against_a_rule(start):
     assert search(1, [start]).shortest == {}
 

@@ -9,6 +9,7 @@ from functools import partial
 from unittest.mock import patch
 
 from monitord.core.events.vitals import Trend
+from monitord.dsp.quality.screen import Impression
 from monitord.engine import context, line, signal
 
 
@@ -47,6 +48,16 @@ class _DriftDetector(_StandIn):
         pass
 
 
+class _Screen(_StandIn):
+    impression, reason = Impression.UNREMARKABLE, ""
+
+    def add(self, _beat, _wave):
+        pass
+
+    def on_flush(self):
+        pass
+
+
 class _Trends:
     """As with the real one, two valid beats make a valid epoch."""
 
@@ -69,6 +80,7 @@ _STAND_INS = (
     (signal, "BeatTracker", _Tracker),
     (signal, "FlushFinder", _Finder),
     (context, "DriftDetector", _DriftDetector),
+    (context, "PulseScreen", _Screen),
     (line, "TrendBuilder", _Trends),
 )
 
