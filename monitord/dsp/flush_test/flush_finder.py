@@ -3,7 +3,9 @@
 The signal is averaged in bins on a fixed grid, so nothing depends on how it is cut into blocks. Wherever
 the bins step down, the samples are inspected. A heartbeat steps down too, so a flush must also be something
 that this patient's heart does not do: stand above the recent pulses or outlast any systole, and end at a
-corner. A fixed level would not do, since real plateaus start from about 135 mmHg.
+corner. A fixed level would not do, since real plateaus start from about 135 mmHg. A still lower plateau,
+from a soft bag, counts if the line rings after it. Whatever is found ends a correction, so a brief, slow
+wave is passed over when the patient has just made its like; `lookalikes` judges the rest with hindsight.
 """
 
 import math
@@ -63,6 +65,16 @@ _STANDS_OUT_FACTOR = 2
 """Times `above_pulses`, where the shape leaves doubt. Judged: less takes in beats after a pause."""
 _TOWERS_FACTOR = 3
 """Times `above_pulses`, whatever the shape. Judged: less takes in coughs, more loses slow drains."""
+_RAIL_MMHG = 1.0
+"""A lasting plateau with less unrest is clipped. Real rails ripple by up to 0.4 once resampled."""
+_TROUGH_S = 0.12
+"""After the fall, searched for an undershoot: half a period at 4 Hz."""
+_RINGING_SHARE = 0.25
+"""Of the step, for an undershoot that vouches for a low plateau. Judged: less is a deep dicrotic notch."""
+_LATEST_PULSES_S = 2.0
+"""Searched for the like of a brief wave: one beat at 30 a minute, or the last cough of a bout."""
+_LONGEST_GAP_S = 0.04
+"""Bridged in a fall. Monitors blank an undershoot that leaves their range, for 16 ms in real records."""
 _SAME_BEAT_MMHG = 12.0
 """A step within this of a known beat is not inspected. Judged: less costs time, more skips low flushes."""
 _BEAT_MEMORY_S = 120.0
@@ -75,15 +87,34 @@ class _Heights:
 
     plateau: float
     step: float
+    ringing_plateau: float
+    """Less will do, for this and the step, where the line rings after the fall."""
+    ringing_step: float
     above_pulses: float
     unmistakable_step: float
     sluggish_plateau: float
     """A line that drains slowly resists the flush too, so its plateau lies near the bag's pressure."""
 
 
-_ARTERIAL = _Heights(plateau=120, step=55, above_pulses=25, unmistakable_step=105, sluggish_plateau=220)
+_ARTERIAL = _Heights(
+    plateau=120,
+    step=55,
+    ringing_plateau=85,
+    ringing_step=40,
+    above_pulses=25,
+    unmistakable_step=105,
+    sluggish_plateau=220,
+)
 """Judged: lower takes in tall pulses, higher misses flushes from a soft bag or clipped by the monitor."""
-_PULMONARY = _Heights(plateau=45, step=24, above_pulses=15, unmistakable_step=105, sluggish_plateau=160)
+_PULMONARY = _Heights(
+    plateau=45,
+    step=24,
+    ringing_plateau=45,
+    ringing_step=24,
+    above_pulses=15,
+    unmistakable_step=105,
+    sluggish_plateau=160,
+)
 """Judged in the same way, for a pulse that is far lower."""
 _VENTRICULAR_DIASTOLE_MMHG = 25.0
 """About the top of a failing ventricle's filling pressure, and below an artery's diastolic."""
@@ -107,6 +138,7 @@ class _Fall(NamedTuple):
     abrupt: bool
     unrest: float
     """The range of the plateau's end, in mmHg."""
+    rings: bool
 
 
 class _KnownBeat(NamedTuple):
@@ -134,11 +166,14 @@ class FlushFinder:
         self._next_bin = stop
         recent = self._measured.read((first - _BINS_BEFORE) * self._bin, (stop + _BINS_AFTER) * self._bin)
         bins = np.add.reduceat(recent, np.arange(0, len(recent), self._bin)) / self._bin
+        if math.isnan(bins.sum()):
+            for index in np.flatnonzero(np.isnan(bins)):
+                bins[index] = self._bridged(recent[index * self._bin :][: self._bin]).mean()
         # Element i belongs to bin `first - 1 + i`: the two bins before it, less the three after it.
         held = (bins[:-5] + bins[1:-4]) / 2
         drop = held - (bins[3:-2] + bins[4:-1] + bins[5:]) / 3
-        large = (drop > _SCREEN_STEP_SHARE * self._heights.step) & (
-            held > _SCREEN_PLATEAU_SHARE * self._heights.plateau
+        large = (drop > _SCREEN_STEP_SHARE * self._heights.ringing_step) & (
+            held > _SCREEN_PLATEAU_SHARE * self._heights.ringing_plateau
         )
         if not large.any():
             return []
@@ -157,7 +192,12 @@ class FlushFinder:
         opened = self._opening(fall)
         held_s = (fall.middle - opened) / self._measured.rate_hz
         above = height - self._pulse_height(max(0, decided - self._count(LOOK_BACK_S)), opened)
-        if held_s >= _PLATEAU_S and self._is_flush(fall, held_s > _LONGEST_SYSTOLE_S, above):
+        lasting = held_s > _LONGEST_SYSTOLE_S
+        if (
+            held_s >= _PLATEAU_S
+            and self._is_flush(fall, lasting, above)
+            and (lasting or fall.rings or not self._follows_its_like(height, opened))
+        ):
             self._last_release = fall.corner
             return DetectedFlush(decided, opened, fall.corner)
         if above < self._heights.above_pulses and drop < self._heights.unmistakable_step:
@@ -169,21 +209,17 @@ class FlushFinder:
     def _is_flush(self, fall: _Fall, lasting: bool, above: float) -> bool:
         """`above` is NaN where there are no pulses to compare with."""
         least = self._heights
-        if fall.step < least.step or fall.plateau < least.plateau:
+        if fall.step < least.ringing_step or fall.plateau < least.ringing_plateau:
             return False
+        low = fall.step < least.step or fall.plateau < least.plateau
         if not fall.abrupt:
-            at_limit = fall.plateau > least.sluggish_plateau or fall.unrest == 0
-            cornered = (
-                fall.unrest < _CORNERED_UNREST_SHARE * fall.step
-                and fall.middle - fall.corner < self._count(_ABRUPT_S)
-            )
-            towers = above > _TOWERS_FACTOR * least.above_pulses and fall.step > least.unmistakable_step
-            stands_out = above > _STANDS_OUT_FACTOR * least.above_pulses
-            return (at_limit and (lasting or stands_out)) or (cornered and stands_out) or towers
+            return not low and self._is_sluggish_flush(fall, lasting, above)
         after = fall.plateau - fall.step
         if after > least.sluggish_plateau:
             return False  # a pulse riding on the plateau
         steady = fall.unrest < _STEADY_UNREST_SHARE * fall.step
+        if low and not fall.rings:
+            return False
         if fall.step < least.unmistakable_step:
             return steady and (lasting or above > least.above_pulses)
         # A ventricle holds its pressure and drops it almost as a valve does, but to nearly nothing.
@@ -194,9 +230,34 @@ class FlushFinder:
             or (steady and not (ventricular and above < _ABOVE_VENTRICLE_MMHG))
         )
 
+    def _is_sluggish_flush(self, fall: _Fall, lasting: bool, above: float) -> bool:
+        least = self._heights
+        at_limit = fall.plateau > least.sluggish_plateau or fall.unrest <= (_RAIL_MMHG if lasting else 0)
+        level = fall.unrest < _CORNERED_UNREST_SHARE * fall.step
+        cornered = level and fall.middle - fall.corner < self._count(_ABRUPT_S)
+        towers = above > _TOWERS_FACTOR * least.above_pulses and fall.step > least.unmistakable_step
+        stands_out = above > _STANDS_OUT_FACTOR * least.above_pulses
+        return (at_limit and (lasting or stands_out)) or (cornered and stands_out) or towers
+
+    def _follows_its_like(self, height: float, opened: int) -> bool:
+        """Whether a wave that was no flush has just come near this height, as in a surge of pressure."""
+        since = self._last_release + self._count(_LONGEST_SYSTOLE_S) if self._last_release else 0
+        count = (opened - max(since, opened - self._count(_LATEST_PULSES_S))) // self._bin
+        if count < 2:
+            return False
+        means = self._measured.read(opened - count * self._bin, opened).reshape(count, -1).mean(axis=1)
+        return bool((means[1:] + means[:-1]).max() / 2 > height - self._heights.above_pulses)
+
+    def _bridged(self, wave: Samples) -> Samples:
+        """With a straight line over a few missing samples. More of them stay missing."""
+        missing = np.isnan(wave)
+        if not 0 < missing.sum() <= self._count(_LONGEST_GAP_S):
+            return wave
+        return np.interp(np.arange(len(wave)), np.flatnonzero(~missing), wave[~missing])
+
     def _trace_fall(self, start: int, stop: int) -> _Fall | None:
         first = start - _BINS_BEFORE * self._bin
-        wave = self._measured.read(first, stop)
+        wave = self._bridged(self._measured.read(first, stop))
         if math.isnan(wave.sum()):
             return None
         high = float(np.median(wave[self._bin : 3 * self._bin]))
@@ -214,7 +275,10 @@ class FlushFinder:
         fallen = wave[corner:] <= plateau - _FALLEN_SHARE * step
         abrupt = fallen.any() and fallen.argmax() <= self._count(_ABRUPT_S)
         top = wave[max(0, corner - self._count(_PLATEAU_S)) : max(1, corner - self._count(_CLOSING_S))]
-        return _Fall(first + corner, first + middle, plateau, step, bool(abrupt), float(np.ptp(top)))
+        rings = abrupt and wave[middle : middle + self._count(_TROUGH_S)].min() < low - _RINGING_SHARE * step
+        return _Fall(
+            first + corner, first + middle, plateau, step, bool(abrupt), float(np.ptp(top)), bool(rings)
+        )
 
     def _climb(self, backwards: Samples, top: float) -> int:
         """Back up the fall to `top`, or to where it levels off on a plateau that still rings."""

@@ -96,3 +96,28 @@ def test_the_findings_do_not_depend_on_the_blocks():
 def test_no_heartbeat_is_taken_for_a_flush(patient):
     wave = SimulatedBed(SimulatedSource(kind="simulated", **patient)).advance(50 * 250).measured[:, 0]
     assert find(wave, 250) == []
+
+
+@pytest.mark.parametrize("held_s", [0.4, 2])
+@pytest.mark.parametrize(("bag", "systolic", "diastolic"), [(110, 75, 45), (135, 105, 75)])
+def test_a_soft_bags_flush_is_found_by_its_ringing(bag, systolic, diastolic, held_s):
+    wave = Rig(16, 0.2, bag=bag, flushes=((8.2, 8.2 + held_s),)).measure(
+        made_pulse(75, systolic, diastolic, 15)
+    )
+    (flush,) = find(wave, 250)
+    assert flush.release / 250 == pytest.approx(8.2 + held_s, abs=0.06)
+
+
+def test_a_blanked_undershoot_hides_no_flush_in_any_blocks():
+    wave = Rig(20, 0.1).measure(made_pulse(duration_s=15))
+    wave[wave < -20] = np.nan
+    assert np.isnan(wave).any()
+    (flush,) = find(wave, 250)
+    assert flush.release / 250 == pytest.approx(12.1, abs=0.03)
+    assert find(wave, 250, range(1, len(wave))) == [flush]
+
+
+def test_a_step_across_a_long_gap_is_no_flush():
+    wave = Rig().measure(made_pulse(duration_s=15))
+    wave[3010:3060] = np.nan
+    assert find(wave, 250) == []
