@@ -21,7 +21,7 @@ from monitord.dsp.flush_test.consensus import (
 )
 from monitord.dsp.flush_test.estimators import estimate_all
 from monitord.dsp.flush_test.isolation import isolate_response
-from monitord.dsp.flush_test.lookalikes import GRADUAL, has_pulses_after, why_no_test
+from monitord.dsp.flush_test.lookalikes import GRADUAL, has_pulses_after, why_maybe_blocked, why_no_test
 from monitord.dsp.flush_test.modes import Mode
 from monitord.dsp.flush_test.response import Response
 from monitord.dsp.flush_test.segmentation import SegmentedFlush
@@ -135,6 +135,8 @@ def _without_parameters(
         return Finding.NOT_A_TEST, "no pulses after the release"
     if mode.frequency_hz < _SLOWEST_RINGING_HZ and response.drain_s > _QUICK_DRAIN_S:
         return Finding.NOT_A_TEST, GRADUAL
+    if reason := why_maybe_blocked(segments, capture.kind):
+        return Finding.UNCLEAR, reason
     if (
         uninterrupted
         and stray < _MOST_STRAY
