@@ -4,8 +4,8 @@ A line open to air returns to a level below the patient's. Behind a closed stopc
 instead of leaping. A calibration step falls within one sample and does not ring. Each has its own rule.
 
 Coughs, knocks and tall beats take too many shapes for that, so unless our own valve opened, the `outline`
-must show a valve. A steep fall does, with ringing or a steep rise. A slow fall is what a clot and a cough
-have in common, so there everything else must be as in a flush. A test also needs pulses after it.
+must show a valve: a leap, and a steep fall that rings or ends a square wave. A slow fall is what a clot and
+a cough have in common, so there everything else must be as in a flush. A test also needs pulses after it.
 
 Figures beside the thresholds are from the development records and seeded lines of
 docs/methods/identification.md.
@@ -179,11 +179,13 @@ def _is_open_to_air(segments: SegmentedFlush, kind: LineKind) -> bool:
 
 def _why_no_valve(segments: SegmentedFlush, kind: LineKind) -> str:
     outline = measure_outline(segments)
+    # A ramp that a rail hid, or that began before the capture, may ring when the stopcock is turned back.
+    if outline.rise < min(_OPENING_SHARE, _MIRRORED_SHARE * outline.fall):
+        return "no valve was seen to open: the pressure did not leap to its plateau"
     may_be_a_beat = outline.held_s < _LASTING_S and outline.fall < _SWING_SHARE
     if may_be_a_beat and max(peaks_near(segments, _BEAT_SHARE)) >= _BEAT_PEAKS:
         return _RECURS
     snaps = outline.fall >= _SNAP_SHARE and outline.fall * segments.step >= _SNAP_MMHG
-    # Ringing is the line's own answer, whatever raised the pressure. A bare drop may be any stopcock's.
     held = outline.held_s >= _BRIEFEST_S or segments.corner - segments.opened > segments.count(_LASTING_S)
     square = held and outline.rise >= _SNAP_RISE_SHARE
     if snaps and (outline.undershoot >= _RINGING_SHARE or square):
@@ -192,9 +194,7 @@ def _why_no_valve(segments: SegmentedFlush, kind: LineKind) -> str:
 
 
 def _why_no_sluggish_flush(segments: SegmentedFlush, outline: Outline, kind: LineKind) -> str:
-    """However slowly a line drains, a valve filled it as quickly, held it, and let go at a corner."""
-    if outline.rise < min(_OPENING_SHARE, _MIRRORED_SHARE * outline.fall):
-        return "no valve was seen to open, and the line did not ring"
+    """However slowly a line drains, a valve held the plateau and let go at a corner."""
     lasting = outline.held_s >= _LASTING_S
     in_a_bout = sum(peaks_near(segments, _BOUT_SHARE)) >= _BOUT_PEAKS
     if in_a_bout and not (lasting and outline.rise >= _LEAP_SHARE):

@@ -55,9 +55,15 @@ def test_a_step_down_from_off_the_scale_is_no_test():
     assert (test.finding, "off the scale" in test.reason) == (Finding.NOT_A_TEST, True)
 
 
-def test_a_clipped_ramp_that_ends_in_a_bare_drop_is_no_test():
+@pytest.mark.parametrize("damping", [0.2, 0.8])
+def test_a_ramp_that_a_rail_cuts_short_is_no_test(damping):
     ramp = np.where((TIME_S > 9) & (TIME_S < 12), np.minimum(90 + 150 * (TIME_S - 9), 185), PULSE)
-    test = only_test(Rig(25, 0.8, flushes=()).measure(ramp))
+    test = only_test(Rig(25, damping, flushes=()).measure(ramp))
+    assert (test.finding, "no valve" in test.reason) == (Finding.NOT_A_TEST, True)
+
+
+def test_a_plateau_that_began_before_the_capture_is_no_test():
+    test = only_test(Rig(flushes=((3, 26),)).measure(made_pulse(duration_s=33)))
     assert (test.finding, "no valve" in test.reason) == (Finding.NOT_A_TEST, True)
 
 
