@@ -1,17 +1,38 @@
-"""What the pulse alone says about the line that it came through."""
+"""What the pulse alone says about the line that it came through, with no flush and nothing to compare with.
 
+The last few beats are judged in two ways. `pulse_size` asks whether the pulse is too small for its mean,
+which is how a real obstruction shows. `line_error` gives the odds that an arterial line reads high or low,
+from the form of the typical beat. The form alone is only ever a suspicion: to call the nurse, the pulse must
+be narrow too. Every limit is easier to stay beyond than to cross, which keeps the impression steady.
+"""
+
+import math
 from collections import deque
 from enum import Enum, auto
-from statistics import median
 
-from monitord.core.events.vitals import Beat
+from monitord.core.events.vitals import Beat, BeatFault
 from monitord.core.samples import Samples
 from monitord.core.terms import LineKind, MonitorFilter
+from monitord.dsp.quality.line_error import Evidence, fitted_networks
+from monitord.dsp.quality.pulse_size import Size, size_of
+from monitord.dsp.quality.typical_beat import Pulse, describe
 
-_BEATS = 8
-"""About two breaths."""
-_OBSTRUCTED_SHARE, _LEAST_MEAN_MMHG = 0.1, 60.0
-"""No heart holds up such a mean with a pulse of a tenth of it."""
+BEATS = 8
+"""In a run: about two breaths."""
+LEAST_BEATS = 6
+"""For a first judgement. Fewer than the valve needs to learn the rhythm, so that the screen speaks first."""
+_SIZED_EVERY = 2
+"""Beats. Judged: each beat doubles the cost, and more lets a flattened pulse into another epoch."""
+_LONGEST_BREAK_S = 10.0
+"""Without a usable beat. Judged: the line may have been handled in a longer one, so the screen starts anew."""
+_RINGING_ODDS, _DAMPED_ODDS = 1.5, 1.5
+"""Log odds. By cross-validation: together they flag under 5% of lines within 3 mmHg."""
+_CLEAR_ODDS = 0.0
+"""Even odds, of reading high and of reading low."""
+_KEPT_ODDS = 0.75
+"""Taken off a limit once it is crossed. Judged: more than the odds of a steady pulse wander."""
+_UNUSABLE = (BeatFault.GAP, BeatFault.INTERRUPTED, BeatFault.CLIPPED, BeatFault.NOISE, BeatFault.OUT_OF_RANGE)
+"""Any other fault may be the very flattening that is sought."""
 
 
 class Impression(Enum):
@@ -27,23 +48,78 @@ class Impression(Enum):
     """So little pulse that not even a passed test shows the catheter to be open."""
 
 
+_PLAIN = (Impression.PLAINLY_DAMPED, Impression.OBSTRUCTED)
+_OF_THE_SIZE = {
+    Size.VANISHING: (Impression.OBSTRUCTED, "there is hardly any pulse at this pressure"),
+    Size.FLATTENED: (Impression.PLAINLY_DAMPED, "the pulse is flattened while the mean pressure holds"),
+    Size.NARROW: (Impression.DAMPED, "the pulse is narrow for its mean pressure"),
+}
+
+
 class PulseScreen:
+    """The networks learnt with and without a monitor's filter, so a declared one changes nothing."""
+
     def __init__(self, rate_hz: float, kind: LineKind, monitor_filter: MonitorFilter | None) -> None:
+        self._rate_hz = rate_hz
         self._kind = kind
-        self._beats: deque[Beat] = deque(maxlen=_BEATS)
+        self._networks = fitted_networks() if kind is LineKind.ARTERIAL else None
+        self._last_s = -math.inf
+        self._size = Size.AMPLE
         self.impression = Impression.UNREMARKABLE
+        self.reason = ""
+        """What is wrong with the pulse, in words for an alarm. Empty if nothing is."""
+        self._start_anew()
 
     def on_flush(self) -> None:
-        """The line may have changed, so the beats before it count no more."""
-        self._beats.clear()
+        """The line may have changed, so the beats before it count no more. A doubt stays until new ones."""
+        self._start_anew()
+        if self.impression in _PLAIN:
+            self.impression = Impression.DAMPED
 
     def add(self, beat: Beat, measured: Samples) -> None:
         """Take in a heartbeat, valid or not, with its uncorrected cycle."""
-        if beat.valid and self._kind is LineKind.ARTERIAL:
-            self._beats.append(beat)
-        if len(self._beats) == _BEATS:
-            mean = median(each.measured.mean for each in self._beats)
-            tiny = median(each.measured.pulse for each in self._beats) < _OBSTRUCTED_SHARE * mean
-            self.impression = (
-                Impression.OBSTRUCTED if tiny and mean > _LEAST_MEAN_MMHG else Impression.UNREMARKABLE
-            )
+        pressures = beat.measured
+        if beat.fault in _UNUSABLE or not pressures.pulse > 0:
+            return
+        if beat.time_s - self._last_s > _LONGEST_BREAK_S:
+            self._start_anew()
+        self._last_s = beat.time_s
+        sound = beat.fault in (None, BeatFault.LEARNING)
+        self._pulses.append(
+            Pulse(measured.copy(), pressures.diastolic, pressures.pulse, pressures.mean, sound)
+        )
+        self._count += 1
+        self._undescribed = min(BEATS, self._undescribed + 1)
+        if self._count >= LEAST_BEATS and self._count % _SIZED_EVERY == 0:
+            self._size = size_of(self._pulses, self._kind, self._rate_hz, self._size)
+            self._weigh_the_form()
+            self.impression, self.reason = self._judge()
+
+    def _start_anew(self) -> None:
+        self._pulses: deque[Pulse] = deque(maxlen=BEATS)
+        self._count = self._undescribed = 0
+        self._evidence = Evidence()
+        if self.impression is Impression.CLEAR:
+            self.impression = Impression.UNREMARKABLE
+
+    def _weigh_the_form(self) -> None:
+        due = self._undescribed == BEATS or not self._evidence.runs
+        if self._networks and due and sum(each.sound for each in self._pulses) >= LEAST_BEATS:
+            self._evidence.add(*self._networks.log_odds(describe(self._pulses, self._rate_hz)))
+            self._undescribed = 0
+
+    def _judge(self) -> tuple[Impression, str]:
+        evidence = self._evidence
+        if self._size in _OF_THE_SIZE:
+            return _OF_THE_SIZE[self._size]
+        if self._networks and not evidence.runs:
+            return Impression.UNREMARKABLE, ""
+        if evidence.low > _DAMPED_ODDS - self._slack(Impression.DAMPED, *_PLAIN):
+            return Impression.DAMPED, "the pulse is slow and rounded, so systolic may read low"
+        if evidence.high > _RINGING_ODDS - self._slack(Impression.RINGING):
+            return Impression.RINGING, "the pulse overshoots and swings, so systolic may read high"
+        ordinary = max(evidence.high, evidence.low) <= _CLEAR_ODDS + self._slack(Impression.CLEAR)
+        return Impression.CLEAR if ordinary and self._size is Size.AMPLE else Impression.UNREMARKABLE, ""
+
+    def _slack(self, *held: Impression) -> float:
+        return _KEPT_ODDS if self.impression in held else 0.0
