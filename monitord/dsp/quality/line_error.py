@@ -52,6 +52,11 @@ class Evidence:
         self.high = self.low = 0.0
         self._high = self._low = 0.0
 
+    @property
+    def worst(self) -> float:
+        """Of either error, with nothing taken off: few beats are no reason to clear a line."""
+        return max(self._high, self._low)
+
     def add(self, high: float, low: float) -> None:
         discount = _EARLY_DISCOUNTS[self.runs] if self.runs < len(_EARLY_DISCOUNTS) else 0.0
         self.runs += 1

@@ -14,7 +14,7 @@ from monitord.core.events.vitals import Beat, BeatFault
 from monitord.core.samples import Samples
 from monitord.core.terms import LineKind, MonitorFilter
 from monitord.dsp.quality.line_error import Evidence, fitted_networks
-from monitord.dsp.quality.pulse_size import Size, size_of
+from monitord.dsp.quality.pulse_size import PulseSizer, Size
 from monitord.dsp.quality.typical_beat import Pulse, describe
 
 BEATS = 8
@@ -27,8 +27,10 @@ _LONGEST_BREAK_S = 10.0
 """Without a usable beat. Judged: the line may have been handled in a longer one, so the screen starts anew."""
 _RINGING_ODDS, _DAMPED_ODDS = 1.5, 1.5
 """Log odds. By cross-validation: together they flag under 5% of lines within 3 mmHg."""
-_CLEAR_ODDS = 0.0
-"""Even odds, of reading high and of reading low."""
+_SURE_ODDS = 3.0
+"""Of reading low. In cross-validation, no pulse labelled good came near this."""
+_CLEAR_ODDS = -1.0
+"""Judged: higher clears lines that are nearly suspected, and lower leaves alarms on recovered ones."""
 _KEPT_ODDS = 0.75
 """Taken off a limit once it is crossed. Judged: more than the odds of a steady pulse wander."""
 _UNUSABLE = (BeatFault.GAP, BeatFault.INTERRUPTED, BeatFault.CLIPPED, BeatFault.NOISE, BeatFault.OUT_OF_RANGE)
@@ -49,6 +51,8 @@ class Impression(Enum):
 
 
 _PLAIN = (Impression.PLAINLY_DAMPED, Impression.OBSTRUCTED)
+_WEAKENED = {Impression.CLEAR: Impression.UNREMARKABLE} | dict.fromkeys(_PLAIN, Impression.DAMPED)
+"""What is left of an impression when the line may have changed, until new beats have been judged."""
 _OF_THE_SIZE = {
     Size.VANISHING: (Impression.OBSTRUCTED, "there is hardly any pulse at this pressure"),
     Size.FLATTENED: (Impression.PLAINLY_DAMPED, "the pulse is flattened while the mean pressure holds"),
@@ -64,17 +68,14 @@ class PulseScreen:
         self._kind = kind
         self._networks = fitted_networks() if kind is LineKind.ARTERIAL else None
         self._last_s = -math.inf
-        self._size = Size.AMPLE
         self.impression = Impression.UNREMARKABLE
         self.reason = ""
         """What is wrong with the pulse, in words for an alarm. Empty if nothing is."""
         self._start_anew()
 
     def on_flush(self) -> None:
-        """The line may have changed, so the beats before it count no more. A doubt stays until new ones."""
+        """The line may have changed, so the beats before it count no more."""
         self._start_anew()
-        if self.impression in _PLAIN:
-            self.impression = Impression.DAMPED
 
     def add(self, beat: Beat, measured: Samples) -> None:
         """Take in a heartbeat, valid or not, with its uncorrected cycle."""
@@ -91,16 +92,16 @@ class PulseScreen:
         self._count += 1
         self._undescribed = min(BEATS, self._undescribed + 1)
         if self._count >= LEAST_BEATS and self._count % _SIZED_EVERY == 0:
-            self._size = size_of(self._pulses, self._kind, self._rate_hz, self._size)
             self._weigh_the_form()
+            self._sizer.add(self._pulses, rounded=self._evidence.low > _SURE_ODDS - self._slack(*_PLAIN))
             self.impression, self.reason = self._judge()
 
     def _start_anew(self) -> None:
         self._pulses: deque[Pulse] = deque(maxlen=BEATS)
         self._count = self._undescribed = 0
         self._evidence = Evidence()
-        if self.impression is Impression.CLEAR:
-            self.impression = Impression.UNREMARKABLE
+        self._sizer = PulseSizer(self._kind, self._rate_hz)
+        self.impression = _WEAKENED.get(self.impression, self.impression)
 
     def _weigh_the_form(self) -> None:
         due = self._undescribed == BEATS or not self._evidence.runs
@@ -109,17 +110,17 @@ class PulseScreen:
             self._undescribed = 0
 
     def _judge(self) -> tuple[Impression, str]:
-        evidence = self._evidence
-        if self._size in _OF_THE_SIZE:
-            return _OF_THE_SIZE[self._size]
+        evidence, size = self._evidence, self._sizer.size
+        if size in _OF_THE_SIZE:
+            return _OF_THE_SIZE[size]
         if self._networks and not evidence.runs:
             return Impression.UNREMARKABLE, ""
         if evidence.low > _DAMPED_ODDS - self._slack(Impression.DAMPED, *_PLAIN):
             return Impression.DAMPED, "the pulse is slow and rounded, so systolic may read low"
         if evidence.high > _RINGING_ODDS - self._slack(Impression.RINGING):
             return Impression.RINGING, "the pulse overshoots and swings, so systolic may read high"
-        ordinary = max(evidence.high, evidence.low) <= _CLEAR_ODDS + self._slack(Impression.CLEAR)
-        return Impression.CLEAR if ordinary and self._size is Size.AMPLE else Impression.UNREMARKABLE, ""
+        ordinary = not self._networks or evidence.worst < _CLEAR_ODDS + self._slack(Impression.CLEAR)
+        return Impression.CLEAR if ordinary and size is Size.AMPLE else Impression.UNREMARKABLE, ""
 
     def _slack(self, *held: Impression) -> float:
         return _KEPT_ODDS if self.impression in held else 0.0
