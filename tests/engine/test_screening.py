@@ -7,9 +7,8 @@ from monitord.core.events.alarms import AlarmKind
 from monitord.core.events.flushes import FlushTest
 from monitord.core.events.vitals import Doubt, Trend
 from monitord.engine.bed import BedEngine
-from tests.support.bedside import WITH_VALVE, Loop, openings_s
+from tests.support.bedside import GOOD_LINE, WITH_VALVE, Loop, openings_s
 
-GOOD = {"natural_frequency_hz": 25, "damping": 0.4}
 RINGING = {"natural_frequency_hz": 7, "damping": 0.15}
 CLOTTED = {"natural_frequency_hz": 6, "damping": 8}
 
@@ -19,7 +18,7 @@ def doubts(loop, from_s=5):
 
 
 def test_a_good_line_is_trusted_without_a_test():
-    assert doubts(Loop(**GOOD).run(40)) == {""}
+    assert doubts(Loop(**GOOD_LINE).run(40)) == {""}
 
 
 def test_a_ringing_line_is_doubted_but_not_corrected():
@@ -44,22 +43,22 @@ def test_a_line_damped_from_the_start_calls_the_nurse_and_holds_the_valve():
 
 
 def test_a_recovered_pulse_takes_the_call_back():
-    loop = Loop(script=[{"kind": "response", "at_s": 20, **GOOD}], **CLOTTED).run(19)
+    loop = Loop(script=[{"kind": "response", "at_s": 20, **GOOD_LINE}], **CLOTTED).run(19)
     assert AlarmKind.FLUSHING_NEEDED in loop.standing()
     assert AlarmKind.FLUSHING_NEEDED not in loop.run(50).standing()
     assert doubts(loop, from_s=55) == {""}
 
 
 def test_shock_is_charted_and_alarmed_as_shock():
-    loop = Loop(systolic=58, diastolic=48, heart_rate=130, **GOOD).run(40)
+    loop = Loop(systolic=58, diastolic=48, heart_rate=130, **GOOD_LINE).run(40)
     assert doubts(loop) == {""}
     assert AlarmKind.MEAN_LOW in loop.standing()
     assert not loop.alarm_times_s(AlarmKind.FLUSHING_NEEDED)
 
 
 def test_the_doubt_does_not_depend_on_the_blocks():
-    script = [{"kind": "response", "at_s": 20, **CLOTTED}]
-    pressure = Loop(script=script, **RINGING).bed.advance(10_000).measured
+    script = [{"kind": "response", "at_s": 10, **RINGING}]
+    pressure = Loop(script=script, **CLOTTED).bed.advance(15_000).measured
 
     def trends(blocks):
         engine = BedEngine("bed", [LineSettings(name="ART")], 250)

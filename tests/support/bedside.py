@@ -14,6 +14,8 @@ from monitord.engine.bed import BedEngine
 from monitord.simulation.bed import SimulatedBed
 
 ADULT = Patient("T1", "Test", "One", AgeGroup.ADULT)
+GOOD_LINE = {"natural_frequency_hz": 25, "damping": 0.4}
+"""The simulator's default line rings, so it is doubted and a test of it falls due."""
 WITH_VALVE = {"valve": {"kind": "simulated"}, "flush": {"automatic": True}}
 
 

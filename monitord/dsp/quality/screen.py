@@ -24,7 +24,7 @@ LEAST_BEATS = 6
 _SIZED_EVERY = 2
 """Beats. Judged: each beat doubles the cost, and more lets a flattened pulse into another epoch."""
 _LONGEST_BREAK_S = 10.0
-"""Without a usable beat. Judged: the line may have been handled in a longer one, so the screen starts anew."""
+"""Without a usable beat. Judged: the line may have been handled in a longer one."""
 _RINGING_ODDS, _DAMPED_ODDS = 1.5, 1.5
 """Log odds. By cross-validation: together they flag under 5% of lines within 3 mmHg."""
 _SURE_ODDS = 3.0

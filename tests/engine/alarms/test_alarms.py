@@ -8,7 +8,7 @@ from monitord.core.events.alarms import AlarmChange, AlarmKind, AlarmPhase, Alar
 from monitord.core.events.vitals import Trend
 from monitord.core.terms import AgeGroup, Patient, Vital
 from monitord.engine.alarms.board import REMINDER_S
-from tests.support.bedside import Loop
+from tests.support.bedside import GOOD_LINE, Loop
 
 SHOCK = {"systolic": 62, "diastolic": 35}
 NORMAL = {"systolic": 120, "diastolic": 75}
@@ -52,7 +52,7 @@ def test_blindness_is_an_alarm_and_blanks_the_numbers(change, kind):
 
 
 def test_a_high_alarm_latches_until_it_is_seen():
-    loop = Loop(script=[Pressure(at_s=10, **SHOCK), Pressure(at_s=30, **NORMAL)]).run(60)
+    loop = Loop(script=[Pressure(at_s=10, **SHOCK), Pressure(at_s=30, **NORMAL)], **GOOD_LINE).run(60)
     alarm = loop.standing()[AlarmKind.MEAN_LOW]
     assert alarm.state is AlarmState.LATCHED
     assert AlarmKind.SYSTOLIC_LOW not in loop.standing()

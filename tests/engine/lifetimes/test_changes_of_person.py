@@ -10,7 +10,7 @@ from monitord.core.events.alarms import AlarmChange, AlarmKind, AlarmPhase, Alar
 from monitord.core.events.flushes import Finding, FlushTest
 from monitord.core.events.vitals import Beat
 from monitord.core.terms import AgeGroup, Limit, Patient, Vital
-from tests.support.bedside import ADULT, Loop, armed, finding, openings_s
+from tests.support.bedside import ADULT, GOOD_LINE, Loop, armed, finding, openings_s
 
 OTHER = Patient("T2", age_group=AgeGroup.ADULT)
 NEONATE = Patient("T3", age_group=AgeGroup.NEONATE)
@@ -80,7 +80,7 @@ def test_a_conflict_that_the_other_patient_wins_ends_the_first_person():
 
 
 def zeroed_24_high(**options):
-    loop = Loop(**options)
+    loop = Loop(**GOOD_LINE, **options)
     loop.engine.feed(np.full((750, 1), -24.0))
     loop.command(Calibrate("ART", 0, "n1"))
     assert loop.run(20).status.trend.shown.mean > 110
