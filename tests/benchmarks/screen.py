@@ -24,7 +24,7 @@ from tests.support.icu import icu_folder, is_kept_out
 from tests.support.real_pulses import RATES_HZ, Path, good_pieces, log_uniform, transmit
 from tests.support.recordings import read_channel
 
-WITHIN_S, LINES_PER_RECORD = 45, 24
+WITHIN_S, LINES_PER_RECORD, FILTER_HZ = 45, 24, 12
 RIGHT_MMHG, WRONG_MMHG = 3, 10
 FREQUENCIES_HZ, DAMPINGS = (4, 30), (0.1, 2.5)
 GROUPS = {
@@ -51,7 +51,11 @@ def trials(*, kept_out):
         for index in range(LINES_PER_RECORD if pieces else 0):
             line = LineParameters(log_uniform(random, *FREQUENCIES_HZ), log_uniform(random, *DAMPINGS))
             path = Path(
-                (line,), MonitorFilter(12) if index % 2 else None, float(random.choice(RATES_HZ)), 0.25, 0
+                (line,),
+                MonitorFilter(FILTER_HZ) if index % 2 else None,
+                float(random.choice(RATES_HZ)),
+                0.25,
+                0,
             )
             pressure, error_mmhg = transmit(pieces[random.integers(len(pieces))], path, random)
             if not RIGHT_MMHG < abs(error_mmhg) < WRONG_MMHG:
@@ -68,7 +72,7 @@ def arterial(kept_out):
     for trial in trials(kept_out=kept_out):
         path = trial.path
         events = events_of(
-            trial.pressure, path.rate_hz, monitor_filter=path.monitor_filter if trial.declared else None
+            trial.pressure, path.rate_hz, monitor_filter_hz=FILTER_HZ if trial.declared else None
         )
         doubted = any(isinstance(each, Trend) and each.doubtful for each in events)
         called = any(
@@ -82,8 +86,8 @@ def arterial(kept_out):
         group = (low <= errors) & (errors <= high)
         print(
             f"{name}: doubt on {doubted[group].mean():.1%} of {group.sum()} lines "
-            f"({doubted[group & ~filtered].mean():.1%} without the filter, {doubted[group & filtered].mean():.1%} "
-            f'with), "Flushing needed" on {called[group].mean():.1%}'
+            f"({doubted[group & ~filtered].mean():.1%} without the filter, "
+            f'{doubted[group & filtered].mean():.1%} with), "Flushing needed" on {called[group].mean():.1%}'
         )
 
 
@@ -116,9 +120,8 @@ def cost():
     pressure, rate_hz = read_channel(icu_folder() / "challenge2014" / "1003", "ART")
     impressions, spent_s = replay(pressure, rate_hz, LineKind.ARTERIAL)
     hours = len(pressure) / rate_hz / 3600
-    print(
-        f"{spent_s / hours:.2f} s of CPU an hour, at {rate_hz:g} Hz and {len(impressions) / hours / 60:.0f} a minute"
-    )
+    heart_rate = len(impressions) / hours / 60
+    print(f"{spent_s / hours:.2f} s of CPU an hour, at {rate_hz:g} Hz and {heart_rate:.0f} beats a minute")
 
 
 def main():
