@@ -73,6 +73,13 @@ class PulseScreen:
         """What is wrong with the pulse, in words for an alarm. Empty if nothing is."""
         self._start_anew()
 
+    def _start_anew(self) -> None:
+        self._pulses: deque[Pulse] = deque(maxlen=BEATS)
+        self._count = self._undescribed = 0
+        self._evidence = Evidence()
+        self._sizer = PulseSizer(self._kind, self._rate_hz)
+        self.impression = _WEAKENED.get(self.impression, self.impression)
+
     def on_flush(self) -> None:
         """The line may have changed, so the beats before it count no more."""
         self._start_anew()
@@ -95,13 +102,6 @@ class PulseScreen:
             self._weigh_the_form()
             self._sizer.add(self._pulses, rounded=self._evidence.low > _SURE_ODDS - self._slack(*_PLAIN))
             self.impression, self.reason = self._judge()
-
-    def _start_anew(self) -> None:
-        self._pulses: deque[Pulse] = deque(maxlen=BEATS)
-        self._count = self._undescribed = 0
-        self._evidence = Evidence()
-        self._sizer = PulseSizer(self._kind, self._rate_hz)
-        self.impression = _WEAKENED.get(self.impression, self.impression)
 
     def _weigh_the_form(self) -> None:
         due = self._undescribed == BEATS or not self._evidence.runs

@@ -83,7 +83,7 @@ def _landmarks(outline: Samples, slope: Samples, bend: Samples) -> Samples:
         np.count_nonzero(outline > 0.9 * top),
         np.count_nonzero(outline > 0.5 * top),
     )
-    return np.asarray(np.log(np.maximum(measures, 0) + _NOISE))
+    return np.asarray(np.log(np.maximum(np.array(measures), 0) + _NOISE))
 
 
 def _spectrum(bend: Samples) -> tuple[Samples, Samples, Samples]:
