@@ -34,10 +34,7 @@ _ASKED_FOR_S = 30.0
 """A request overrules a failed test only while whoever made it is likely still at the bed."""
 _SAME_FREQUENCY, _SAME_DAMPING = 0.1, 0.06
 """Repeated flushes of one real line differ by up to 9% in frequency."""
-_PLAIN = {
-    Impression.PLAINLY_DAMPED: "the pulse is plainly damped",
-    Impression.OBSTRUCTED: "the line may be blocked: there is hardly any pulse at this pressure",
-}
+_PLAIN = (Impression.PLAINLY_DAMPED, Impression.OBSTRUCTED)
 
 
 class Phase(StrEnum):
@@ -140,7 +137,7 @@ class FlushScheduler:
             return
         if impression in _PLAIN and not (flushes.failed or flushes.occlusion):
             self._clot.on_failed_test(by_pulse=True)
-            self._call_nurse(_PLAIN[impression])
+            self._call_nurse(self._line.known.screen.reason)
         elif impression in (Impression.RINGING, Impression.DAMPED):
             self.want(Trigger.DOUBT)
         elif impression is Impression.CLEAR and self._clot.is_lifted_by_clear_pulse():
