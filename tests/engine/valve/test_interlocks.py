@@ -64,7 +64,8 @@ SHUT = [
     ("occlusion", {"flushes": FlushRecord(occlusion=Occlusion("blocked", 30))}),
     ("failed_test", {"flushes": FlushRecord(failed=FailedTest())}),
     ("lost_verdict", {"flushes": FlushRecord(unjudged_s=NOW_S - 120)}),
-    ("attempts", {"flushes": FlushRecord(attempts=3)}),
+    ("lost_verdict", {"flushes": FlushRecord(unjudged_s=-5)}),
+    *(("attempts", {"flushes": FlushRecord(attempts=attempts)}) for attempts in (3, 4)),
     ("daily_budget", {"flushes": FlushRecord([Dose(NOW_S - 86399, 59.56)])}),
     ("hourly_budget", {"flushes": FlushRecord([Dose(NOW_S - 3599, 9.56)])}),
     ("unsaved", {"unsaved": True}),
@@ -90,7 +91,7 @@ SHUT = [
     ("stale_beat", {"valid_beats": [beat()] * 7 + [beat(age_s=3)]}),
     ("rhythm_unknown", {"valid_beats": [beat()] * 7}),
     ("handled", {"handled_s": NOW_S - 9.9}),
-    *(("out_of_range", {"recent": np.array([90, sample])}) for sample in (35, 180, np.nan)),
+    *(("out_of_range", {"recent": np.array([90, sample])}) for sample in (0, 35, 180, 300, np.nan)),
     ("narrow_pulse", {"valid_beats": [beat(systolic=104.9, diastolic=90)] * 8}),
 ]
 STAFF_MAY_OVERRULE = {"failed_test", "lost_verdict", "attempts"}

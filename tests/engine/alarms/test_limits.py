@@ -1,0 +1,197 @@
+import re
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from monitord.core.events.alarms import AlarmKind, Priority
+from monitord.core.events.vitals import BeatFault
+from monitord.core.terms import Limit, Patient, Vital
+from monitord.engine.alarms.pulse_watch import Signal
+from tests.support.engine_rig import ADULT, CHILD, NEONATE, Rig, beat
+
+MANUAL = Path(__file__).parents[3] / "docs" / "alarms.md"
+LOW, HIGH = AlarmKind.MEAN_LOW, AlarmKind.MEAN_HIGH
+PULSATILE = SimpleNamespace(signal=Signal.PULSATILE, level=20)
+
+
+def pulseless(level):
+    return SimpleNamespace(signal=Signal.PULSELESS, level=level)
+
+
+def at_once(*beats, now_s=1, watch=PULSATILE, **line):
+    """By kind, the value that alarms if there is no delay."""
+    rig = Rig(alarms={"delay_s": 0}, **line)
+    for each in beats:
+        rig.limits.add(each)
+    rig.limits.tick(now_s, watch)
+    return {kind: alarm.value for kind, alarm in rig.present.items()}
+
+
+def course(rig, *means, kind=LOW):
+    """A mean for each second, or None if it is unknown. A "!" marks the seconds with an alarm."""
+    marks = ""
+    for mean in means:
+        now_s = rig.hold(90, 1).now_s
+        for _ in range(5):
+            rig.limits.add(beat(now_s - 1 if mean else now_s - 9, mean=mean or 90))
+        rig.limits.tick(now_s, PULSATILE)
+        marks += "!" if kind in rig.present else "."
+    return marks
+
+
+@pytest.mark.parametrize(
+    ("row", "options"),
+    [
+        ("Adult, or age unknown", {"patient": ADULT}),
+        ("Adult, or age unknown", {"patient": None}),
+        ("Child", {"patient": CHILD}),
+        ("Neonate", {"patient": NEONATE}),
+        ("Pulmonary line", {"kind": "pulmonary"}),
+    ],
+)
+def test_the_default_limits_are_those_in_the_manual(row, options):
+    [line] = [line for line in MANUAL.read_text().splitlines() if line.startswith(f"| {row} |")]
+    printed = [Limit(int(low), int(high)) for low, high in re.findall(r"(-?\d+)-(\d+)", line)]
+    assert Rig(**options).limits.limits == dict(zip(Vital, printed, strict=True))
+
+
+def test_staffs_limits_overrule_the_configurations_and_outlast_a_restart():
+    rig = Rig(alarms={"mean": (60, 120), "rate": (50, 100)})
+    rig.limits.set_by_staff(Vital.MEAN, Limit(65, 110))
+    assert [*rig.limits.limits.values()][2:] == [Limit(65, 110), Limit(50, 100)]
+    assert Rig(memory=rig.memory.aged(1)).limits.limits[Vital.MEAN] == Limit(65, 110)
+
+
+def test_an_adults_claim_to_a_neonates_bed_brings_an_adults_pressure_limits():
+    rig = Rig(NEONATE)
+    rig.assign(NEONATE, claimants=(NEONATE, ADULT))
+    assert [*rig.limits.limits.values()] == [Limit(80, 180), Limit(30, 110), Limit(55, 130), Limit(90, 200)]
+
+
+@pytest.mark.parametrize(
+    ("patient", "by_staff", "in_force"),
+    [
+        (NEONATE, Limit(40, 150), Limit(55, 150)),
+        (NEONATE, Limit(55, 90), Limit(55, 90)),
+        (NEONATE, Limit(60, 90), Limit(60, 90)),
+        (ADULT, Limit(45, 90), Limit(45, 90)),
+    ],
+)
+def test_a_claim_overrules_staffs_limit_only_if_it_is_a_childs_and_lower(patient, by_staff, in_force):
+    rig = Rig(patient)
+    rig.limits.set_by_staff(Vital.MEAN, by_staff)
+    rig.assign(patient, claimants=(patient, Patient("T9")))
+    assert rig.limits.limits[Vital.MEAN] == in_force
+
+
+@pytest.mark.parametrize(
+    ("values", "alarms"),
+    [
+        ({"systolic": 80, "diastolic": 30, "mean": 55, "duration_s": 1.5}, {}),
+        ({"systolic": 180, "diastolic": 110, "mean": 130}, {}),
+        ({"systolic": 79.9}, {"systolic_low": 79.9}),
+        ({"diastolic": 110.1}, {"diastolic_high": 110.1}),
+        ({"mean": 300}, {"mean_high": 300}),
+        ({"duration_s": 1.6}, {"rate_low": 37.5}),
+        ({"duration_s": 0.25}, {"rate_high": 240}),
+    ],
+)
+def test_a_value_alarms_beyond_its_limit_and_from_two_beats(values, alarms):
+    assert at_once(*[beat(**values)] * 2) == alarms
+    assert not at_once(beat(**values))
+
+
+def test_pressures_are_the_median_of_three_beats_and_the_rate_is_that_of_five():
+    rows = [(0, 9), (4, 3), (4, 2), (1, 1), (3, 1), (2, 1)]
+    beats = [beat(0, 70 + more, 20 + more, 40 + more, duration_s=length_s) for more, length_s in rows]
+    assert at_once(*beats) == {"systolic_low": 72, "diastolic_low": 22, "mean_low": 42, "rate_low": 37.5}
+
+
+def test_of_two_beats_the_higher_counts():
+    assert at_once(beat(mean=50), beat(mean=40)) == {LOW: 50}
+
+
+@pytest.mark.parametrize("fault", BeatFault)
+def test_limits_read_invalid_beats_unless_they_are_broken_and_of_noisy_ones_the_mean(fault):
+    expected = {"gap": set(), "interrupted": set(), "shape": set(), "noise": {LOW}}
+    alarms = at_once(*[beat(0, 60, 35, 45, fault=fault)] * 3)
+    assert set(alarms) == expected.get(fault, {LOW, AlarmKind.SYSTOLIC_LOW})
+
+
+@pytest.mark.parametrize(("now_s", "alarms"), [(7.49, {LOW: 45}), (7.5, {}), (9, {})])
+def test_a_beat_counts_for_4_s_after_its_end(now_s, alarms):
+    assert at_once(*[beat(3, mean=45, duration_s=0.5)] * 3, now_s=now_s) == alarms
+
+
+def test_the_last_beat_is_the_last_whole_one():
+    rig = Rig()
+    for each in (beat(1), beat(2), beat(3), beat(4, fault=BeatFault.CLIPPED), beat(5, fault=BeatFault.GAP)):
+        rig.limits.add(each)
+    assert rig.limits.last_beat.time_s == 4
+
+
+@pytest.mark.parametrize(
+    ("mean", "level", "alarms"),
+    [
+        (None, 40, {LOW: 40}),
+        (None, 200, {}),
+        (90, 40, {LOW: 40}),
+        (45, 90, {LOW: 45}),
+        (140, 140, {HIGH: 140}),
+        (150, 140, {}),
+    ],
+)
+def test_without_a_pulse_the_signals_own_mean_counts_but_only_as_low(mean, level, alarms):
+    assert at_once(*[beat(mean=mean)] * (3 if mean else 0), watch=pulseless(level)) == alarms
+
+
+@pytest.mark.parametrize(("level", "stands"), [(129.9, False), (130, True)])
+def test_a_closed_stopcock_does_not_end_a_low_mean(level, stands):
+    rig = Rig(alarms={"delay_s": 0})
+    rig.limits.tick(1, pulseless(40))
+    rig.limits.tick(2, pulseless(level))
+    assert (LOW in rig.present) == stands
+
+
+@pytest.mark.parametrize(("kind", "priority"), [("arterial", Priority.HIGH), ("pulmonary", Priority.MEDIUM)])
+def test_a_low_mean_is_of_high_priority_on_an_artery_only(kind, priority):
+    rig = Rig(kind=kind)
+    course(rig, *[2] * 6)
+    assert rig.present[LOW].priority is priority
+
+
+@pytest.mark.parametrize(
+    ("means", "marks"),
+    [
+        ([50] * 7, ".....!!"),
+        # A flush stops neither the delay nor the alarm.
+        ([50, *[None] * 6, 50, *[None] * 6], ".......!!!!!!!"),
+        # Each second inside the limit takes one off the delay, until nothing is left.
+        ([50] * 4 + [56] + [50] * 4, ".......!!"),
+        ([50] * 5 + [90, 90] + [50] * 5, ".........!!!"),
+        ([50, 50, 56] + [50] * 7, "........!!"),
+        ([50, 56] + [50] * 7, ".......!!"),
+        ([50, 50, 56, *[None] * 3] + [50] * 6, "...........!"),
+        ([50, 56, *[None] * 3] + [50] * 6, "..........!"),
+        ([50, *[None] * 9, 56] + [50] * 3, "............!!"),
+        ([50, *[None] * 9, 90] + [50] * 6, "................!"),
+        ([50] + [55] * 8, "........."),
+        # It ends inside the limit by the hysteresis, and no sooner than the delay after the last excess.
+        ([50] * 6 + [57.9] * 8 + [58], ".....!!!!!!!!!."),
+        ([50] * 6 + [90] * 6, ".....!!!!!.."),
+    ],
+)
+@pytest.mark.parametrize("start_s", [0, 100])
+def test_the_delay_and_the_hysteresis(means, marks, start_s):
+    assert course(Rig().hold(90, start_s), *means) == marks
+
+
+def test_a_high_value_has_the_same_hysteresis():
+    assert course(Rig(), *[140] * 6, *[127.1] * 6, 127, kind=HIGH) == ".....!!!!!!!."
+
+
+def test_a_value_that_is_back_ends_an_alarm_from_before_a_restart_at_once():
+    rig = Rig()
+    course(rig, *[50] * 6)
+    assert course(Rig(memory=rig.memory.aged(7)), None, 56, 90) == "!!."

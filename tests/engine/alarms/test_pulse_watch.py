@@ -1,0 +1,284 @@
+"""The class of each second and the alarms for blindness. The patient has 120/70 (90) at 60 a minute."""
+
+import math
+
+import numpy as np
+import pytest
+
+from monitord.core.events.alarms import AlarmKind, Priority
+from monitord.core.events.vitals import BeatFault, Pressures, Trend
+from monitord.engine.alarms.pulse_watch import Signal
+from tests.support.engine_rig import OTHER, Rig, beat
+
+NO_PULSE, OPEN, UNREADABLE = AlarmKind.NO_PULSE, AlarmKind.DISCONNECTION, AlarmKind.NO_VALID_BEATS
+
+
+def beating(seconds=10, **options):
+    return Rig(**options).pulse(seconds)
+
+
+def signal_at(rig, now_s, level=90):
+    rig.watch.tick(now_s, np.full(4, float(level)))
+    return rig.watch.signal
+
+
+def seconds_until(rig, kind, level):
+    return next((second for second in range(1, 41) if kind in rig.flat(1, level).present), None)
+
+
+def pause(rig, length_s=2, diastolic=50):
+    """And the beat that ends it."""
+    return rig.hold(60, length_s).pulse(1, diastolic=diastolic)
+
+
+def test_the_usual_pressure_is_the_median_of_the_last_eight_valid_beats():
+    rig = Rig()
+    assert (rig.watch.usual(), rig.watch.usual_pulse_mmhg()) == (None, 0)
+    for more in range(10):
+        rig.watch.add(beat(more, 120 + 2 * more, 70 + more, 90 + more))
+    rig.watch.add(beat(10, fault=BeatFault.CLIPPED))
+    assert (rig.watch.usual(), rig.watch.usual_pulse_mmhg()) == (Pressures(131, 75.5, 95.5), 55.5)
+
+
+@pytest.mark.parametrize(("missing", "level"), [(0, 90.5), (49, 90.5), (50, np.nan), (70, np.nan)])
+def test_a_second_has_a_level_if_over_half_its_samples_are_there(missing, level):
+    rig = beating()
+    rig.watch.tick(11, np.array([np.nan] * missing + [90.5] * (100 - missing)))
+    assert rig.watch.level == pytest.approx(level, nan_ok=True)
+    assert (rig.watch.signal is Signal.MISSING) == (missing >= 50)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "now_s", "level", "signal"),
+    [
+        (10, 13.49, 14, Signal.PULSATILE),
+        (10, 11, 13.9, Signal.OPEN),
+        (10, 13.5, 90, Signal.PULSELESS),
+        (10, 20, 140, Signal.PULSELESS),
+        (10, 20, 140.1, Signal.HIGH),
+        (0, 1, 165, Signal.PULSELESS),
+        (0, 1, 165.1, Signal.HIGH),
+        (0, 1, 90, Signal.PULSELESS),
+    ],
+)
+def test_the_class_of_a_second(seconds, now_s, level, signal):
+    assert signal_at(beating(seconds).flat(2, 150 if seconds else 90), now_s, level) is signal
+
+
+@pytest.mark.parametrize(("now_s", "signal"), [(11, Signal.PULSATILE), (20, Signal.OPEN)])
+def test_a_pulmonary_pulse_around_zero_is_no_open_line(now_s, signal):
+    assert signal_at(beating(kind="pulmonary"), now_s, 1) is signal
+
+
+@pytest.mark.parametrize(
+    ("levels", "signal"),
+    [
+        ((86, 88.1, 90.2), Signal.HIGH),
+        ((80, 85, 90), Signal.PULSELESS),
+        ((70, 75, 80), Signal.PULSELESS),
+        ((100, 102, 110), Signal.PULSELESS),
+        ((100, 110, 111), Signal.PULSELESS),
+    ],
+)
+def test_a_pressure_that_climbs_over_the_mean_for_3_s_is_a_closed_stopcock(levels, signal):
+    rig = beating().flat(4, 100)
+    assert [rig.flat(1, level).watch.signal for level in levels][-1] is signal
+
+
+@pytest.mark.parametrize(("after_s", "follows"), [(3.99, True), (4, False), (9, False)])
+def test_a_wave_is_a_pulse_only_if_it_follows_another_within_two_lengths_and_a_second(after_s, follows):
+    rig = Rig()
+    rig.watch.add(beat(1.5, duration_s=0.5))
+    rig.watch.add(beat(2 + after_s, duration_s=1.5))
+    assert (signal_at(rig, 4 + after_s) is Signal.PULSATILE) == follows
+
+
+def test_the_first_wave_is_no_pulse():
+    assert beating(1).watch.signal is Signal.PULSELESS
+
+
+@pytest.mark.parametrize("fault", BeatFault)
+def test_an_invalid_beat_is_a_pulse_unless_it_is_broken(fault):
+    rig = beating()
+    rig.watch.add(beat(11, fault=fault))
+    assert rig.watch.pulseless_s(13) == (3 if fault in ("gap", "interrupted", "shape") else 1)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "mean", "fault", "counts"),
+    [
+        (10, 67.5, BeatFault.NOISE, True),
+        (10, 67.4, BeatFault.NOISE, False),
+        (10, 40, BeatFault.SUDDEN_CHANGE, True),
+        (0, 42, BeatFault.NOISE, True),
+        (0, 41.9, BeatFault.NOISE, False),
+    ],
+)
+def test_noise_on_a_fallen_pressure_is_no_pulse(seconds, mean, fault, counts):
+    rig = beating(seconds)
+    for time_s in (10, 11):
+        rig.watch.add(beat(time_s, mean=mean, fault=fault))
+    assert (rig.watch.pulseless_s(12) == 0) == counts
+
+
+@pytest.mark.parametrize(
+    ("level", "kind", "seconds"),
+    [(np.nan, AlarmKind.NO_SIGNAL, 2), (0, OPEN, 7), (80, NO_PULSE, 9), (200, UNREADABLE, 15)],
+)
+def test_each_blindness_alarms_after_its_delay_and_ends_with_a_valid_pulse(level, kind, seconds):
+    rig = beating()
+    assert seconds_until(rig, kind, level) == seconds
+    assert set(rig.present) == {kind}
+    rig.alarms.stop("ART", kind)
+    assert seconds_until(rig, kind, level) == 1
+    rig.pulse(2).watch.add_trend(rig.now_s, Trend("ART", 0, Pressures(120, 70, 90)))
+    assert not rig.present
+
+
+def test_a_line_that_is_dead_from_the_start_alarms_as_soon():
+    assert (seconds_until(Rig(), NO_PULSE, 30), seconds_until(Rig(), OPEN, 0)) == (6, 7)
+
+
+@pytest.mark.parametrize(("level", "seconds"), [(80, 10), (60, 6)])
+def test_pulses_have_4_s_to_resume_after_handling_unless_the_pressure_has_fallen(level, seconds):
+    assert seconds_until(beating().flat(4, 200), NO_PULSE, level) == seconds
+    rig = beating().hold(200, 4)
+    rig.watch.add_flush(14)
+    assert seconds_until(rig, NO_PULSE, level) == seconds
+
+
+def test_a_flush_holds_the_count_towards_no_pulse_and_a_pulse_restarts_it():
+    assert seconds_until(beating().flat(7, 60).flat(1, 200), NO_PULSE, 60) == 2
+    assert seconds_until(beating(4).flat(7, 60).pulse(2), NO_PULSE, 60) == 9
+
+
+def test_a_pressure_that_runs_down_to_nothing_alarms_no_later_than_a_disconnection():
+    assert seconds_until(beating().flat(6, 60), OPEN, 0) == 4
+
+
+@pytest.mark.parametrize(("kind", "priority"), [("arterial", Priority.HIGH), ("pulmonary", Priority.MEDIUM)])
+def test_a_flat_pulmonary_trace_is_less_urgent_and_may_be_a_wedge(kind, priority):
+    present = Rig(kind=kind).flat(12, 20).flat(7, 0).present
+    assert (present[NO_PULSE].priority, present[OPEN].priority) == (priority, priority)
+    assert ("wedged" in present[NO_PULSE].detail) == (kind == "pulmonary")
+
+
+def test_no_signal_says_what_the_driver_knows():
+    rig = Rig()
+    assert rig.flat(2, np.nan).present[AlarmKind.NO_SIGNAL].detail == ""
+    rig.pulse(1).watch.missing_detail = "unplugged"
+    assert rig.flat(2, np.nan).present[AlarmKind.NO_SIGNAL].detail == "unplugged"
+
+
+def test_25_s_without_a_valid_trend_alarm_with_the_last_ones_reason():
+    rig = beating(7)
+    rig.watch.add_trend(7, Trend("ART", 0, Pressures(120, 70, 90)))
+    rig.pulse(5).watch.add_trend(12, Trend("ART", 5, reason="sudden_change"))
+    assert not rig.pulse(19).present
+    assert rig.pulse(1).present[UNREADABLE].detail == "sudden change"
+
+
+@pytest.mark.parametrize(("level", "kind"), [(np.nan, AlarmKind.NO_SIGNAL), (0, OPEN), (60, NO_PULSE)])
+def test_after_another_blindness_a_returning_pulse_has_half_that_time(level, kind):
+    rig = beating().flat(40, level)
+    assert set(rig.present) == {kind}
+    rig.alarms.stop("ART", kind)
+    signal_at(rig, 62.49, 200)
+    assert not rig.present
+    signal_at(rig, 62.5, 200)
+    assert set(rig.present) == {UNREADABLE}
+
+
+@pytest.mark.parametrize(
+    ("time_s", "diastolic", "paused"),
+    [(1.21, 59.4, True), (1.2, 50, False), (1, 50, False), (3, 59.5, False), (3, 65, False)],
+)
+def test_a_pause_is_over_1_2_s_without_a_beat_in_which_the_pressure_ran_down(time_s, diastolic, paused):
+    rig = Rig()
+    rig.watch.add_flush(-9)
+    for each in (beat(-2), beat(-1), beat(time_s, diastolic=diastolic, duration_s=0.5)):
+        rig.watch.add(each)
+    assert [rig.watch.paused_since(time_s + more_s) for more_s in (0, 0.5, 0.51)] == [paused, paused, False]
+
+
+@pytest.mark.parametrize(("release_s", "paused"), [(8.99, True), (9, False), (11, False)])
+def test_a_break_near_handling_is_no_pause(release_s, paused):
+    rig = beating()
+    rig.watch.add_flush(release_s)
+    assert pause(rig).watch.paused_since(0) == paused
+
+
+@pytest.mark.parametrize(("between_s", "alarms"), [(56, True), (57, False), (58, False)])
+def test_two_pauses_in_a_minute_alarm(between_s, alarms):
+    rig = pause(pause(beating(4)).pulse(70))
+    assert NO_PULSE not in rig.present
+    assert (NO_PULSE in pause(rig.pulse(between_s)).present) == alarms
+
+
+def test_the_alarm_of_repeated_pauses_stands_for_15_s():
+    rig = pause(pause(beating()))
+    assert rig.pulse(15).present[NO_PULSE].detail == "repeated pauses"
+    assert NO_PULSE not in rig.pulse(1).present
+
+
+@pytest.mark.parametrize(("level", "handled_s"), [(90, None), (0, 11), (np.nan, 11)])
+def test_an_open_or_lost_line_is_being_handled_at_once(level, handled_s):
+    assert beating().flat(1, level).watch.handled_since_s(11) == handled_s
+
+
+@pytest.mark.parametrize(("length_s", "wait_s"), [(None, 3.5), (0.5, 3.5), (1.5, 4)])
+def test_a_line_is_being_handled_from_its_last_beat_once_the_next_is_overdue(length_s, wait_s):
+    rig = Rig()
+    for each in [beat(), beat(), beat(10 - length_s, duration_s=length_s)] if length_s else []:
+        rig.watch.add(each)
+    if not length_s:
+        rig.watch.add_flush(10)
+    signal_at(rig, 13.5)
+    assert [rig.watch.handled_since_s(10 + wait_s + more_s) for more_s in (-1, 0, 0.01)] == [None, None, 10.1]
+
+
+def test_a_line_that_never_had_a_beat_is_being_handled_from_the_start():
+    rig = Rig().hold(90, 5)
+    rig.assign(OTHER)
+    assert math.isnan(rig.watch.level)
+    assert [rig.watch.handled_since_s(now_s) for now_s in (8.5, 11)] == [None, 5.1]
+
+
+def test_a_low_beat_that_follows_at_once_is_no_pause():
+    assert not beating().pulse(1, diastolic=50).watch.paused_since(0)
+
+
+def test_a_line_that_gave_one_beat_and_no_pulse_looks_blocked_after_9_s():
+    rig = beating(1).flat(7, 80)
+    assert not rig.watch.looks_blocked(8)
+    assert rig.flat(1, 80).watch.looks_blocked(9)
+
+
+def test_a_pulsatile_line_is_not_being_handled():
+    assert beating().watch.handled_since_s(20) is None
+
+
+@pytest.mark.parametrize(
+    ("seconds", "level", "blocked"),
+    [
+        (11, 80, False),
+        (12, 70, True),
+        (12, 69.9, False),
+        (20, 80, True),
+        (20, 120, True),
+        (20, 120.1, False),
+        (89, 200, False),
+        (90, 200, True),
+        (91, 200, True),
+    ],
+)
+def test_a_line_looks_blocked_if_it_is_flat_at_the_patients_pressure_or_raised_for_90_s(
+    seconds, level, blocked
+):
+    rig = beating().flat(seconds, level)
+    assert rig.watch.looks_blocked(rig.now_s) == blocked
+
+
+def test_a_line_does_not_look_blocked_with_a_pulse_or_before_its_first():
+    assert not beating(20).watch.looks_blocked(20)
+    assert not Rig().flat(20, 80).watch.looks_blocked(20)
