@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from monitord.core.events.alarms import AlarmKind
+from monitord.core.events.vitals import Doubt
 from monitord.core.terms import AgeGroup
 from monitord.engine.lifetimes.bed import BedState, Equipment, Leak
 from monitord.engine.lifetimes.line import EarnedCorrection
@@ -19,7 +20,7 @@ from monitord.engine.lifetimes.person import (
 )
 from tests.support.engine_rig import ADULT, CHILD, NEONATE, OTHER, Rig, ready, verdict
 
-CLOTTED = FlushRecord([Dose(-9, 1)], 1, -8, Occlusion("flat", 30), FailedTest(20, 5))
+CLOTTED = FlushRecord([Dose(-9, 1)], 1, -8, Occlusion("flat", 30), FailedTest(20, 5), Doubt.DAMPED)
 
 
 def memory_of(patient, **line):
@@ -76,7 +77,7 @@ def test_a_returning_patients_record_is_added_to_what_happened_while_they_had_no
     memory = memory_of(ADULT, flushes=CLOTTED)
     memory.person.lines["removed"], memory.bed.lines["removed"] = PersonsLine(), Equipment()
     memory.replace_person()
-    since = FlushRecord([Dose(-20, 2), Dose(5, 3)], 2, 6, Occlusion("again", 40), FailedTest())
+    since = FlushRecord([Dose(-20, 2), Dose(5, 3)], 2, 6, Occlusion("again", 40), FailedTest(), Doubt.RINGING)
     memory.person.lines = {"ART": PersonsLine(flushes=replace(since)), "added": PersonsLine()}
     memory.identify(ADULT)
     doses = [Dose(-20, 2), Dose(-9, 1), Dose(5, 3)]

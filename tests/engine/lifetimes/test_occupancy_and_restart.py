@@ -5,10 +5,11 @@ import pytest
 from monitord.core.events.actions import CalibrationChange, PatientChange
 from monitord.core.events.alarms import AlarmChange, AlarmKind, AlarmState, Priority
 from monitord.core.events.flushes import CorrectionChange
-from monitord.core.terms import LineParameters
+from monitord.core.terms import Limit, LineParameters, Vital
 from monitord.engine.alarms.pulse_watch import Signal
 from monitord.engine.lifetimes.line import EarnedCorrection
-from tests.support.engine_rig import ADULT, CHILD, OTHER, Rig, ready
+from monitord.engine.valve import arming
+from tests.support.engine_rig import ADULT, CHILD, NEONATE, OTHER, Rig, ready
 
 BOTH = {"claimants": (ADULT, OTHER)}
 EMPTY_BED = [AlarmKind.NO_SIGNAL, AlarmKind.NO_PULSE, AlarmKind.DISCONNECTION, AlarmKind.NO_VALID_BEATS]
@@ -18,9 +19,10 @@ def changes(rig):
     return [(each.old, each.new) for each in rig.of(PatientChange)]
 
 
-def lie(rig, signal, seconds):
-    for _ in range(seconds):
-        rig.watch.signal = signal
+def lie(rig, signal, seconds, level=0):
+    """Ticks now, and again after `seconds`."""
+    for step_s in (0, seconds):
+        rig.hold(level, step_s).watch.signal, rig.watch.level = signal, level
         rig.occupancy.tick()
     return rig
 
@@ -136,14 +138,14 @@ def test_a_nameless_person_ends_once_after_15_minutes_with_no_line_on_anybody():
     rig = lie(Rig(None), Signal.OPEN, 1000)
     for signal, seconds in ((Signal.OPEN, 500), (Signal.MISSING, 899)):
         lie(lie(rig, Signal.PULSATILE, 1), signal, seconds)
-    assert not changes(lie(rig, Signal.PULSELESS, 5))
+    assert not changes(rig)
     rig.own.offset = 5
     lie(rig, Signal.HIGH, 1)
     assert [each.reason for each in rig.of((CalibrationChange, PatientChange))] == [
         "the bed stood empty for 15 minutes"
     ] * 2
     assert rig.own.offset is None
-    assert len(changes(lie(lie(rig, Signal.PULSELESS, 5), Signal.OPEN, 1000))) == 1
+    assert len(changes(lie(rig, Signal.OPEN, 1000))) == 1
 
 
 @pytest.mark.parametrize(("patient", "options"), [(ADULT, {}), (None, BOTH)])
@@ -199,4 +201,79 @@ def test_a_calibration_outlasts_a_restart_unless_the_configured_one_has_changed(
 def test_a_correction_that_a_test_earned_is_not_in_doubt():
     rig = Rig()
     rig.known.correction = EarnedCorrection(LineParameters(10, 0.2), None, 0)
-    assert not rig.line.correction.is_unchecked
+    assert rig.line.doubt.now(corrected=True) is None
+
+
+@pytest.mark.parametrize(
+    ("signal", "level", "gone"),
+    [
+        (Signal.PULSELESS, 40.1, False),
+        (Signal.PULSELESS, 40, True),
+        (Signal.PULSELESS, 20, True),
+        (Signal.HIGH, 200, True),
+    ],
+)
+def test_a_pressure_over_40_mmhg_without_pulses_is_still_somebodys(signal, level, gone):
+    rig = lie(lie(Rig(None), Signal.PULSATILE, 1), Signal.OPEN, 1)
+    assert bool(changes(lie(rig, signal, 1000, level))) == gone
+
+
+@pytest.mark.parametrize(
+    ("signals", "outage_s", "gone"),
+    [
+        ([Signal.PULSATILE], 899, False),
+        ([Signal.PULSATILE], 900, True),
+        ([Signal.PULSATILE], 1000.5, True),
+        ([Signal.PULSATILE, Signal.OPEN], 400, True),
+        ([], 1000, False),
+    ],
+)
+def test_an_outage_counts_as_time_in_which_the_bed_was_empty(signals, outage_s, gone):
+    rig = Rig(None)
+    for signal in signals:
+        lie(rig, signal, 500)
+    after = Rig(None, memory=rig.memory.aged(rig.now_s + outage_s))
+    after.occupancy.resume(outage_s)
+    assert bool(changes(after)) == gone
+
+
+@pytest.mark.parametrize(
+    ("last", "patient", "low", "kept"),
+    [
+        (CHILD, ADULT, 54, False),
+        (CHILD, ADULT, 55, True),
+        (CHILD, ADULT, 60, True),
+        (CHILD, NEONATE, 40, True),
+        (OTHER, ADULT, 40, True),
+    ],
+)
+def test_low_limits_set_after_a_childs_discharge_do_not_pass_to_an_adult(last, patient, low, kept):
+    rig = Rig(last)
+    rig.assign(None)
+    rig.limits.set_by_staff(Vital.MEAN, Limit(low, 100))
+    rig.assign(patient)
+    assert (rig.limits.limits[Vital.MEAN] == Limit(low, 100)) == kept
+
+
+def test_low_limits_set_for_the_admitted_adult_outlast_a_new_name():
+    rig = Rig(CHILD)
+    rig.assign(ADULT)
+    rig.limits.set_by_staff(Vital.MEAN, Limit(45, 100))
+    rig.assign(replace(ADULT, family="Renamed"))
+    assert rig.limits.limits[Vital.MEAN] == Limit(45, 100)
+
+
+RELAY = {"kind": "modbus-relay", "port": "relays", "relay": 1}
+
+
+@pytest.mark.parametrize(
+    ("valve", "same"),
+    [(RELAY, True), (RELAY | {"relay": 2}, False), (RELAY | {"relay": 0}, False), (None, False)],
+)
+def test_a_renamed_line_keeps_its_state_if_it_keeps_its_valve(valve, same):
+    rig = Rig(valve=RELAY)
+    arming.resume(rig.context, configured=False, outage_s=0)
+    rig.equipment.gain, rig.flushes.attempts = 1.1, 2
+    after = Rig(memory=rig.memory.aged(1), name="RAD", valve=valve)
+    assert (after.equipment.gain, after.flushes.attempts) == ((1.1, 2) if same else (1, 0))
+    assert [*after.memory.bed.lines, *after.memory.person.lines] == ["RAD", "RAD"]

@@ -25,6 +25,10 @@ def beats(*means, pulse=100, duration_s=1.0):
     return [beat(0, 50 + pulse, 50, mean, duration_s=duration_s) for mean in means]
 
 
+def has_stopped(leak, run):
+    return not closure.updated(leak, run).flowing
+
+
 def test_the_baseline_has_the_level_of_all_the_seconds_before_and_of_the_last_two():
     baseline = closure.baseline_of(np.arange(801) / 10, Pressures(120, 70, 90), 50, 100)
     assert astuple(baseline) == pytest.approx((120, 50, 90, 40, 67.6, 72, 0.5))
@@ -98,28 +102,48 @@ def test_a_rise_is_sudden_if_nine_tenths_of_it_are_10_mmhg_up(latest_level, mean
     assert closure.leaking_mean(after, before, RATE_HZ, weak=False) == pytest.approx(mean)
 
 
+@pytest.mark.parametrize(("spread", "may"), [(16 - BIT, True), (16, False), (20, False)])
+def test_a_pulse_narrowed_by_over_a_fifth_may_hide_a_leak(spread, may):
+    assert closure.may_hide_leak(pulses(88, spread), BEFORE) is may
+
+
 @pytest.mark.parametrize(
-    ("means", "stopped"),
+    ("mean_after", "means", "stopped"),
     [
-        ([67.5 - BIT] * 6, True),
-        ([67.5] * 6, False),
-        ([70] * 13, False),
-        ([60] * 5, False),
-        ([150] * 7 + [60] * 4 + [150] * 2, True),
-        ([60] * 4 + [150] * 3, False),
+        (220, [100] * 6, True),
+        (219.9, [60] * 13, False),
+        (300, [100] * 5, False),
+        (300, [280] * 7 + [100] * 4 + [280] * 2, True),
+        (300, [100] * 4 + [280] * 3, False),
     ],
 )
-def test_a_leak_has_stopped_if_six_beats_are_lower_than_the_bag_alone_would_give(means, stopped):
-    assert closure.has_stopped(LEAK, beats(*means)) is stopped
+def test_a_wide_leak_has_stopped_if_six_beats_are_back(mean_after, means, stopped):
+    assert has_stopped(Leak(100, mean_after), beats(*means)) is stopped
+
+
+@pytest.mark.parametrize(
+    ("mean_after", "mean", "then"),
+    [(300, 270 - BIT, 270 - BIT), (300, 270, 300), (250, 202, 202), (250, 203, 250), (150, 120, 150)],
+)
+def test_beats_that_ride_on_a_leak_confirm_it_and_narrow_it_if_they_are_too_low_for_it(
+    mean_after, mean, then
+):
+    assert closure.updated(Leak(100, mean_after, pulse_before=50), beats(*[mean] * 6)) == Leak(100, then)
+
+
+@pytest.mark.parametrize(("pulse", "none"), [(40 + BIT, True), (40, False), (30, False)])
+def test_there_was_no_leak_if_the_first_beats_have_the_old_mean_and_pulse(pulse, none):
+    leak = replace(LEAK, pulse_before=50)
+    assert closure.updated(leak, beats(*[100] * 6, pulse=pulse)) == (None if none else leak)
 
 
 @pytest.mark.parametrize(("mean", "stopped"), [(110, True), (110 + BIT, False)])
 def test_a_leak_has_not_stopped_until_the_mean_is_back_within_10_mmhg(mean, stopped):
-    assert closure.has_stopped(LEAK, beats(*[160] * 7) + beats(*[mean] * 6, pulse=110)) is stopped
+    assert has_stopped(LEAK, beats(*[160] * 7) + beats(*[mean] * 6, pulse=110)) is stopped
 
 
 def test_a_valve_that_showed_the_bag_itself_has_shut_once_the_mean_is_back():
-    assert closure.has_stopped(Leak(100, 320), beats(*[100] * 6))
+    assert has_stopped(Leak(100, 320), beats(*[100] * 6))
 
 
 @pytest.mark.parametrize(("mean", "again"), [(240, False), (240 + BIT, True)])
@@ -158,11 +182,11 @@ STEPS = [
 @pytest.mark.parametrize("between", [60, 200])
 @pytest.mark.parametrize(("with_leak", "without", "step"), STEPS)
 def test_a_leak_stops_and_starts_with_a_step_of_its_size_within_one_beat(with_leak, without, step, between):
-    assert closure.has_stopped(LEAK, with_leak + beats(between) + without) is step
+    assert has_stopped(LEAK, with_leak + beats(between) + without) is step
     assert closure.has_started_again(LEAK, without + beats(between) + with_leak) is step
 
 
 def test_a_step_needs_six_beats_on_each_side_and_earlier_ones_do_not_count():
-    assert not closure.has_stopped(LEAK, WITH + WITHOUT)
+    assert not has_stopped(LEAK, WITH + WITHOUT)
     assert not closure.has_started_again(LEAK, WITHOUT + WITH)
-    assert closure.has_stopped(LEAK, beats(60, 60) + WITH + beats(120) + WITHOUT)
+    assert has_stopped(LEAK, beats(60, 60) + WITH + beats(120) + WITHOUT)

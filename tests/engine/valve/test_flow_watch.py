@@ -35,7 +35,7 @@ def add_beats(rig, count, mean, pulse, *, after_s=0.0, **changes):
 
 
 def stopped():
-    return add_beats(leaking(), 6, 60, 50)
+    return add_beats(add_beats(leaking(), 7, 142.5, 37), 6, 90, 50)
 
 
 def test_a_valve_that_shuts_is_seen_shut_after_the_second_look():
@@ -76,7 +76,10 @@ def test_a_small_leak_is_found_at_the_second_look_and_a_smaller_one_after_a_weak
 
 def test_an_opening_that_raises_no_pressure_alarms_and_disarms():
     rig = opened(peak=130).feed(wave(spread=120))
-    assert (set(rig.present), rig.own.disarmed_because) == ({NO_EFFECT}, "an opening raised no pressure")
+    assert set(rig.present) == {NO_EFFECT}
+    assert [detail[:29] for _, _, detail in rig.feed(wave(seconds=4)).actions] == [
+        "an opening raised no pressure"
+    ]
 
 
 @pytest.mark.parametrize(("peak_s", "alarms"), [(0.49, {NO_EFFECT}), (0.5, set()), (1.69, set())])
@@ -212,11 +215,11 @@ def test_a_stopped_leak_alarms_again_on_the_opposite_step_and_needs_fresh_beats_
     rig = add_beats(add_beats(stopped(), 7, 60, 50), 5, 120, 37)
     assert not rig.flow.is_stuck
     assert "started again" in add_beats(rig, 1, 120, 37).present[STUCK].detail
-    assert add_beats(rig, 5, 60, 50).flow.is_stuck
+    assert add_beats(rig, 7, 60, 50).flow.is_stuck
 
 
 def test_beats_from_before_the_clamp_show_no_step():
-    rig = add_beats(leaking(), 7, 90, 50)
+    rig = add_beats(leaking(), 7, 90, 39)
     rig.flow.on_clamped("n1")
     assert not add_beats(rig, 6, 142.5, 37).present
 
@@ -230,4 +233,77 @@ def test_an_arming_or_a_new_person_ends_the_watch_for_a_stopped_leak(forget):
 def test_a_new_person_does_not_end_a_leak_that_flows():
     rig = leaking()
     rig.assign(OTHER)
-    assert (rig.equipment.leak, set(rig.present)) == (Leak(pytest.approx(90), 142.5), {STUCK})
+    assert (rig.equipment.leak, set(rig.present)) == (
+        Leak(pytest.approx(90), 142.5, pulse_before=50),
+        {STUCK},
+    )
+
+
+@pytest.mark.parametrize(("mean", "before"), [(80, 80), (100, 90)])
+def test_a_leak_is_measured_from_the_lower_of_the_usual_mean_and_the_last_seconds(mean, before):
+    rig = ready().feed(wave(mean, seconds=8))
+    rig.flow.on_relay_found_on("found on")
+    assert rig.hold(200, 2).equipment.leak.mean_before == pytest.approx(before)
+
+
+@pytest.mark.parametrize(
+    ("peak", "released", "spread", "alarms"),
+    [
+        (170, True, 50, set()),
+        (170, False, 50, {NO_EFFECT}),
+        (170, True, 30, {NO_EFFECT}),
+        (300, False, 30, set()),
+    ],
+)
+def test_a_weak_opening_without_a_release_or_with_a_narrowed_pulse_asks_for_a_check(
+    peak, released, spread, alarms
+):
+    rig = opened(peak)
+    if released:
+        rig.flow.on_release()
+    assert (set(rig.feed(wave(90, spread, 5)).present), bool(rig.own.armed_by)) == (alarms, not alarms)
+
+
+def test_no_check_is_asked_for_a_valve_that_is_stuck_already():
+    rig = ready()
+    rig.flow.on_relay_found_on("found on")
+    assert set(rig.feed(wave(90, 30, 6)).present) == {STUCK}
+
+
+@pytest.mark.parametrize(("down_s", "alarm"), [(299, STUCK), (299.01, NO_EFFECT)])
+def test_after_five_minutes_the_pressure_is_no_longer_compared_and_a_check_is_asked_for(down_s, alarm):
+    rig = ready()
+    rig.flow.expect(ValveOpening("ART", 10.5, 0.5, 0.75))
+    rig = Rig(memory=rig.memory.aged(11 + down_s)).hold(200, 1)
+    assert (set(rig.present), rig.equipment.closing) == ({alarm}, None)
+
+
+def test_a_restart_awaits_no_release():
+    assert not Rig(memory=opened().memory.aged(20)).feed(wave(seconds=6)).present
+
+
+@pytest.mark.parametrize(("level", "seen"), [(0, False), (14, False), (14.1, True)])
+def test_a_line_open_to_air_shows_nothing_of_the_valve(level, seen):
+    assert bool(opened().hold(level, 1).own.armed_by) == seen
+
+
+@pytest.mark.parametrize(("before", "alarms"), [(leaking, {STUCK}), (opened, set())])
+def test_a_stuck_valve_alarms_again_after_a_restart_that_ended_its_alarm(before, alarms):
+    rig = Rig(memory=before().memory.aged(20))
+    rig.memory.bed.alarms.clear()
+    rig.flow.resume()
+    assert set(rig.present) == alarms
+
+
+def test_staff_may_say_clamped_of_a_leak_that_seems_to_have_stopped_and_again_after_it_restarts():
+    rig = stopped()
+    for line, kind in (("PA", STUCK), ("", STUCK), ("ART", AlarmKind.NO_SIGNAL)):
+        rig.alarms.start(line, kind)
+    rig.flow.on_clamped("n1")
+    assert [each.state for each in rig.alarms.standing] == [AlarmState.ACTIVE] * 3
+    assert not add_beats(add_beats(rig, 7, 60, 50), 6, 120, 37).equipment.leak.clamped
+
+
+def test_clamped_is_refused_for_a_valve_that_never_leaked():
+    with pytest.raises(Refusal, match="not stuck"):
+        Rig().flow.on_clamped("n1")

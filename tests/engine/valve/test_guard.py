@@ -209,7 +209,7 @@ def test_forgotten_flushes_shut_the_valve_until_they_are_recovered():
 
 
 @pytest.mark.parametrize(("found", "taken"), [(1, False), (2, False), (3, True)])
-def test_the_audit_trail_replaces_the_budget_only_if_it_shows_more_openings(found, taken):
+def test_the_audit_trail_replaces_the_budget_if_it_shows_more_openings(found, taken):
     rig, own, trail = Rig(), [Dose(-9, 1), Dose(-5, 1)], [Dose(-7, 2)] * found
     rig.flushes.doses = own
     rig.valves.recover_flushes({"ART": trail}, used_before=True)
@@ -225,3 +225,11 @@ def test_a_new_memory_disarms_once_if_the_bed_was_used_before(used_before, reaso
     rig.guard.arm("n1")
     rig.valves.recover_flushes({}, used_before=True)
     assert rig.own.armed_by
+
+
+@pytest.mark.parametrize(("last_s", "taken"), [(-60, False), (-42, False), (-41.9, True)])
+def test_the_audit_trail_replaces_the_budget_if_its_last_opening_is_another_and_later(last_s, taken):
+    rig, own = Rig(), [Dose(-300, 1), Dose(-200, 1), Dose(-50, 1)]
+    rig.flushes.doses, trail = own, [*own[:2], Dose(last_s, 1)]
+    rig.valves.recover_flushes({"ART": trail}, used_before=True)
+    assert rig.flushes.doses == (trail if taken else own)

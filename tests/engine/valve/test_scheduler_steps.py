@@ -7,11 +7,13 @@ from monitord.core.events.alarms import AlarmKind
 from monitord.core.events.flushes import Finding, TestDecision, Trigger, ValveOpening
 from monitord.core.events.vitals import BeatFault
 from monitord.core.terms import AgeGroup, LineParameters, Patient
-from monitord.engine.lifetimes.person import Dose, FailedTest
+from monitord.dsp.quality.screen import Impression
+from monitord.engine.lifetimes.person import Dose, FailedTest, Occlusion
 from monitord.engine.valve.scheduler import Phase
 from tests.support.engine_rig import ADULT, CHILD, OTHER, Rig, beat, ready, verdict
 
 DUE, NEEDED = AlarmKind.TEST_DUE, AlarmKind.FLUSHING_NEEDED
+PLAINLY_BAD = (Impression.PLAINLY_DAMPED, Impression.OBSTRUCTED)
 
 
 def wanted(trigger=Trigger.INTERVAL, **options):
@@ -374,10 +376,68 @@ def test_an_occlusion_calls_the_nurse_and_keeps_its_first_measure():
     assert (rig.flushes.occlusion.open_pulse_mmhg, rig.scheduler.phase) == (40, Phase.RESTING)
 
 
-@pytest.mark.parametrize(("patient", "flagged"), [(ADULT, True), (CHILD, False)])
-def test_a_recovered_pulse_wants_a_test_or_ends_the_alarm_where_none_can_be_made(patient, flagged):
+@pytest.mark.parametrize(("patient", "trigger"), [(ADULT, Trigger.HANDLING), (CHILD, None)])
+def test_a_recovered_pulse_ends_the_alarm_and_wants_a_test_where_one_can_be_made(patient, trigger):
     rig = Rig(patient)
     rig.scheduler.suspect_occlusion("flat", 40)
     assert NEEDED in rig.pulse(7, schedule=True).present
-    assert (NEEDED in rig.pulse(1, schedule=True).present) == flagged
-    assert why_wanted(rig) is (Trigger.HANDLING if flagged else None)
+    assert NEEDED not in rig.pulse(1, schedule=True).present
+    assert why_wanted(rig) is trigger
+
+
+@pytest.mark.parametrize("impression", Impression)
+def test_a_suspect_pulse_wants_a_test_and_a_plainly_bad_one_calls_the_nurse(impression):
+    rig = ready()
+    rig.scheduler.on_impression(impression)
+    assert (NEEDED in rig.present) == (impression in PLAINLY_BAD)
+    assert rig.flushes.failed == (FailedTest(by_pulse=True) if impression in PLAINLY_BAD else None)
+    assert why_wanted(rig) is (
+        Trigger.DOUBT if impression in (Impression.RINGING, Impression.DAMPED) else None
+    )
+
+
+def test_the_pulse_does_not_overrule_a_flush_under_test_a_failed_test_or_an_occlusion():
+    occluded = ready()
+    occluded.scheduler.suspect_occlusion("flat", 40)
+    for rig in (ordered(), judge(ready(), Finding.DAMPED), occluded):
+        before = (rig.flushes.failed, rig.present)
+        for impression in (Impression.PLAINLY_DAMPED, Impression.CLEAR):
+            rig.scheduler.on_impression(impression)
+            assert (rig.flushes.failed, rig.present) == before
+
+
+@pytest.mark.parametrize("impression", Impression)
+@pytest.mark.parametrize("occluded", [False, True])
+def test_a_clear_pulse_takes_back_what_the_pulse_alone_raised(impression, occluded):
+    rig = ready()
+    rig.scheduler.on_impression(Impression.PLAINLY_DAMPED)
+    if occluded:
+        rig.scheduler.suspect_occlusion("flat", 60)
+    rig.pulse(9, schedule=True).scheduler.on_impression(impression)
+    stands = occluded or impression is not Impression.CLEAR
+    assert (NEEDED in rig.present, bool(rig.flushes.failed)) == (stands, stands)
+
+
+@pytest.mark.parametrize("impression", PLAINLY_BAD)
+def test_no_suspicion_ends_while_the_pulse_looks_plainly_bad(impression):
+    rig = judge(ready(), Finding.DAMPED).pulse(8, schedule=True)
+    rig.scheduler.suspect_occlusion("flat", 40)
+    for _ in range(10):
+        rig.scheduler.on_beat(beat(systolic=150, dp_dt=3000), impression)
+    assert (bool(rig.flushes.occlusion), bool(rig.flushes.failed)) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("record", "detail"),
+    [
+        ({"failed": FailedTest()}, "the line failed its last test"),
+        ({"occlusion": Occlusion("flat", 30)}, "flat"),
+    ],
+)
+def test_a_suspected_clot_calls_the_nurse_however_it_came_but_not_during_a_test(record, detail):
+    for rig, alarms in ((ready(), {NEEDED: detail}), (ordered(), {DUE: ""})):
+        rig.alarms.start("ART", DUE)
+        for name, value in record.items():
+            setattr(rig.flushes, name, value)
+        rig.scheduler.tick()
+        assert {kind: alarm.detail for kind, alarm in rig.present.items()} == alarms
