@@ -77,3 +77,9 @@ def test_a_passed_test_ends_both_suspicions():
     watch.suspect_occlusion("flat", 30)
     watch.on_passed_test()
     assert flushes == FlushRecord()
+
+
+def test_what_the_pulse_alone_raised_ends_with_a_wider_pulse_that_is_no_steeper():
+    watch = ClotWatch(FlushRecord())
+    watch.on_failed_test(by_pulse=True)
+    assert lifts(watch, 8, 40) + lifts(watch, 10, 50) == [8]

@@ -233,3 +233,10 @@ def test_the_audit_trail_replaces_the_budget_if_its_last_opening_is_another_and_
     rig.flushes.doses, trail = own, [*own[:2], Dose(last_s, 1)]
     rig.valves.recover_flushes({"ART": trail}, used_before=True)
     assert rig.flushes.doses == (trail if taken else own)
+
+
+def test_a_restart_counts_as_handling_of_a_line_that_was_on_somebody():
+    before = ready()
+    before.occupancy.tick()
+    rig = Rig(memory=before.memory.aged(1))
+    assert (blocked_by(rig.pulse(9)), blocked_by(rig.pulse(1))) == ("handled", None)

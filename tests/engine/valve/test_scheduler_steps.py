@@ -201,7 +201,7 @@ def test_no_test_is_wanted_of_a_child_or_a_pulmonary_line(options):
     rig = Rig(**options)
     assert tick_after(rig, 300) is Phase.RESTING
     judge(rig, *[Finding.UNCLEAR] * 3, automatic=False)
-    assert (rig.scheduler.phase, rig.present) == (Phase.RESTING, {})
+    assert (rig.scheduler.phase, rig.present, rig.flushes.attempts) == (Phase.RESTING, {}, 0)
 
 
 @pytest.mark.parametrize(("group", "stands"), [(AgeGroup.CHILD, False), (AgeGroup.ADULT, True)])
@@ -286,7 +286,7 @@ def test_the_third_unusable_test_calls_the_nurse(earlier):
     rig.flushes.attempts = earlier
     judge(rig, Finding.UNCLEAR, automatic=False)
     assert rig.present[NEEDED].detail == "3 tests gave no usable result; the last: it was unclear"
-    assert rig.flushes.failed
+    assert (rig.flushes.failed, rig.flushes.attempts) == (FailedTest(), 0)
 
 
 @pytest.mark.parametrize(
@@ -351,20 +351,10 @@ def test_news_of_an_earlier_order_leaves_the_present_one_standing():
     assert (rig.scheduler.phase, rig.flushes.attempts) == (Phase.TESTING, 1)
 
 
-@pytest.mark.parametrize(
-    ("finding", "passed_s", "holds"),
-    [
-        (Finding.DAMPED, None, True),
-        (Finding.DAMPED, 4, True),
-        (Finding.DAMPED, 5, True),
-        (Finding.DAMPED, 6, False),
-        (Finding.FAST, None, False),
-    ],
-)
-def test_an_overtaken_failure_holds_unless_a_later_test_has_passed(finding, passed_s, holds):
+@pytest.mark.parametrize(("finding", "holds"), [(Finding.DAMPED, True), (Finding.FAST, False)])
+def test_of_overtaken_verdicts_only_a_failure_holds(finding, holds):
     rig = Rig()
-    rig.known.last_passed = passed_s and verdict(time_s=passed_s)
-    rig.scheduler.on_overtaken_verdict(verdict(finding, 5))
+    rig.scheduler.on_overtaken_verdict(verdict(finding))
     assert bool(rig.flushes.failed) == holds
 
 
