@@ -48,8 +48,10 @@ def test_a_correction_ends_when_the_line_may_have_changed(change):
     assert not loop.of(Beat)[-1].corrected
 
 
-def test_a_test_that_handling_overtook_earns_nothing():
-    loop = Loop(script=[Flush(at_s=15), Zeroing(at_s=19, duration_s=4)], **RINGING).run(40)
+@pytest.mark.parametrize(("zeroed_s", "late_s"), [(19, None), (23, 12)])
+def test_a_test_that_handling_overtook_earns_nothing(zeroed_s, late_s):
+    script = [Flush(at_s=15), Zeroing(at_s=zeroed_s, duration_s=4)]
+    loop = Loop(script=script, late_s=late_s, **RINGING).run(40)
     assert not any(beat.corrected for beat in loop.of(Beat))
 
 

@@ -167,6 +167,21 @@ def test_a_disturbed_response_is_not_accepted(capture):
     assert (test.finding, test.corrector) == (Finding.UNCLEAR, None)
 
 
+def test_a_fit_that_no_other_estimator_bears_out_earns_nothing(capture, monkeypatch):
+    fit, *others = examine(capture, SETTINGS).estimates
+    dissent = [replace(each, parameters=LineParameters(20, 0.2)) for each in others]
+    monkeypatch.setattr("monitord.dsp.flush_test.identification.estimate_all", lambda _: (fit, *dissent))
+    test = examine(capture, SETTINGS)
+    assert (test.finding, test.reason, test.corrector) == (Finding.UNCLEAR, "the estimators disagree", None)
+
+
+def test_a_model_that_does_not_fit_earns_nothing(capture, monkeypatch):
+    assert examine(capture, SETTINGS).corrector
+    monkeypatch.setattr("monitord.dsp.flush_test.response.Response.misfit", 0.26)
+    test = examine(capture, SETTINGS)
+    assert (test.finding, test.corrector) == (Finding.UNCLEAR, None)
+
+
 @pytest.mark.parametrize(
     "knowledge",
     [{"history": (LineParameters(16, 0.2),)}, {"expected": LineParameters(25, 0.1)}],

@@ -43,9 +43,10 @@ def test_brief_handling_raises_no_alarm(change, heart_rate):
     ],
 )
 def test_blindness_is_an_alarm_and_blanks_the_numbers(change, kind):
-    loop = Loop(script=[change]).run(25)
+    loop = Loop(script=[change]).run(24)
+    assert loop.of(Trend)[-1].valid
     assert loop.status.trend is None
-    assert kind in loop.run(25).standing()
+    assert kind in loop.run(26).standing()
     loop.run(30)
     assert loop.status.trend.valid
     assert kind not in loop.standing() or loop.standing()[kind].state is AlarmState.LATCHED

@@ -7,6 +7,7 @@ from monitord.core.commands import Acknowledge, AssignPatient, RequestTest, SetA
 from monitord.core.errors import Refusal
 from monitord.core.events.alarms import AlarmKind, AlarmState, Priority
 from monitord.core.events.flushes import Finding, FlushTest, TestDecision, Trigger
+from monitord.core.events.vitals import Beat
 from monitord.core.terms import AgeGroup, Patient
 from monitord.dsp.flush_test.examination import examine
 from tests.support.bedside import WITH_VALVE, Loop, armed, finding, openings_s
@@ -135,7 +136,9 @@ def test_a_valve_fault_alarms_and_disarms_also_over_a_restart(fault, kind, prior
     [opening_s] = openings_s(loop)
     assert loop.alarm_times_s(kind)[0] < opening_s + 3
     assert loop.standing()[kind].priority is priority
-    assert not openings_s(armed(memory=loop.engine.memory(40)).run(30))
+    memory = loop.engine.memory(40)
+    assert not memory.person.lines["ART"].armed_by
+    assert not openings_s(armed(memory=memory).run(30))
 
 
 def test_losing_the_signal_during_an_opening_disarms():
@@ -149,6 +152,8 @@ def test_a_new_patient_is_not_armed():
     loop = armed().run(2)
     loop.command(AssignPatient(Patient("T2", age_group=AgeGroup.ADULT), "ADT"))
     assert not openings_s(loop.run(30))
+    with pytest.raises(Refusal, match="not armed"):
+        loop.command(RequestTest("ART", "n1"))
     loop.command(SetArmed("ART", True, "n1"))
     assert openings_s(loop.run(10))
 
@@ -157,6 +162,8 @@ def test_a_birth_date_corrected_to_a_childs_disarms():
     loop = armed().run(2)
     loop.command(AssignPatient(Patient("T1", age_group=AgeGroup.CHILD), "ADT", same_person=True))
     assert not openings_s(loop.run(30))
+    loop.command(AssignPatient(Patient("T1", age_group=AgeGroup.ADULT), "ADT", same_person=True))
+    assert "age group changed" in loop.status.disarmed
 
 
 def test_a_line_found_damped_is_not_flushed_again_unasked():
@@ -166,8 +173,9 @@ def test_a_line_found_damped_is_not_flushed_again_unasked():
     assert not loop.run(12).standing()
 
 
-def test_a_line_that_is_clotted_from_the_start_is_not_flushed():
-    loop = armed(script=[Clot(resistance=400)]).run(30)
+@pytest.mark.parametrize("resistance", [60, 400])
+def test_a_line_that_is_clotted_from_the_start_is_not_flushed(resistance):
+    loop = armed(script=[Clot(resistance=resistance)]).run(30)
     assert not openings_s(loop)
 
 
@@ -176,6 +184,7 @@ def test_pulses_that_ride_on_a_stuck_valves_flow_are_invalid_and_do_not_end_its_
     loop = armed(script=[StuckValve()], valve_resistance=valve_resistance).run(50)
     assert loop.standing()[AlarmKind.VALVE_STUCK_OPEN].state is AlarmState.ACTIVE
     assert loop.status.trend is None
+    assert {beat.valid for beat in loop.of(Beat) if beat.time_s > 20} == {False}
 
 
 @pytest.mark.parametrize("gap_s", [0.01, 4])
