@@ -177,6 +177,9 @@ class OnsetDetector:
         strength = candidate.rise.strength
         if strength < _SMALLEST_BEAT_MMHG:
             return False
+        # Whatever the rhythm says: once a second wave has been counted, the next one seems due.
+        if candidate.since_s < _EARLIEST_ECTOPIC_S and strength < _EARLY_BAR * self._last.strength:
+            return False
         if strength < self._bar(candidate.since_s):
             return self._stands_out(candidate) and not self._is_outshone(candidate.rise)
         return not (self._is_outshone(candidate.rise) or self._is_knock(candidate))
