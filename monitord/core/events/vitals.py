@@ -21,6 +21,11 @@ class BeatFault(StrEnum):
     UNLIKE_MODEL = "unlike_model"
     WEDGED = "wedged"
     VENTRICULAR = "ventricular"
+    FROZEN = "frozen"
+    NOT_ARTERIAL = "not_arterial"
+    """This and the next two show only in a series of beats, so are given to epochs alone."""
+    RAISED_LEVEL = "raised_level"
+    WHIP = "catheter_whip"
 
 
 class Doubt(StrEnum):

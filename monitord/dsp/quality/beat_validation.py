@@ -1,8 +1,8 @@
 """Decides whether a cycle is a heartbeat, and whether its numbers can be trusted.
 
 Flushes and the noise of an open line are turned away first. A heartbeat is then checked for range,
-clipping, shape and roughness, and compared with a running model of the recent beats. Beats that fail the
-comparison build a second model, the challenger.
+clipping, shape, freezing and roughness, and compared with a running model of the recent beats. Beats that
+fail the comparison build a second model, the challenger.
 
 This follows Habets 6.3, with three changes so that a sick patient is not taken for an artifact: the ranges
 are what a body can do, the tolerances grow with this patient's own variation, and three beats that agree
@@ -19,6 +19,7 @@ from monitord.core.samples import Samples
 from monitord.core.terms import LineKind
 from monitord.dsp.beats.features import BeatFeatures
 from monitord.dsp.quality.clipping import is_clipped
+from monitord.dsp.quality.freezing import is_frozen
 
 _MODEL_WEIGHT = 0.2
 """A memory of five beats. Judged: a shorter one follows artifacts, and a longer one lags a real trend."""
@@ -174,6 +175,8 @@ class BeatValidator:
             or base > beat.diastolic + _MOST_BASE_SHARE * pulse
         ):
             return BeatFault.SHAPE
+        if is_frozen(cycle, self._rate_hz):
+            return BeatFault.FROZEN
         allowance = _NOISE_ALLOWANCE_MMHG_PER_S * len(cycle) / self._rate_hz
         roughness = max(1.0, (features.path_mmhg - allowance) / (2 * pulse))
         if roughness > _MOST_ROUGHNESS:

@@ -122,13 +122,15 @@ def test_a_ventricular_trace_is_flagged_and_alarms(from_s):
 
 
 @pytest.mark.parametrize("kind", ["arterial", "pulmonary"])
-def test_an_epoch_needs_two_valid_beats_and_is_line_corrected_wholly_or_not_at_all(kind):
+def test_an_epoch_must_be_half_filled_and_is_line_corrected_wholly_or_not_at_all(kind):
     keeper = TrendBuilder(LineSettings(name="P", kind=kind), RATE_HZ, None)
     measured, corrected = Pressures(32, 10, 20), Pressures(30, 11, 20)
-    keeper.add(*triangle(4, measured))
+    for time_s in (2.4, 3.2, 4):
+        keeper.add(*triangle(time_s, measured))
     assert keeper.close_epoch(0).reason == "too_few_beats"
     keeper.add(*triangle(4.8, measured))
-    keeper.add(*triangle(5.6, corrected, measured))
+    for time_s in (5.6, 6.4, 7.2):
+        keeper.add(*triangle(time_s, corrected, measured))
     trend = keeper.close_epoch(5)
     assert (trend.shown, trend.corrected) == (measured, False)
 
@@ -137,6 +139,7 @@ def test_the_epoch_in_which_a_correction_begins_shows_exactly_what_was_measured(
     keeper = TrendBuilder(LineSettings(name="P"), RATE_HZ, None)
     measured = Pressures(131.3, 70.1, 93.7)
     keeper.add(*triangle(0, measured))
-    keeper.add(*triangle(0.8, Pressures(125.9, 71.7, 93.6), measured))
+    for time_s in (0.8, 1.6, 2.4):
+        keeper.add(*triangle(time_s, Pressures(125.9, 71.7, 93.6), measured))
     trend = keeper.close_epoch(0)
     assert trend.shown == trend.measured == measured
