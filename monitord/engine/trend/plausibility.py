@@ -1,7 +1,7 @@
 """Decides whether an epoch's valid beats, taken together, are a pulse at all.
 
 Each beat was judged alone and against the last few, so a false pulse that lasts becomes the norm. Here the
-epoch as a whole must be filled with beats, and they must be alike and fit the kind of line. The verdict only
+epoch as a whole must be filled with beats, and their shape must fit the kind of line. The verdict only
 blanks or marks the trend: the alarms read the beats, and a trend that stays blank is an alarm itself.
 
 The bounds were set on the ICU records that are not kept out (docs/methods/beats.md). "Good" epochs are the
@@ -64,8 +64,6 @@ _ARREST_LEVEL_MMHG = (14.0, 45.0)
 _ARREST_MEMORY_S = 30.0
 """Judged: bridges the pause for a shock, and frees a returned pulse soon."""
 
-_LEAST_PULMONARY_LIKENESS = 0.7
-"""The catheter moves with each beat: readable pulmonary traces reach 0.8 in 97 of 100 epochs."""
 _WHIP_SWINGS_PER_S, _STILL_WHIP_SWINGS_PER_S = 3.2, 2.6
 """To begin, and to go on. The whipping trace has 3.9 at the median, and 23 others at most 2.5."""
 _WHIP_STEEPNESS, _WHIP_LIKENESS = 1.15, 0.99
@@ -182,7 +180,7 @@ class PulmonaryPlausibility(_Cycles):
         return sum(beat.duration_s for beat in beats) >= _LEAST_FILLED_S
 
     def judge(self, start_s: float, beats: Sequence[Beat], _measured: Pressures) -> BeatFault | None:
-        """Why the epoch is invalid."""
+        """Why the epoch is invalid. Likeness is not asked: a moving catheter makes sound beats differ."""
         shape = self._shape(sum(beat.valid for beat in beats))
         if (
             shape.swings_per_s > _WHIP_SWINGS_PER_S
@@ -192,4 +190,4 @@ class PulmonaryPlausibility(_Cycles):
             self._whip_s = start_s
         if start_s - self._whip_s <= _LASTING_S and shape.swings_per_s > _STILL_WHIP_SWINGS_PER_S:
             return BeatFault.WHIP
-        return BeatFault.NOISE if shape.likeness < _LEAST_PULMONARY_LIKENESS else None
+        return None
