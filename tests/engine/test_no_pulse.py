@@ -103,6 +103,26 @@ def test_the_flat_end_of_a_slow_coarse_beat_is_not_frozen():
     assert not is_frozen(np.round(30 + 10 * np.exp(-TIME_S[: 2 * RATE_HZ] / 0.2)), RATE_HZ)
 
 
+@pytest.mark.parametrize("share", [0.4, 0.55, 0.7])
+def test_a_tall_second_wave_does_not_double_the_rate(share):
+    first, second = (np.exp(-(((TIME_S % 1 - at_s) / 0.06) ** 2)) for at_s in (0.2, 0.46))
+    trends = arterial(75 + 50 * (first + share * second)).epochs_in(10)
+    assert [trend.heart_rate for trend in trends] == pytest.approx([60] * len(trends), abs=1)
+
+
+def test_a_fast_alternating_pulse_keeps_its_rate():
+    trends = arterial(
+        70 + (15 + 2.5 * np.sign(sine(100))) * (1 - np.cos(2 * np.pi * TIME_S / 0.3))
+    ).epochs_in(10)
+    assert [trend.heart_rate for trend in trends] == pytest.approx([200] * len(trends), abs=3)
+
+
+def test_sharp_ripples_at_a_venous_level_are_blank():
+    pressure = patient()
+    trends = arterial(16 + 0.1 * (pressure - pressure.mean())).epochs_in(5)
+    assert {trend.reason for trend in trends} == {BeatFault.NOT_ARTERIAL}
+
+
 def test_compressions_are_charted_in_doubt():
     trends = arterial(48 + 30 * sine(115) + noise(1)).epochs_in(5)
     assert {trend.doubt for trend in trends} == {Doubt.COMPRESSIONS}
@@ -139,6 +159,10 @@ def test_a_real_tall_second_wave_does_not_double_the_rate(icu):
     assert [trend.heart_rate for trend in icu("challenge2015/a363l")(20, 120)] == pytest.approx(
         [133] * 20, abs=4
     )
+
+
+def test_a_real_tachycardia_keeps_its_weak_beats(icu):
+    assert icu("challenge2015/t174s")(60, 65)[0].heart_rate == pytest.approx(168, abs=5)
 
 
 @pytest.mark.parametrize("record", ["v181l", "v182s"])

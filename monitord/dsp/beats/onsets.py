@@ -2,7 +2,7 @@
 
 A rise is a beat if its strength, the gain in mmHg over 80 ms, reaches a bar that follows the recent beats.
 A weaker one still counts if it looks like an ectopic beat. A strong one is refused if it looks like a
-knock, a flush's rebound, a dicrotic wave or a balloon pump's inflation.
+knock, a flush's rebound, a dicrotic or other second wave, or a balloon pump's inflation.
 
 This replaces the state machine of Habets 6.3, which follows pressure levels. Nothing here depends on the
 level and every memory is short, so no state for resynchronisation is needed: after a silence the bar sinks
@@ -116,6 +116,12 @@ _HABITUAL_SIGHTINGS = 2
 """Judged: one earlier wave may be chance, and with each further one a false beat is counted first."""
 _ALTERNATING_FOOT_SHARE = 0.2
 """Drop between feet, over the strength. Judged: lower takes a breath for a balloon, higher the reverse."""
+_SECOND_WAVE_S = 0.25
+"""240 a minute. A weak rise that comes sooner is no beat. At 0.33 a real tachycardia lost beats."""
+_ECHO_SHARE = 0.8
+"""A second wave's most strength, over its beat's. Judged: higher takes a tachycardia's beats for such."""
+_LATEST_ECHO_PHASE = 1 / 3
+"""Of the time between such waves. Judged: without it a real tachycardia lost beats, and alarmed late."""
 
 
 class Onset(NamedTuple):
@@ -150,6 +156,8 @@ class OnsetDetector:
         self._feet_alternate = False
         self._rejected: deque[_Candidate] = deque(maxlen=_MOST_REJECTED)
         self._on_the_downslope: deque[_Candidate] = deque(maxlen=_MOST_ON_THE_DOWNSLOPE)
+        self._echoes: list[_Candidate] = []
+        self._before_last = self._last
 
     def find(self) -> list[Onset]:
         """Search whatever the history has gained since the last call."""
@@ -178,7 +186,9 @@ class OnsetDetector:
         if strength < _SMALLEST_BEAT_MMHG:
             return False
         # Whatever the rhythm says: once a second wave has been counted, the next one seems due.
-        if candidate.since_s < _EARLIEST_ECTOPIC_S and strength < _EARLY_BAR * self._last.strength:
+        if candidate.since_s < _SECOND_WAVE_S and strength < _EARLY_BAR * self._last.strength:
+            return False
+        if candidate.since_s < _EARLIEST_ECTOPIC_S and self._is_echo(candidate):
             return False
         if strength < self._bar(candidate.since_s):
             return self._stands_out(candidate) and not self._is_outshone(candidate.rise)
@@ -237,6 +247,20 @@ class OnsetDetector:
             twin and lasting > self._finder.lasting_gain(self._last) / last_strength - _TWIN_LASTING_GAP
         )
 
+    def _is_echo(self, candidate: _Candidate) -> bool:
+        """A tall second wave, known by following beat after beat at one delay, early in the cycle."""
+        rise, since_s, last_strength = candidate
+        if not _DUE_BAR * last_strength < rise.strength < _ECHO_SHARE * last_strength:
+            return False
+        unbroken = (
+            self._echoes
+            and self._echoes[-1].rise.sample >= self._before_last.sample
+            and abs(self._echoes[-1].since_s - since_s) < _HABITUAL_DELAY_S
+            and since_s < _LATEST_ECHO_PHASE * (rise.sample - self._echoes[-1].rise.sample) / self._rate_hz
+        )
+        self._echoes = [*self._echoes[-_HABITUAL_SIGHTINGS:], candidate] if unbroken else [candidate]
+        return len(self._echoes) > _HABITUAL_SIGHTINGS
+
     def _foot_of_beat(self, candidate: _Candidate) -> Foot | None:
         foot = self._finder.foot_of(candidate.rise)
         rebound = foot.fall_before > _REBOUND_FALL_MMHG + 2 * (self._usual_strength or _ASSUMED_STRENGTH_MMHG)
@@ -280,7 +304,7 @@ class OnsetDetector:
         self._feet_alternate = (
             self._last_foot.pressure - foot.pressure > _ALTERNATING_FOOT_SHARE * candidate.rise.strength
         )
-        self._last, self._last_foot = candidate.rise, foot
+        self._before_last, self._last, self._last_foot = self._last, candidate.rise, foot
         self._strengths.append(
             min(candidate.rise.strength, _MOST_STRENGTH_GROWTH * self._usual_strength or _FIRST_STRENGTH_MMHG)
         )

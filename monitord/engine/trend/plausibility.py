@@ -39,6 +39,8 @@ _VENOUS_STEEPNESS, _STILL_VENOUS_STEEPNESS = 1.4, 1.9
 """To begin, and to go on. Twelve venous traces had 0.65 to 1.4, and two pulses in deep shock 2.5 and 2.8."""
 _VENOUS_LIKENESS = 0.995
 """No venous trace reached it. A small, round pulse that repeats so well, as a newborn's may, is charted."""
+_LEAST_ARTERIAL_MEAN_MMHG = 18.0
+"""Under it the shape is not asked: even the last beats of a dying heart, on record, rode on 20."""
 _ARTERIAL_MEAN_MMHG = 50.0
 """Judged: a pulse charted at this mean is in an artery, with a margin over the highest venous trace."""
 _UNBROKEN_S = 60.0
@@ -145,6 +147,8 @@ class ArterialPlausibility(_Cycles):
             or start_s - self._arterial_s <= _UNBROKEN_S
         ):
             return False
+        if measured.mean < _LEAST_ARTERIAL_MEAN_MMHG:
+            return True
         if shape.steepness < _VENOUS_STEEPNESS and shape.likeness < _VENOUS_LIKENESS:
             self._venous_s = start_s
         return start_s - self._venous_s <= _LASTING_S and shape.steepness < _STILL_VENOUS_STEEPNESS
@@ -188,6 +192,5 @@ class PulmonaryPlausibility(_Cycles):
             and shape.likeness < _WHIP_LIKENESS
         ):
             self._whip_s = start_s
-        if start_s - self._whip_s <= _LASTING_S and shape.swings_per_s > _STILL_WHIP_SWINGS_PER_S:
-            return BeatFault.WHIP
-        return None
+        unsettled = shape.swings_per_s > _STILL_WHIP_SWINGS_PER_S or shape.likeness < _LEAST_LIKENESS
+        return BeatFault.WHIP if unsettled and start_s - self._whip_s <= _LASTING_S else None
