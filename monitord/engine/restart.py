@@ -35,8 +35,11 @@ def fit_to_configuration(memory: BedMemory, lines: Sequence[LineSettings], alarm
 
 def _rename_or_drop(memory: BedMemory, name: str, lines: Sequence[LineSettings]) -> None:
     """A new name on the same valve is the same line, with its faults and its budget."""
-    equipment, own = memory.bed.lines.pop(name), memory.person.lines.pop(name, PersonsLine())
+    equipment = memory.bed.lines.pop(name)
+    owns = [(each, each.lines.pop(name, PersonsLine())) for each in (memory.person, *memory.bed.departed)]
     valve = json.loads(equipment.wiring or "{}").get("valve")
     for line in lines:
         if line.valve and line.name not in memory.bed.lines and line.valve.model_dump(mode="json") == valve:
-            memory.bed.lines[line.name], memory.person.lines[line.name] = equipment, own
+            memory.bed.lines[line.name] = equipment
+            for person, own in owns:
+                person.lines[line.name] = own

@@ -2,6 +2,7 @@ import pytest
 
 from tests.support.wards import live_ward, simulated_bed
 
+_GOOD_LINE = "speed = 2, natural_frequency_hz = 25, damping = 0.4"
 _NEVER_DUE = "flush = { interval_s = 9000 }"
 
 
@@ -23,8 +24,8 @@ def live(tmp_path_factory):
     config = tmp_path_factory.mktemp("console") / "north.toml"
     config.write_text(
         simulated_bed("a", source="speed = 3", line="flush = { automatic = true }")
-        + simulated_bed("b", source="speed = 2", line=_NEVER_DUE)
-        + simulated_bed("c", source="speed = 2", line=_NEVER_DUE, patient=False)
+        + simulated_bed("b", source=_GOOD_LINE, line=_NEVER_DUE)
+        + simulated_bed("c", source=_GOOD_LINE, line=_NEVER_DUE, patient=False)
     )
     with live_ward(config, hl7=True) as ward:
         yield ward

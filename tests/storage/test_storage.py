@@ -285,7 +285,7 @@ async def test_a_daemon_applies_its_retention(database, database_url, tmp_path):
 
 def test_sigterm_stops_a_daemon_whose_database_hangs(postgresql, tmp_path):
     url = postgresql.new_database()
-    waiting = "SELECT count(*) FROM pg_locks WHERE NOT granted"
+    waiting = "SELECT count(*) FROM pg_locks WHERE NOT granted AND mode <> 'AccessShareLock'"
     with (
         running_daemon(write_config(tmp_path, url, source="speed = 10")) as daemon,
         Database.of(settings_for(tmp_path, url)) as database,

@@ -9,7 +9,6 @@ from monitord.engine.context import BedContext
 from monitord.engine.lifetimes.person import Dose
 from monitord.engine.line import LineMonitor
 from monitord.engine.valve.arming import disarm_for_fault
-from monitord.engine.valve.budget import DAY_S, doses_within
 
 LOST = "the record of earlier flushes was lost"
 _SAME_OPENING_S = 8.0
@@ -79,8 +78,11 @@ class ValvePort:
             self.disarm_all(LOST)
         bed.is_new, bed.flushes_known = False, True
         for name, line in self._monitors.lines.items():
-            flushes, found = line.context.own.flushes, list(doses.get(name, ()))
-            # The trail also holds this daemon's openings, unless its rows were lost.
-            known = doses_within(flushes.doses, self._bed.timeline.now_s, DAY_S)
-            if len(found) > len(known) or (found and found[-1].time_s > known[-1].time_s + _SAME_OPENING_S):
-                flushes.doses = found
+            flushes = line.context.own.flushes
+            # The trail holds this daemon's openings too, unless its rows were lost.
+            others = [dose for dose in doses.get(name, ()) if not _is_among(dose, flushes.doses)]
+            flushes.doses = sorted([*flushes.doses, *others], key=lambda dose: dose.time_s)
+
+
+def _is_among(dose: Dose, doses: Sequence[Dose]) -> bool:
+    return any(abs(dose.time_s - each.time_s) < _SAME_OPENING_S for each in doses)

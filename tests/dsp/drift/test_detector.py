@@ -82,7 +82,7 @@ def test_a_nearly_blocked_line_raises_flushing_needed_and_is_not_flushed():
     loop = Loop(WITH_VALVE, script=[sim.Clot(at_s=60, resistance=80)]).run(130)
     (raised_s,) = loop.alarm_times_s(AlarmKind.FLUSHING_NEEDED)
     assert 60 < raised_s < 100
-    assert "blocked" in loop.standing()[AlarmKind.FLUSHING_NEEDED].detail
+    assert loop.status.doubt == "obstructed"
     assert [each for each in loop.of(ValveOpening) if each.time_s > 60] == []
 
 

@@ -208,14 +208,6 @@ def test_forgotten_flushes_shut_the_valve_until_they_are_recovered():
     assert (rig.valves.flushes_known, blocked_by(rig)) == (True, None)
 
 
-@pytest.mark.parametrize(("found", "taken"), [(1, False), (2, False), (3, True)])
-def test_the_audit_trail_replaces_the_budget_if_it_shows_more_openings(found, taken):
-    rig, own, trail = Rig(), [Dose(-9, 1), Dose(-5, 1)], [Dose(-7, 2)] * found
-    rig.flushes.doses = own
-    rig.valves.recover_flushes({"ART": trail}, used_before=True)
-    assert rig.flushes.doses == (trail if taken else own)
-
-
 @pytest.mark.parametrize(("used_before", "reason"), [(True, LOST), (False, "")])
 def test_a_new_memory_disarms_once_if_the_bed_was_used_before(used_before, reason):
     rig = ready()
@@ -227,12 +219,14 @@ def test_a_new_memory_disarms_once_if_the_bed_was_used_before(used_before, reaso
     assert rig.own.armed_by
 
 
-@pytest.mark.parametrize(("last_s", "taken"), [(-60, False), (-42, False), (-41.9, True)])
-def test_the_audit_trail_replaces_the_budget_if_its_last_opening_is_another_and_later(last_s, taken):
+@pytest.mark.parametrize(
+    ("time_s", "another"), [(-58, True), (-57.9, False), (-42.1, False), (-42, True), (-41, True)]
+)
+def test_the_audit_trail_adds_the_openings_that_the_budget_lacks(time_s, another):
     rig, own = Rig(), [Dose(-300, 1), Dose(-200, 1), Dose(-50, 1)]
-    rig.flushes.doses, trail = own, [*own[:2], Dose(last_s, 1)]
-    rig.valves.recover_flushes({"ART": trail}, used_before=True)
-    assert rig.flushes.doses == (trail if taken else own)
+    rig.flushes.doses = own
+    rig.valves.recover_flushes({"ART": [own[0], Dose(time_s, 2)]}, used_before=True)
+    assert [dose.time_s for dose in rig.flushes.doses] == sorted([-300, -200, -50] + [time_s] * another)
 
 
 def test_a_restart_counts_as_handling_of_a_line_that_was_on_somebody():
