@@ -277,3 +277,13 @@ def test_a_renamed_line_keeps_its_state_if_it_keeps_its_valve(valve, same):
     after = Rig(memory=rig.memory.aged(1), name="RAD", valve=valve)
     assert (after.equipment.gain, after.flushes.attempts) == ((1.1, 2) if same else (1, 0))
     assert [*after.memory.bed.lines, *after.memory.person.lines] == ["RAD", "RAD"]
+
+
+def test_a_patient_who_comes_back_to_a_renamed_line_gets_their_record_back():
+    rig = Rig(ADULT, valve=RELAY)
+    arming.resume(rig.context, configured=False, outage_s=0)
+    rig.flushes.attempts = 2
+    rig.assign(None)
+    after = Rig(None, memory=rig.memory.aged(1), name="RAD", valve=RELAY)
+    after.assign(ADULT)
+    assert after.flushes.attempts == 2
