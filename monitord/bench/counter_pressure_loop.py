@@ -13,8 +13,9 @@ from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike, NDArray
 
 from monitord.core.samples import Samples
-from monitord.dsp.catheter.circuit import Circuit, Rung
+from monitord.dsp.catheter.circuit import Circuit
 from monitord.dsp.catheter.dynamics import transmit
+from monitord.dsp.catheter.ladder import Rung
 
 LOCATIONS_M = (1.5, 1.2, 0.9, 0.6, 0.3)
 """The rows of Patel's table 4.1: the bubble's distance from the tip."""
@@ -31,7 +32,7 @@ _REAL_ROOT_SHARE = 1e-9
 
 def bubble_circuit(location_m: float, bubble_ul: float, order: int) -> Circuit:
     """Model A, or at fourth order model C, which is two equal halves of it."""
-    resistance, inertance, compliance = (each * location_m for each in _PER_METRE)
+    resistance, inertance, compliance = (each * location_m for each in _PER_METRE[:3])
     count = order // 2
     compliance += bubble_ul * _COMPLIANCE_PER_UL
     return Circuit((Rung(resistance / count, inertance / count, compliance / count),) * count)

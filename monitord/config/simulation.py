@@ -16,6 +16,8 @@ _Pressure = Annotated[float, Field(ge=0, le=350)]
 _Frequency = Annotated[float, Field(ge=0.5, le=200)]
 _Damping = Annotated[float, Field(ge=0.01, le=50)]
 _Volume = Annotated[float, Field(ge=0, le=5000)]
+_Position = Annotated[float, Field(ge=0, le=1)]
+"""Along the line, from 0 at the patient to 1 at the transducer."""
 _Closing = Annotated[float, Field(ge=0.001, le=0.5)]
 _Duration = Annotated[float, Field(gt=0, le=_FOREVER_S)]
 
@@ -169,6 +171,16 @@ class TubingSettings(Section):
     cannula_radius_mm: float = Field(default=0.3, ge=0.1, le=3)
 
 
+class DistributedSettings(Section):
+    """Cuts the tubing into viscoelastic sections."""
+
+    sections: int = Field(default=12, ge=2, le=24)
+    creep_share: float = Field(default=0.3, ge=0, le=0.95)
+    creep_s: float = Field(default=0.004, ge=0.0005, le=0.1)
+    reservoir_ul_per_100_mmhg: float = Field(default=0, ge=0, le=500)
+    reservoir_position: _Position = 0.2
+
+
 class LineModel(Section):
     """The pressure at a line's tip, the line, and the monitor behind it."""
 
@@ -183,7 +195,9 @@ class LineModel(Section):
     damping: _Damping = 0.2
     order: int = Field(default=2, ge=2, le=4)
     tubing: TubingSettings | None = None
+    distributed: DistributedSettings | None = None
     bubble_ul: _Volume = 0
+    bubble_position: _Position = 1
     bag_mmhg: float = Field(default=300, ge=0, le=700)
     valve_resistance: float = Field(default=0.25, ge=0.01, le=20)
     """As a multiple of the clean line's."""
@@ -200,6 +214,8 @@ class LineModel(Section):
             raise ValueError("clip_mmhg is [low, high], with low below high")
         if self.tubing and self.model_fields_set & {"natural_frequency_hz", "damping"}:
             raise ValueError("give either tubing, or natural_frequency_hz and damping")
+        if self.distributed and self.model_fields_set & {"natural_frequency_hz", "damping", "order"}:
+            raise ValueError("a distributed line is given by its tubing, not by frequency, damping or order")
         return self
 
 

@@ -24,7 +24,7 @@ def line_model(settings: SimulatedSource, name: str, kind: LineKind) -> LineMode
     own = settings.lines.get(name, LineModel())
     shared = settings.model_fields_set - (set() if kind is LineKind.ARTERIAL else _ARTERIAL_KEYS)
     if own.model_fields_set & {"natural_frequency_hz", "damping"}:
-        shared -= {"tubing"}
+        shared -= {"tubing", "distributed"}
     values = {key: getattr(settings, key) for key in shared} | {
         key: getattr(own, key) for key in own.model_fields_set
     }

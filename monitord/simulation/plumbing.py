@@ -27,7 +27,7 @@ from monitord.config.simulation import (
     Zeroing,
 )
 from monitord.core.samples import Samples
-from monitord.dsp.catheter.circuit import MAX_THIRD_ORDER_DAMPING, Circuit, Tubing
+from monitord.dsp.catheter.circuit import M3_PER_PA, MAX_THIRD_ORDER_DAMPING, Circuit, Tubing
 from monitord.dsp.catheter.dynamics import stepper
 from monitord.simulation.script import Trajectory, of_kind, presence, under_way
 
@@ -52,6 +52,8 @@ class Plumbing:
         dampings = [pair[1], *(change.damping for change in of_kind(script, LineResponse))]
         if model.order == 3 and max(dampings) > MAX_THIRD_ORDER_DAMPING:
             raise ValueError(f"a third-order line's damping is at most {MAX_THIRD_ORDER_DAMPING:g}")
+        if model.distributed and of_kind(script, LineResponse):
+            raise ValueError("a distributed line cannot be given a new frequency and damping")
         self._frequency, self._damping = map(Trajectory, pair)
         self._bubble, self._clot = Trajectory(model.bubble_ul), Trajectory(1.0)
         self._tracks = (self._frequency, self._damping, self._bubble, self._clot)
@@ -126,20 +128,30 @@ class Plumbing:
         circuit = self._clean
         if (frequency_hz, damping) != (self._frequency.initial, self._damping.initial):
             circuit = Circuit.from_response(frequency_hz, damping, self._model.order)
-        return circuit.with_bubble(bubble_ul).narrowed(clot)
+        return circuit.with_bubble(bubble_ul, self._model.bubble_position).narrowed(clot)
 
 
 def _clean_line(model: LineModel) -> tuple[Circuit, float, float]:
-    if (given := model.tubing) is None:
+    if parts := model.distributed:
+        tubing = _in_si_units(model.tubing or TubingSettings())
+        circuit = Circuit.distributed(tubing, parts.sections, parts.creep_share, parts.creep_s)
+        reservoir = M3_PER_PA * parts.reservoir_ul_per_100_mmhg
+        circuit = circuit.with_compliance(reservoir, parts.reservoir_position)
+    elif model.tubing:
+        circuit = tubing_circuit(model.tubing, model.order)
+    else:
         pair = model.natural_frequency_hz, model.damping
         return Circuit.from_response(*pair, model.order), *pair
-    circuit = tubing_circuit(given, model.order)
     response = circuit.response()
     return circuit, response.natural_frequency_hz, response.damping
 
 
 def tubing_circuit(given: TubingSettings, order: int) -> Circuit:
-    tubing = Tubing(
+    return Circuit.from_tubing(_in_si_units(given), order)
+
+
+def _in_si_units(given: TubingSettings) -> Tubing:
+    return Tubing(
         given.length_mm / 1000,
         given.radius_mm / 1000,
         given.wall_mm / 1000,
@@ -148,4 +160,3 @@ def tubing_circuit(given: TubingSettings, order: int) -> Circuit:
         given.cannula_length_mm / 1000,
         given.cannula_radius_mm / 1000,
     )
-    return Circuit.from_tubing(tubing, order)

@@ -92,7 +92,7 @@ def test_karnopps_heavy_method_on_an_impulse_response(damping):
     ],
 )
 def test_patels_table_4_1(location_m, bubble_ul, printed):
-    assert bubble_circuit(location_m, bubble_ul, 2).rungs[0] == pytest.approx(printed, rel=6e-4, abs=0)
+    assert bubble_circuit(location_m, bubble_ul, 2).rungs[0][:3] == pytest.approx(printed, rel=6e-4, abs=0)
 
 
 @pytest.mark.parametrize(("bubble", "without"), [((1.2, 5), 10.8), ((0.9, 15), 6.1), ((0.6, 20), 4.5)])
@@ -108,7 +108,7 @@ def test_patels_model_a_on_the_steady_pulse(bubble, without):
 
 def test_the_fourth_order_loop_obeys_kirchhoffs_laws():
     loop, s = Loop(bubble_circuit(0.9, 25, 4), 50), 2j * np.pi * 17
-    resistance, inertance, compliance = loop.circuit.rungs[0]
+    resistance, inertance, compliance, *_ = loop.circuit.rungs[0]
     tube, wall = resistance + s * inertance, 1 / (s * compliance)
     flows = np.linalg.solve([[tube + wall, -wall], [-wall, tube + wall + 51 * wall]], [1, 0])
     assert loop.response(17) == pytest.approx(50 * wall * flows[1])
@@ -118,7 +118,7 @@ def test_the_fourth_order_loop_obeys_kirchhoffs_laws():
 @pytest.mark.parametrize("order", [2, 4])
 def test_the_loop_turns_unstable_at_the_stated_delay(order, gain):
     loop = Loop(bubble_circuit(1.2, 5, order), gain)
-    resistance, inertance, compliance = loop.circuit.rungs[0]
+    resistance, inertance, compliance, *_ = loop.circuit.rungs[0]
     section = compliance * Polynomial([0, resistance, inertance])
     fed_back = gain * (1 + section) ** (order // 2 - 1)
 

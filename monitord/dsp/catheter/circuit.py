@@ -2,7 +2,8 @@
 
 Friction in the tube is the resistance, the mass of the fluid the inertance, and the give of walls,
 diaphragm and air the compliance. A ladder is built from a wanted response or from dimensions, can be given
-a bubble or a clot, and yields its gain, natural frequency and damping.
+a bubble or a clot, and yields its gain, natural frequency and damping. Cut into many sections, it is a
+distributed line, which has further modes and can hold air anywhere.
 
 Second and third order follow Habets 2.2, fourth order is Patel's two equal sections, and the formulas for
 dimensions are those of appendix II of Devasahayam et al.
@@ -10,16 +11,20 @@ dimensions are those of appendix II of Devasahayam et al.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike, NDArray
 
 from monitord.core.terms import LineParameters
+from monitord.dsp.catheter.ladder import Rung, state_equations
 
 MAX_THIRD_ORDER_DAMPING = 3.0
 """A little above this, at about 3.1, the third-order ladder would need a negative compliance."""
+
+M3_PER_PA = 1e-9 / 13332.2
+"""A compliance of one microlitre per 100 mmHg, the unit of data sheets. A mmHg is 133.322 Pa."""
 
 _DENSITY_KG_PER_M3 = 1000.0
 """Of water, which saline exceeds by under 1%."""
@@ -35,14 +40,6 @@ _NEEDLE_COMPLIANCE_RATIO = 0.15
 """Compliance behind the needle over that at the transducer. Judged: at 0 the line is second order."""
 _SLOWER_MODE = (3 - math.sqrt(5)) / 2
 """Two equal sections ring first at this multiple of one section's squared frequency."""
-
-
-class Rung(NamedTuple):
-    """Resistance (Pa s/m3) and inertance (Pa s2/m3) in series, into a compliance (m3/Pa)."""
-
-    resistance: float
-    inertance: float
-    compliance: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,7 +78,7 @@ class Circuit:
     def from_tubing(cls, tubing: Tubing, order: int = 2) -> Self:
         resistance, inertance = _column(tubing.length_m, tubing.radius_m)
         tip_resistance, tip_inertance = _column(tubing.cannula_length_m, tubing.cannula_radius_m)
-        wall = 2 * math.pi * tubing.radius_m**3 * tubing.length_m / (tubing.modulus_pa * tubing.wall_m)
+        wall = _wall_compliance(tubing)
         diaphragm = 1 / tubing.diaphragm_pa_per_m3
         if order == 2:
             return cls((Rung(resistance + tip_resistance, inertance + tip_inertance, wall + diaphragm),))
@@ -91,19 +88,33 @@ class Circuit:
         near = Rung(resistance / 2 + tip_resistance, inertance / 2 + tip_inertance, wall / 2)
         return cls((near, Rung(resistance / 2, inertance / 2, wall / 2 + diaphragm)))
 
+    @classmethod
+    def distributed(cls, tubing: Tubing, sections: int, creep_share: float, creep_s: float) -> Self:
+        """Equal sections behind the cannula. `creep_share` of the wall's give comes late, by `creep_s`."""
+        resistance, inertance = _column(tubing.length_m / sections, tubing.radius_m)
+        tip_resistance, tip_inertance = _column(tubing.cannula_length_m, tubing.cannula_radius_m)
+        wall = _wall_compliance(tubing) / sections
+        rung = Rung(resistance, inertance, (1 - creep_share) * wall, creep_share * wall, creep_s)
+        first = rung._replace(resistance=resistance + tip_resistance, inertance=inertance + tip_inertance)
+        return cls((first, *[rung] * (sections - 1))).with_compliance(1 / tubing.diaphragm_pa_per_m3)
+
     @property
     def resistance(self) -> float:
         return sum(rung.resistance for rung in self.rungs)
 
     @property
     def compliance(self) -> float:
-        return sum(rung.compliance for rung in self.rungs)
+        return sum(rung.compliance + rung.creep for rung in self.rungs)
 
-    def with_bubble(self, volume_ul: float) -> Self:
-        """Air at the transducer, compressed isothermally."""
-        *others, last = self.rungs
-        air = volume_ul * 1e-9 / _BUBBLE_PRESSURE_PA
-        return type(self)((*others, last._replace(compliance=last.compliance + air)))
+    def with_compliance(self, compliance: float, position: float = 1.0) -> Self:
+        """At the end of the rung nearest to `position`, from 0 at the patient to 1 at the transducer."""
+        rungs, index = list(self.rungs), max(0, round(position * len(self.rungs)) - 1)
+        rungs[index] = rungs[index]._replace(compliance=rungs[index].compliance + compliance)
+        return type(self)(tuple(rungs))
+
+    def with_bubble(self, volume_ul: float, position: float = 1.0) -> Self:
+        """Air, compressed isothermally."""
+        return self.with_compliance(volume_ul * 1e-9 / _BUBBLE_PRESSURE_PA, position)
 
     def narrowed(self, factor: float) -> Self:
         """A clot or kink at the tip that multiplies the whole line's resistance by `factor`."""
@@ -113,26 +124,50 @@ class Circuit:
 
     def shortened(self, share: float) -> Self:
         """Only `share` of the fluid column still moves."""
-        return type(self)(tuple(Rung(share * r, share * inertance, c) for r, inertance, c in self.rungs))
+        return type(self)(
+            tuple(
+                rung._replace(resistance=share * rung.resistance, inertance=share * rung.inertance)
+                for rung in self.rungs
+            )
+        )
 
     def denominator(self) -> Polynomial:
-        """Patient's over transducer's pressure, as a polynomial in s (rad/s)."""
+        """Patient's over transducer's pressure, as a polynomial in s (rad/s). Creep counts as immediate."""
         pressure, flow = Polynomial([1.0]), Polynomial([0.0])
-        for resistance, inertance, compliance in reversed(self.rungs):
-            flow = flow + Polynomial([0.0, compliance]) * pressure
-            pressure = pressure + Polynomial([resistance, inertance]) * flow
+        for rung in reversed(self.rungs):
+            flow = flow + Polynomial([0.0, rung.compliance + rung.creep]) * pressure
+            pressure = pressure + Polynomial([rung.resistance, rung.inertance]) * flow
         return pressure.trim()
 
     def gain(self, frequency_hz: ArrayLike) -> NDArray[np.complex128]:
-        return np.asarray(1 / self.denominator()(2j * np.pi * np.asarray(frequency_hz)))
+        """The transducer's pressure over the patient's."""
+        s = 2j * np.pi * np.asarray(frequency_hz)
+        pressure, flow = np.ones_like(s), np.zeros_like(s)
+        for rung in reversed(self.rungs):
+            flow = flow + s * (rung.compliance + rung.creep / (1 + s * rung.creep_s)) * pressure
+            pressure = pressure + (rung.resistance + s * rung.inertance) * flow
+        return np.asarray(1 / pressure)
+
+    def poles(self) -> list[complex]:
+        """In rad/s, slowest first. Those of the walls' creep are left out, as zeros all but cancel them."""
+        poles: list[complex] = np.linalg.eigvals(state_equations(self.rungs)[0]).astype(complex).tolist()
+        for rung in self.rungs:
+            if rung.creep:
+                distances = [(bool(pole.imag), abs(pole + 1 / rung.creep_s)) for pole in poles]
+                del poles[distances.index(min(distances))]
+        return sorted(poles, key=abs)
 
     def response(self) -> LineParameters:
         """The two slowest poles, or the slowest pair that rings if it is one of them."""
-        poles = sorted(self.denominator().roots().astype(complex), key=abs)
+        poles = self.poles()
         ringing = [pole for pole in poles[:2] if pole.imag]
         first, second = (ringing[0], ringing[0].conjugate()) if ringing else poles[:2]
         omega = math.sqrt((first * second).real)
         return LineParameters(omega / (2 * math.pi), float(-(first + second).real / (2 * omega)))
+
+
+def _wall_compliance(tubing: Tubing) -> float:
+    return 2 * math.pi * tubing.radius_m**3 * tubing.length_m / (tubing.modulus_pa * tubing.wall_m)
 
 
 def _column(length_m: float, radius_m: float) -> tuple[float, float]:

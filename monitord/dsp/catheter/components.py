@@ -17,10 +17,8 @@ from monitord.config.toml_text import read_toml
 from monitord.core.errors import InputError
 from monitord.core.shipped import shipped_folder
 from monitord.core.terms import LineParameters
-from monitord.dsp.catheter.circuit import Circuit, Rung, Tubing
-
-_PA_PER_100_MMHG = 13332.2
-"""A millimetre of mercury is 133.322 Pa."""
+from monitord.dsp.catheter.circuit import M3_PER_PA, Circuit, Tubing
+from monitord.dsp.catheter.ladder import Rung
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +30,7 @@ class _Part:
     compliance_ul_per_100_mmhg: float = 0.0
 
     def rung(self) -> Rung:
-        own = 1e-9 * self.compliance_ul_per_100_mmhg / _PA_PER_100_MMHG
+        own = M3_PER_PA * self.compliance_ul_per_100_mmhg
         if not self.length_mm:
             return Rung(0.0, 0.0, own)
         tubing = Tubing(

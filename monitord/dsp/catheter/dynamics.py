@@ -16,46 +16,18 @@ from scipy.signal import butter, cont2discrete, lfilter
 from monitord.core.samples import Samples
 from monitord.core.terms import MonitorFilter
 from monitord.dsp.catheter.circuit import Circuit
-
-_Matrix = NDArray[np.float64]
-_IMPEDANCE = 5e10
-"""Flows are held as the pressure that they drop over this (Pa s/m3), so that all states are alike in size."""
+from monitord.dsp.catheter.ladder import resting_state, state_equations
 
 
 def at_rest(circuit: Circuit, pressure: float) -> Samples:
-    """A state: for each rung its flow, if it has inertance, and then its pressure."""
-    return np.array(
-        [x for rung in circuit.rungs for x in ((0.0, pressure) if rung.inertance else (pressure,))]
-    )
-
-
-def _equations(circuit: Circuit, valve_conductance: float) -> tuple[_Matrix, _Matrix]:
-    """d state / dt = a state + b (patient's pressure, bag's pressure)."""
-    size = len(at_rest(circuit, 0.0))
-    unit = np.eye(size + 2)
-    rows = np.zeros((size, size + 2))
-    node, upstream = -1, unit[size]
-    nodes, flows = [], []
-    for resistance, inertance, _ in circuit.rungs:
-        node += 2 if inertance else 1
-        drop = upstream - unit[node]
-        flow = unit[node - 1] / _IMPEDANCE if inertance else drop / resistance
-        if inertance:
-            rows[node - 1] = (drop - resistance * flow) * _IMPEDANCE / inertance
-        nodes.append(node)
-        flows.append(flow)
-        upstream = unit[node]
-    flows.append(valve_conductance * (upstream - unit[size + 1]))
-    for index, rung in enumerate(circuit.rungs):
-        rows[nodes[index]] = (flows[index] - flows[index + 1]) / rung.compliance
-    return rows[:, :size], rows[:, size:]
+    return resting_state(circuit.rungs, pressure)
 
 
 class Stepper:
     """A circuit whose transducer end is fed from a bag through `valve_conductance` (m3/Pa s)."""
 
     def __init__(self, circuit: Circuit, rate_hz: float, valve_conductance: float = 0.0) -> None:
-        a, b = _equations(circuit, valve_conductance)
+        a, b = state_equations(circuit.rungs, valve_conductance)
         size = len(a)
         augmented = np.zeros((size + 3, size + 3))
         augmented[:size, : size + 2] = np.hstack((a, b)) / rate_hz
