@@ -80,6 +80,8 @@ class FlushTest:
     systolic_error: float | None = None
     """By how many mmHg the uncorrected line overstates this patient's systolic pressure."""
     corrector: Corrector | None = None
+    further_modes: tuple[LineParameters, ...] = ()
+    """Faster resonances beside `parameters`, as of a line with air part-way along. Slowest first."""
 
     @property
     def accepted(self) -> bool:

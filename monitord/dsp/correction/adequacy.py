@@ -5,8 +5,10 @@ A corrector is tried on the same signal, noise and all, and is used only if it h
 Without one, the line is adequate if its error is small, and otherwise beyond correction.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +29,8 @@ _NEGLIGIBLE_MMHG = 1.0
 """An error that is not worth correcting. Judged: one displayed digit."""
 _CORRECTABLE_MMHG = 5.0
 """The most that a corrector may leave. Judged: lower refuses real help, higher vouches for a wrong value."""
+_LEFT_AT_A_CORNER_MMHG = 7.0
+"""The same at a corner of the uncertainty. Seeded lines that left 5 to 7 there were in truth within 5."""
 _NO_DIFFERENCE_MMHG = 0.15
 """Errors this close are a tie. Judged: less lets noise choose the filter, more settles for a worse one."""
 _FLAT_UP_TO_HZ = 10
@@ -35,8 +39,8 @@ _FLAT_WITHIN = 0.1
 """Gain error of a flat line. Judged: less corrects sound lines, more leaves one unfit for tachycardia."""
 _NARROWINGS = (0.8, 0.64, 0.5, 0.4)
 """Shares of the widest cut-off that are tried too. Judged: steps of a fifth, as each costs a design."""
-_STANDARD_DEVIATIONS = 2
-"""The reach of the plausible lines: about 95% of each parameter's error."""
+_STANDARD_DEVIATIONS = 1.5
+"""Of each parameter. A corner, where both err at once, then lies 2.1 out and takes in 90% of the lines."""
 _LEAST_FREQUENCY_DOUBT = 0.02
 """As a share. Judged: less trusts a lucky fit, more withholds correction from sharp resonances."""
 _LEAST_DAMPING_DOUBT = 0.02
@@ -45,6 +49,10 @@ _LEAST_DAMPING = 0.01
 """Keeps a corner of the uncertainty stable, with a finite gain at its resonance."""
 _SECOND_RESONANCE_RATIOS = (1.8, 2.6, 3.5)
 """Over the first resonance. Two equal sections give 2.6; the others are judged, for unequal ones."""
+_UNIFORM_LINE_RATIO = 2.6
+"""The lowest second mode that a flush can miss. Air that brings it nearer also makes it ring hard."""
+_HIDDEN_DAMPING = 0.2
+"""Of such a mode. Judged: one with less would outlast the valve's closing, and be seen."""
 _SHARPEST_PULSE = 0.15
 """A filter is ruled out if the pulse before it would be sharper. The fast reference pulse has 0.12."""
 _HARM_BEHIND_A_FILTER_MMHG = 1.6
@@ -61,6 +69,19 @@ class Assessment:
     reason: str
 
 
+class FurtherModes(NamedTuple):
+    """What a flush says about resonances above the line's first."""
+
+    seen: tuple[LineParameters, ...] = ()
+    sure: tuple[LineParameters, ...] = ()
+    """Those of them that cannot be an alias."""
+    unseen_above_hz: float = math.inf
+    """It would have shown a slower one."""
+
+
+_NO_FURTHER_MODES = FurtherModes()
+
+
 def assess_line(
     line: LineParameters,
     samples: Samples,
@@ -68,6 +89,7 @@ def assess_line(
     rate_hz: float,
     settings: CorrectionSettings,
     monitor_filter: MonitorFilter | None = None,
+    further: FurtherModes = _NO_FURTHER_MODES,
 ) -> Assessment | None:
     """Judge `line` on some seconds of measured pressure. None if they hold no whole, unclipped beat.
 
@@ -76,14 +98,15 @@ def assess_line(
     pulse = MeasuredPulse(samples, onsets, rate_hz)
     if not pulse.beats:
         return None
-    chain = Chain(line, rate_hz, monitor_filter)
+    chain = Chain(line, rate_hz, monitor_filter, further.seen)
     truths = np.array([pulse.true_systolic(each) for each in _plausible_chains(chain)])
+    unresolved = pulse.true_systolic(_unresolved_chain(chain, further))
     error = float(np.mean(pulse.systolic() - truths[0]))
-    worst = _errors(pulse.systolic(), truths).max()
+    worst = _errors(pulse.systolic(), np.vstack([truths, unresolved])).max()
     reads = f"systolic reads {error_words(error)}"
     # An uneven line that suits a calm pulse will not suit the same patient's tachycardia.
     worthwhile = worst > _NEGLIGIBLE_MMHG or not _is_flat(chain)
-    if worthwhile and (corrector := _safe_corrector(chain, settings, pulse, truths)):
+    if worthwhile and (corrector := _safe_corrector(chain, settings, pulse, truths, unresolved)):
         return Assessment(Adequacy.CORRECTED, error, corrector, f"uncorrected, {reads}")
     if worst <= ACCEPTABLE_MMHG:
         return Assessment(Adequacy.ADEQUATE, error, None, f"{reads}, which needs no correction")
@@ -100,23 +123,39 @@ def _is_flat(chain: Chain) -> bool:
 
 
 def _plausible_chains(chain: Chain) -> list[Chain]:
-    """The chain as estimated, then the corners of its uncertainty."""
-    line = chain.line
-    share = line.frequency_sd_hz / line.natural_frequency_hz
+    """The chain as estimated, then the corners of its uncertainty, at which all modes err alike."""
+    corners = zip(*map(_corners, (chain.line, *chain.further_stages)), strict=True)
+    return [chain] + [replace(chain, line=line, further_stages=tuple(rest)) for line, *rest in corners]
+
+
+def _corners(mode: LineParameters) -> list[LineParameters]:
+    share = mode.frequency_sd_hz / mode.natural_frequency_hz
     spread = 1 + max(_STANDARD_DEVIATIONS * share, _LEAST_FREQUENCY_DOUBT)
-    doubt = max(_STANDARD_DEVIATIONS * line.damping_sd, _LEAST_DAMPING_DOUBT)
-    return [chain] + [
-        replace(chain, line=LineParameters(line.natural_frequency_hz * factor, damping))
+    doubt = max(_STANDARD_DEVIATIONS * mode.damping_sd, _LEAST_DAMPING_DOUBT)
+    return [
+        LineParameters(mode.natural_frequency_hz * factor, damping)
         for factor in (1 / spread, spread)
-        for damping in (max(_LEAST_DAMPING, line.damping - doubt), line.damping + doubt)
+        for damping in (max(_LEAST_DAMPING, mode.damping - doubt), mode.damping + doubt)
     ]
 
 
+def _unresolved_chain(chain: Chain, further: FurtherModes) -> Chain:
+    """What the flush cannot tell from `chain`: a second mode that it hid, or a seen one that is an alias."""
+    if further.seen:
+        return replace(chain, further_stages=further.sure)
+    hidden_hz = max(_UNIFORM_LINE_RATIO * chain.line.natural_frequency_hz, further.unseen_above_hz)
+    if math.isinf(hidden_hz):
+        return chain
+    return replace(chain, further_stages=(LineParameters(hidden_hz, _HIDDEN_DAMPING),))
+
+
 def _fourth_order_chains(chain: Chain) -> list[Chain]:
-    """A flush hardly shows a long line's second resonance, which dies away as fast as its first."""
+    """Less likely second modes than that, under which a corrector must still do no harm."""
+    if chain.further_stages:
+        return []
     frequency_hz, damping = chain.line.natural_frequency_hz, chain.line.damping
     return [
-        replace(chain, further_stage=LineParameters(frequency_hz * ratio, damping / ratio))
+        replace(chain, further_stages=(LineParameters(frequency_hz * ratio, damping / ratio),))
         for ratio in _SECOND_RESONANCE_RATIOS
     ]
 
@@ -127,7 +166,7 @@ def _errors(systolic: Samples, truths: Samples) -> Samples:
 
 
 def _safe_corrector(
-    chain: Chain, settings: CorrectionSettings, pulse: MeasuredPulse, truths: Samples
+    chain: Chain, settings: CorrectionSettings, pulse: MeasuredPulse, truths: Samples, unresolved: Samples
 ) -> Corrector | None:
     try:
         corrector = _best_corrector(chain, settings, pulse, truths[0])
@@ -135,9 +174,11 @@ def _safe_corrector(
         return None
     measured, corrected = pulse.systolic(), pulse.systolic(corrector)
     before, after = _errors(measured, truths), _errors(corrected, truths)
-    if after[0] > before[0] + _NO_DIFFERENCE_MMHG or after.max() > _CORRECTABLE_MMHG:
+    if after[0] > before[0] + _NO_DIFFERENCE_MMHG or after.max() > _LEFT_AT_A_CORNER_MMHG:
         return None
-    truths = np.vstack([truths, *map(pulse.true_systolic, _fourth_order_chains(chain))])
+    if _errors(corrected, np.array([truths[0], unresolved])).max() > _CORRECTABLE_MMHG:
+        return None
+    truths = np.vstack([truths, unresolved, *map(pulse.true_systolic, _fourth_order_chains(chain))])
     harm = _errors(corrected, truths) - _errors(measured, truths)
     if harm.max() > MOST_HARM_MMHG or _harms_behind_a_filter(chain, pulse, corrected):
         return None
@@ -157,7 +198,7 @@ def _best_corrector(
     chain: Chain, settings: CorrectionSettings, pulse: MeasuredPulse, truth: Samples
 ) -> Corrector:
     """The widest corrector, unless a narrower one does clearly better in this signal's noise."""
-    widest = design_corrector(chain.line, chain.rate_hz, settings, chain.monitor_filter)
+    widest = design_corrector(chain.line, chain.rate_hz, settings, chain.monitor_filter, chain.further_stages)
     shares = () if settings.cutoff_hz else _NARROWINGS
     correctors = [widest, *(corrector_at(chain, settings, share * widest.cutoff_hz) for share in shares)]
     errors = _errors(truth, np.array([pulse.systolic(each) for each in correctors]))

@@ -24,8 +24,8 @@ class Chain:
     line: LineParameters
     rate_hz: float
     monitor_filter: MonitorFilter | None = None
-    further_stage: LineParameters | None = None
-    """A second resonance or an undeclared filter. It may be supposed, and is never corrected for."""
+    further_stages: tuple[LineParameters, ...] = ()
+    """Faster modes of the line, or an undeclared filter: seen in the flush, or only supposed."""
 
     def line_polynomial(self) -> Samples:
         return np.array(characteristic_polynomial(self.line))
@@ -33,8 +33,8 @@ class Chain:
     def polynomial(self) -> Samples:
         """The denominator of the whole chain in falling powers of s (rad/s). Its numerator is 1."""
         polynomial = self.line_polynomial()
-        if self.further_stage:
-            polynomial = np.convolve(polynomial, characteristic_polynomial(self.further_stage))
+        for stage in self.further_stages:
+            polynomial = np.convolve(polynomial, characteristic_polynomial(stage))
         if self.monitor_filter:
             omega = 2 * math.pi * self.monitor_filter.cutoff_hz
             _, denominator = butter(self.monitor_filter.order, omega, analog=True)

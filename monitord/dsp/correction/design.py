@@ -59,6 +59,7 @@ def design_corrector(
     rate_hz: float,
     settings: CorrectionSettings,
     monitor_filter: MonitorFilter | None = None,
+    further_modes: tuple[LineParameters, ...] = (),
 ) -> Corrector:
     """The configured method at the widest cut-off whose noise gain stays within the bound.
 
@@ -66,7 +67,7 @@ def design_corrector(
     """
     if line.natural_frequency_hz > _HIGHEST_SHARE_OF_RATE * rate_hz:
         raise Refusal(f"{rate_hz:g} samples a second are too few to correct a line this fast")
-    chain = Chain(line, rate_hz, monitor_filter)
+    chain = Chain(line, rate_hz, monitor_filter, further_modes)
 
     def is_quiet(cutoff_hz: float) -> bool:
         return noise_gain(_coefficients(chain, settings, cutoff_hz), rate_hz) <= settings.max_noise_gain

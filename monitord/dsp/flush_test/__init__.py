@@ -6,7 +6,8 @@ signal, and the engine captures the seconds around it. `examination.examine` tak
 1. `segmentation` marks the plateau, the release, clipped samples and the patient's beats.
 2. `lookalikes` turns away stopcocks, coughs, beats and calibration steps, most by their `outline`.
 3. `isolation` separates the ringing from the pulse, as a `response`. It uses `window` (the samples to
-   fit), `background` (the pulse under them), `model_fit`, `modes` and `second_mode`.
+   fit), `background` (the pulse under them), `model_fit` and `modes`. Where there are several modes,
+   `mode_search` finds them and `mode_roles` tells them apart. `hidden_filter` allows for an unseen one.
 4. `estimators` reads that response again by other methods: `decrement`, `karnopp` and
    `frequency_domain`, which interpolate with `curves`, and `natural_observation`.
 5. `consensus` compares the answers, and `identification` names the finding.

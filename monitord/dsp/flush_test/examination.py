@@ -12,24 +12,29 @@ import numpy as np
 from monitord.config.correction import CorrectionSettings
 from monitord.core.events.flushes import Adequacy, Finding, FlushCapture, FlushTest
 from monitord.core.terms import LineParameters
-from monitord.dsp.catheter.model import SLOW_FILTER, WELL_DAMPED
-from monitord.dsp.correction.adequacy import MOST_HARM_MMHG, Assessment, assess_line, error_words
+from monitord.dsp.catheter.model import WELL_DAMPED, describe
+from monitord.dsp.correction.adequacy import (
+    MOST_HARM_MMHG,
+    Assessment,
+    FurtherModes,
+    assess_line,
+    error_words,
+)
 from monitord.dsp.correction.chain import Chain
 from monitord.dsp.correction.pulse import MeasuredPulse
+from monitord.dsp.flush_test.hidden_filter import filters_behind
 from monitord.dsp.flush_test.identification import identify
 from monitord.dsp.flush_test.response import Response
 from monitord.dsp.flush_test.segmentation import SegmentedFlush, segment_flush
 
 _TOLERABLE_MMHG = 5.0
 """Error allowed where flushing would not help. Judged: lower alarms in vain, higher hides a real error."""
-_ROUGHLY_TOLERABLE_MMHG = 7.0
-"""The same for a line that is not identified. Judged wider, since that error is itself a rough estimate."""
-_HIDDEN_FILTERS = (
-    LineParameters(SLOW_FILTER.cutoff_hz, 0.707),  # Butterworth
-    LineParameters(1.27 * SLOW_FILTER.cutoff_hz, 0.866),  # Bessel
-    LineParameters(SLOW_FILTER.cutoff_hz, 0.924),  # half a fourth-order Butterworth
-)
-"""Usual designs at the slowest cut-off. The dampings, and Bessel's 1.27, follow from their poles."""
+_SURELY_LOW_MMHG = 7.0
+"""To call an unidentified line damped. Judged wider, since that error is itself a rough estimate."""
+_SMALL_MMHG = 3.5
+"""Not worth the risk that it offsets a droop. Judged: more leaves lines that are in truth over 5 off."""
+_AIR_BELOW_HZ = 7.0
+"""A slower line holds air, so flushing would help. Judged: sound tubing of 2.5 m rings faster."""
 _MOST_FILTER_LOSS_MMHG = 12.0
 """A filter that implies a pulse this much taller is ruled out. Judged: more withholds sound corrections."""
 _AMPLE_BANDWIDTH_HZ = 20.0
@@ -46,6 +51,11 @@ def examine(capture: FlushCapture, settings: CorrectionSettings) -> FlushTest:
     if response is None:
         return test
     test = _with_fit(test, response)
+    if test.parameters and response.further_modes:
+        also = " and ".join(map(describe, response.further_modes))
+        test = replace(
+            test, reason=f"{test.reason}; it also rings at {also}", further_modes=response.further_modes
+        )
     match found.finding:
         case Finding.IDENTIFIED:
             return _assessed(test, segments, response, settings)
@@ -77,6 +87,7 @@ def _assessed(
         segments.rate_hz,
         settings,
         test.capture.monitor_filter,
+        FurtherModes(response.further_modes, response.sure_modes, response.unseen_above_hz),
     )
     if assessment is None:
         return replace(test, reason=f"{test.reason}; no whole, unclipped beat to try a correction on")
@@ -94,14 +105,22 @@ def _tempered(
     assessment: Assessment, segments: SegmentedFlush, response: Response, capture: FlushCapture
 ) -> Assessment:
     """A monitor's filter looks much like a closing valve, and a correction must be safe either way."""
-    if assessment.adequacy is Adequacy.BEYOND_CORRECTION and response.line.damping > WELL_DAMPED:
+    if assessment.adequacy is Adequacy.BEYOND_CORRECTION:
+        if response.further_modes or response.line.natural_frequency_hz < _AIR_BELOW_HZ:
+            return assessment
+        if response.line.damping > WELL_DAMPED:
+            return _left_as_measured(assessment.systolic_error)
+    if response.may_droop and assessment.corrector and abs(assessment.systolic_error) < _SMALL_MMHG:
         return _left_as_measured(assessment.systolic_error)
     if response.other_mode is None and not response.may_hide_filter:
         return assessment
     pulse = MeasuredPulse(segments.unclipped_pulse, segments.onsets, segments.rate_hz)
     chains = [_whole_chain(response, capture)]
     if response.may_hide_filter:
-        chains += [Chain(response.line, segments.rate_hz, further_stage=stage) for stage in _HIDDEN_FILTERS]
+        chains += [
+            Chain(response.line, segments.rate_hz, further_stages=(*response.further_modes, stage))
+            for stage in filters_behind(response.line)
+        ]
     truths = np.array([pulse.true_systolic(chain) for chain in chains])
     before, after = (pulse.systolic(each) - truths for each in (None, assessment.corrector))
     harm = np.abs(after).mean(axis=1) - np.abs(before).mean(axis=1)
@@ -115,13 +134,14 @@ def _tempered(
 def _checked_against_pulse(test: FlushTest, segments: SegmentedFlush, response: Response) -> FlushTest:
     """A line that passes without parameters must still suit this pulse, as far as the fit can tell."""
     pulse = MeasuredPulse(segments.unclipped_pulse, segments.onsets, segments.rate_hz)
-    if not pulse.beats or response.mode.bandwidth_hz > _AMPLE_BANDWIDTH_HZ or not response.carries_the_fall:
+    slowest_hz = min(mode.bandwidth_hz for mode in (response.mode, response.other_mode) if mode)
+    if not pulse.beats or slowest_hz > _AMPLE_BANDWIDTH_HZ or not response.carries_the_fall:
         return replace(test, adequacy=Adequacy.ADEQUATE)
     error = float(np.mean(pulse.systolic() - pulse.true_systolic(_whole_chain(response, test.capture))))
-    if abs(error) <= _ROUGHLY_TOLERABLE_MMHG:
+    if abs(error) <= _TOLERABLE_MMHG:
         return replace(test, adequacy=Adequacy.ADEQUATE, systolic_error=error)
     reason = f"the line is not identified, and {_reads(error)}"
-    if error > 0 or response.other_mode or response.line.damping < 1:
+    if error > -_SURELY_LOW_MMHG or response.other_mode or response.line.damping < 1:
         return replace(test, finding=Finding.UNCLEAR, reason=reason)
     return replace(
         test, finding=Finding.DAMPED, reason=reason, adequacy=Adequacy.BEYOND_CORRECTION, systolic_error=error
@@ -129,8 +149,8 @@ def _checked_against_pulse(test: FlushTest, segments: SegmentedFlush, response: 
 
 
 def _whole_chain(response: Response, capture: FlushCapture) -> Chain:
-    stage = LineParameters(*response.other_mode) if response.other_mode else None
-    return Chain(response.line, capture.rate_hz, capture.monitor_filter, further_stage=stage)
+    stage = (LineParameters(*response.other_mode),) if response.other_mode else ()
+    return Chain(response.line, capture.rate_hz, capture.monitor_filter, (*response.further_modes, *stage))
 
 
 def _left_as_measured(error: float, why: str = "") -> Assessment:

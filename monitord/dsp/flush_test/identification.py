@@ -23,11 +23,15 @@ from monitord.dsp.flush_test.estimators import estimate_all
 from monitord.dsp.flush_test.isolation import isolate_response
 from monitord.dsp.flush_test.lookalikes import GRADUAL, has_pulses_after, why_maybe_blocked, why_no_test
 from monitord.dsp.flush_test.modes import Mode
-from monitord.dsp.flush_test.response import Response
+from monitord.dsp.flush_test.response import SECOND_MODE_HZ, Response
 from monitord.dsp.flush_test.segmentation import SegmentedFlush
 
 _MOST_MISFIT = 0.25
 """Residual over response. Judged: more corrects by a wrong model, less refuses tests on a lively pulse."""
+_MOST_EXCESS = 4.0
+"""Twice the expected residual. Real flushes reach 3; seeded lines whose first mode was missed had over 5."""
+_SEVERAL_MODES_SLACK = 2
+"""Each further mode blurs the first. No cough has one, and the trial on the pulse allows for the blur."""
 _MOST_STRAY = 0.05
 """RMS residual over the step, to pass unidentified. Judged: more passes ringing that the fit missed."""
 _MOST_SLUGGISH_STRAY = 0.1
@@ -108,13 +112,21 @@ def _agreement(witnesses: int) -> str:
 def _flaw(response: Response, witnesses: tuple[str, ...]) -> str:
     if response.misfit > _MOST_MISFIT:
         return f"the model does not fit: it leaves {response.misfit:.0%} of the response"
+    if _may_miss_a_slower_mode(response):
+        return "a slower swing may lie under the ringing, as with air part-way along the line"
     if response.mode.frequency_hz < _SLOWEST_FILTER_HZ and not response.carries_the_fall:
         return "the response is lost in the pulse"
     if response.rings and response.drain_s > _SLOWEST_CLOSING_S + _FALL_PERIODS / response.mode.frequency_hz:
         return "the fall is too slow for the ringing that follows it"
-    if not is_precise(response.line):
+    several = response.rings and (response.further_modes or response.other_mode)
+    if not is_precise(response.line, _SEVERAL_MODES_SLACK if several else 1):
         return "the response does not pin the parameters down"
     return "" if witnesses else "the estimators disagree"
+
+
+def _may_miss_a_slower_mode(response: Response) -> bool:
+    ill_fitting = response.excess > _MOST_EXCESS and response.mode.frequency_hz > SECOND_MODE_HZ
+    return response.has_slower_swing or ill_fitting
 
 
 def _without_parameters(
@@ -133,7 +145,8 @@ def _without_parameters(
         )
     if not has_pulses_after(segments):
         return Finding.NOT_A_TEST, "no pulses after the release"
-    if mode.frequency_hz < _SLOWEST_RINGING_HZ and response.drain_s > _QUICK_DRAIN_S:
+    rang = response.other_mode or response.further_modes
+    if mode.frequency_hz < _SLOWEST_RINGING_HZ and response.drain_s > _QUICK_DRAIN_S and not rang:
         return Finding.NOT_A_TEST, GRADUAL
     if reason := why_maybe_blocked(segments, capture.kind):
         return Finding.UNCLEAR, reason
@@ -155,6 +168,8 @@ def _is_sluggish(mode: Mode) -> bool:
 def _why_fit_for_use(segments: SegmentedFlush, response: Response, capture: FlushCapture, flaw: str) -> str:
     mode = response.mode
     quick = response.drain_s <= _QUICK_DRAIN_S
+    if response.further_modes or _may_miss_a_slower_mode(response):
+        return ""
     if _is_sluggish(mode) or not (quick or response.carries_the_fall):
         return ""
     if quick and mode.frequency_hz > _HIGHEST_SHARE_OF_RATE * segments.rate_hz and mode.damping < 1:

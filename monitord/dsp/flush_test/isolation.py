@@ -1,21 +1,25 @@
 """Separates the line's ringing from the pulse that it rides on.
 
 Each is needed to find the other, so they are estimated in turns. A rough fit assumes any smooth pulse. With
-that ringing set aside the matching beats are found, and with those subtracted the fit is repeated. The
-standard deviations are then widened for what least squares cannot know.
+that ringing set aside the matching beats are found, and with those subtracted the fit is repeated. If
+that leaves the modes in doubt, all is done again on the longest window, matching the beats where the ringing
+is nearly over. The standard deviations are then widened for what least squares cannot know.
 """
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from monitord.core.samples import Samples
 from monitord.core.terms import LineParameters, MonitorFilter
 from monitord.dsp.flush_test.background import Background, unknown_background
+from monitord.dsp.flush_test.hidden_filter import may_hide_filter
+from monitord.dsp.flush_test.mode_roles import assign_roles, carries_the_fall
+from monitord.dsp.flush_test.mode_search import rough_modes, with_further_modes, without_idle_modes
 from monitord.dsp.flush_test.model_fit import MOST_EXCESS, Fit, ModelFitter
-from monitord.dsp.flush_test.response import RINGING_DAMPING, Response
-from monitord.dsp.flush_test.second_mode import carries_the_fall, may_hide_filter, roles, with_second_mode
+from monitord.dsp.flush_test.response import RINGING_DAMPING, SECOND_MODE_HZ, Response
 from monitord.dsp.flush_test.segmentation import DRAINED_SHARE, SegmentedFlush
 from monitord.dsp.flush_test.window import Window
 
@@ -25,6 +29,10 @@ _BEFORE_DECAY_S = 0.12
 """Allowed before the decay is counted: the latest start of a fit, and a little more."""
 _DECAYS_FITTED = 5
 """Time constants, which leave under 1% of the response."""
+_LATE_MATCH_S = 0.2
+"""From here a missed mode of 5 Hz and 0.4 is down to 8%, and no longer picks the beats that mimic it."""
+_SETTLED_SD = 0.015
+"""Relative, of the slowest of several modes. Judged: a surer one gains nothing from a second attempt."""
 _SLOW_DRAIN_S = 0.06
 """A slower fall is itself fitted. Judged: less fits the valve's closing, more wastes a damped response."""
 _USUAL_CLOSING_S = 0.02
@@ -37,6 +45,8 @@ _DOUBT_PER_OVERLAP = 0.45
 """The same for each unit of overlap with the pulse's band, judged in the same way."""
 _MOST_OVERLAP_DAMPING = 0.5
 """Judged: the ringing is a single swing by here, and more damping makes it no more like a pulse."""
+_LOOSE_SD, _LOOSE_MISFIT = 0.05, 0.05
+"""A fit tighter than both earns less of that doubt: seeded slow lines fitted to 1% were within 2%."""
 _DOUBT_WITHOUT_RINGING = 0.08
 """Over what `is_precise` allows, so that no such line is accepted: its frequency can be a tenth off."""
 _PULSE_BAND_HZ = 7.5
@@ -49,17 +59,30 @@ _CLIPPED_SHARE = 0.03
 """And by this share of the swing. Judged: less excuses a misfit as clipping, more blames the fit for it."""
 
 
+class _Attempt(NamedTuple):
+    background: Background
+    fitter: ModelFitter
+    fit: Fit
+
+
 def isolate_response(segments: SegmentedFlush, monitor_filter: MonitorFilter | None) -> Response | None:
     """None if too little of the response was measured."""
     window = Window(segments, monitor_filter)
     if not window.has_enough():
         return None
     blind = window.fitter(unknown_background(len(window.wave), window.rate_hz))
-    rough = blind.best(window.starts(early=False)[:4:3])
-    window.shorten(max(_SHORTEST_S, _BEFORE_DECAY_S + _DECAYS_FITTED * rough.modes[0].decay_s))
+    starts = window.starts(early=False)
+    rough = rough_modes(blind, blind.best(starts[:4:3]), starts[len(starts) // 2])
+    decay_s = max(mode.decay_s for mode in rough.modes)
+    window.shorten(max(_SHORTEST_S, _BEFORE_DECAY_S + _DECAYS_FITTED * decay_s))
     if not window.has_enough():
         return None
     background, fitter, fit = _fit_in_turns(window, rough)
+    if _is_unsettled(fit):
+        whole = Window(segments, monitor_filter)
+        again = _fit_in_turns(whole, fit, round(_LATE_MATCH_S * whole.rate_hz))
+        if again.fit.excess < max(MOST_EXCESS, fit.excess):
+            window, (background, fitter, fit) = whole, again
     response = _describe(window, background, fitter, fit)
     shut = round(_USUAL_CLOSING_S * window.rate_hz)
     if response.rings and fit.start < shut and response.stray_mmhg > _DISTURBED_STRAY * segments.step:
@@ -68,23 +91,32 @@ def isolate_response(segments: SegmentedFlush, monitor_filter: MonitorFilter | N
     return _with_model_doubt(response)
 
 
-def _fit_in_turns(window: Window, rough: Fit) -> tuple[Background, ModelFitter, Fit]:
+def _is_unsettled(fit: Fit) -> bool:
+    vague = fit.deviations[fit.slowest, 0] > _SETTLED_SD
+    second = fit.modes[fit.slowest].frequency_hz > SECOND_MODE_HZ
+    return fit.excess > MOST_EXCESS or (len(fit.modes) > 1 and bool(vague or second))
+
+
+def _fit_in_turns(window: Window, rough: Fit, matched_from: int = 0) -> _Attempt:
     """The ringing tells which beats match, and the beats tell what is ringing."""
     starts = late_starts = window.starts(early=False)
-    fit = window.fitter(window.background(rough, starts[-2:][0])).best(starts[::3])
+    fitter = window.fitter(window.background(rough, max(matched_from, starts[-2:][0])))
+    fit = earlier = fitter.best(starts[::3])
+    if len(rough.modes) > 1 or fit.excess > MOST_EXCESS:
+        earlier = with_further_modes(fitter, fit, rough, starts[::2], window.rate_hz)
     if fit.modes[0].damping > RINGING_DAMPING or window.segments.drain_s > _SLOW_DRAIN_S:
         starts = window.starts(early=True)
-    background = window.background(fit, max(fit.start, starts[len(starts) // 2]))
+    background = window.background(earlier, max(earlier.start, starts[len(starts) // 2]))
     fitter = window.fitter(background)
     fit = fitter.best(starts)
     if fit.start < late_starts[0] and fit.modes[0].damping < RINGING_DAMPING:
         starts, fit = late_starts, fitter.best(late_starts)
-    fit = with_second_mode(fitter, fit, starts, window.rate_hz)
+    fit = with_further_modes(fitter, fit, earlier, starts, window.rate_hz)
     if fit.excess > MOST_EXCESS or len(fit.modes) > 1:
         background = window.background(fit, fit.start)
         fitter = window.fitter(background, inexact=fit if fit.excess > MOST_EXCESS else None)
-        fit = fitter.refine(fit.modes, fit.start)
-    return background, fitter, fit
+        fit = without_idle_modes(fitter, fitter.refine(fit.modes, fit.start))
+    return _Attempt(background, fitter, fit)
 
 
 def _with_model_doubt(response: Response) -> Response:
@@ -95,7 +127,10 @@ def _with_model_doubt(response: Response) -> Response:
     """
     line = response.line
     into_band = max(0.0, 1 - line.natural_frequency_hz / _PULSE_BAND_HZ)
-    overlap = into_band * min(line.damping, _MOST_OVERLAP_DAMPING)
+    looseness = max(
+        line.frequency_sd_hz / line.natural_frequency_hz / _LOOSE_SD, response.misfit / _LOOSE_MISFIT
+    )
+    overlap = into_band * min(line.damping, _MOST_OVERLAP_DAMPING) * min(1.0, looseness)
     doubt = math.hypot(_DOUBT_PER_MISFIT * response.misfit, _DOUBT_PER_OVERLAP * overlap)
     frequency_doubt = doubt if response.rings else math.hypot(doubt, _DOUBT_WITHOUT_RINGING)
     frequency_sd_hz = math.hypot(line.frequency_sd_hz, frequency_doubt * line.natural_frequency_hz)
@@ -111,20 +146,21 @@ def _drain_s(window: Window, pulse: Samples) -> float:
 
 
 def _describe(window: Window, background: Background, fitter: ModelFitter, fit: Fit) -> Response:
-    (index, other_mode), usable = roles(fit, window), window.usable(fit.start)
-    mode = fit.modes[index]
-    fitted = background.template + fit.curves.sum(axis=0)
+    roles, usable = assign_roles(fit, window, fitter), window.usable(fit.start)
+    swing = fit.curves.sum(axis=0)
+    fitted = background.template + swing
     shapes = np.vstack((background.shapes, window.filter_rows))
     weights = np.linalg.lstsq(shapes[:, usable].T, (window.wave - fitted)[usable])[0]
     fitted += weights @ shapes
     baseline = weights[:3] @ shapes[:3]
     # A suspect sample that the model does not pass beyond was not clipped after all.
-    margin = _CLIPPED_MMHG + _CLIPPED_SHARE * np.abs(fit.curves[index])
-    beyond = (fitted - window.measured) * np.sign(fit.curves[index]) > margin
+    margin = _CLIPPED_MMHG + _CLIPPED_SHARE * np.abs(swing)
+    beyond = (fitted - window.measured) * np.sign(swing) > margin
     residual = np.where(np.isnan(window.wave) & beyond, np.nan, window.measured - fitted)
     # If one sample fewer moves the answer, the valve had not quite shut.
-    shift = np.log(np.divide(fitter.refine(fit.modes, fit.start + 1).modes[index], mode))
-    sds = np.array(mode) * np.hypot(fit.log_sds[index] * math.sqrt(max(1.0, fit.excess)), shift / 2)
+    shifts = np.log(np.divide(fitter.refine(fit.modes, fit.start + 1).modes, fit.modes))
+    sds = np.array(fit.modes) * np.hypot(fit.deviations, shifts / 2)
+    found = [LineParameters(*mode, *sd) for mode, sd in zip(fit.modes, sds.tolist(), strict=True)]
     own_noise = np.where(usable, residual, 0)
     leftovers = background.leftovers if len(background.leftovers) else np.array((own_noise, own_noise[::-1]))
     return Response(
@@ -132,14 +168,20 @@ def _describe(window: Window, background: Background, fitter: ModelFitter, fit: 
         first_s=window.first_s,
         start=fit.start,
         approach=background.approach,
-        line=LineParameters(*mode, *sds.tolist()),
-        other_mode=other_mode,
-        free=residual + fit.curves[index],
+        line=found[roles.line],
+        further_modes=tuple(found[each] for each in roles.further),
+        sure_modes=tuple(found[each] for each in roles.sure),
+        other_mode=roles.other_mode,
+        free=residual + fit.curves[roles.line],
+        swing=residual + swing,
         baseline=baseline,
         fitted=fitted,
         residual=residual,
         leftovers=leftovers,
         may_hide_filter=may_hide_filter(window, fitter, fit, background.template + baseline),
         drain_s=_drain_s(window, background.template + baseline),
-        carries_the_fall=carries_the_fall(fit, index, window),
+        excess=fit.excess,
+        may_droop=roles.may_droop,
+        has_slower_swing=roles.has_slower_swing,
+        carries_the_fall=carries_the_fall(fit, roles.line, window),
     )

@@ -1,6 +1,6 @@
 """Estimates a line by fitting its free response to the samples after a release (Habets 3.5.3).
 
-The model is one mode, or two, with amplitude and phase left free. A coarse grid gives the first guess, and
+The model is one mode or more, with free amplitude and phase. A coarse grid gives the first guess, and
 Levenberg-Marquardt refines it. The squares are weighted by the covariance of the pulse's disturbance. The
 model holds only once the valve has shut, so the fit begins at the earliest sample that agrees with the
 rest.
@@ -69,6 +69,16 @@ class Fit:
     def excess(self) -> float:
         """The variance of the residual over the variance that was expected."""
         return self.chi_square / self.freedom
+
+    @property
+    def slowest(self) -> int:
+        """The index of the mode with the lowest natural frequency."""
+        return self.modes.index(min(self.modes))
+
+    @property
+    def deviations(self) -> Samples:
+        """`log_sds`, widened where the residual is larger than was expected."""
+        return self.log_sds * math.sqrt(max(1.0, self.excess))
 
     def cost(self, excess: float) -> float:
         return self.chi_square / max(1.0, excess) + _SKIPPED_SAMPLE_COST * self.start
@@ -183,7 +193,7 @@ class ModelFitter:
         basis = responses[:, : len(whitener)] @ whitener.astype(np.float32)
         if beside:
             time_s = self._time_s[: len(whitener)]
-            rows = free_responses(beside.modes[0], time_s)
+            rows = np.concatenate([free_responses(mode, time_s) for mode in beside.modes])
             known = np.linalg.qr((np.vstack((rows, rows * time_s)) @ whitener).T)[0]
             basis, target = basis - basis @ known @ known.T, target - known @ (target @ known)
         first, second = basis[0::2].astype(float), basis[1::2].astype(float)

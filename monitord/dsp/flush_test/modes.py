@@ -13,6 +13,9 @@ from scipy.signal import buttap
 from monitord.core.samples import Samples
 from monitord.core.terms import MonitorFilter
 
+FILTER_DAMPING = 0.55
+"""A mode damped more may be a filter. Judged: Butterworth's 0.71 less a margin; lower takes in lines."""
+
 
 class Mode(NamedTuple):
     frequency_hz: float

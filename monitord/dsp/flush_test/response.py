@@ -16,6 +16,8 @@ from monitord.dsp.flush_test.modes import Mode
 
 RINGING_DAMPING = 0.65
 """Above this a release undershoots by under 7%, which the pulse and the valve's closing can hide."""
+SECOND_MODE_HZ = 16.0
+"""Faster ringing may be a line's second mode. Judged: few seeded lines have a slower second one."""
 
 _AT_REST_S = 0.07
 """A fast line has settled by now. Judged: later passes slower ringing, sooner sees the valve's closing."""
@@ -23,6 +25,8 @@ _SETTLED_DECAYS = 5
 """Time constants, which leave under 1% of the response."""
 _SETTLED_MARGIN_S = 0.04
 """Added to those. Judged: less leaves a fast line too few samples to read, more adds only pulse."""
+_UNSEEN_PERIODS = 0.7
+"""A closing that lasts this much of a period hardly sets a mode going; a whole one would not at all."""
 _MISFIT_DECAYS = 3
 """Time constants over which the misfit is taken: they hold over 99% of the response's energy."""
 _FEWEST_MISFIT_SAMPLES = 6
@@ -40,10 +44,16 @@ class Response:
     approach: Approach
     line: LineParameters
     """What the model fit found."""
+    further_modes: tuple[LineParameters, ...]
+    """Faster resonances of the line that the fit pinned down, slowest first."""
+    sure_modes: tuple[LineParameters, ...]
+    """Those of them that cannot be an alias."""
     other_mode: Mode | None
-    """A second resonance or an undeclared filter, if the response shows one."""
+    """An undeclared filter, or a resonance that is too fast or too uncertain to undo."""
     free: Samples
     """The measurement less everything but the line's mode. NaN marks a clipped or missing sample."""
+    swing: Samples
+    """The same with every mode left in."""
     baseline: Samples
     """The parabola that was taken from `free`."""
     fitted: Samples
@@ -55,6 +65,12 @@ class Response:
     """True unless the response rules out an undeclared filter as slow as monitors commonly apply."""
     drain_s: float
     """How long the fall takes from a tenth to four fifths of the step, with the pulse taken away."""
+    excess: float
+    """The variance of the residual, over what the patient's other beats led the fit to expect."""
+    may_droop: bool
+    """True if a damped first mode may lie under the line's, so that its ringing does some good."""
+    has_slower_swing: bool
+    """True if something slower than the line rings too, which may be the real first mode."""
     carries_the_fall: bool
     """False if the line's mode is too small to be what the release set off."""
 
@@ -76,7 +92,12 @@ class Response:
         """The residual over the response, both as RMS, while the response lasts."""
         count = max(_FEWEST_MISFIT_SAMPLES, round(_MISFIT_DECAYS * self.mode.decay_s * self.rate_hz))
         span = slice(self.start, self.start + count)
-        return math.sqrt(np.nansum(self.residual[span] ** 2) / (np.nansum(self.free[span] ** 2) + 1e-9))
+        return math.sqrt(np.nansum(self.residual[span] ** 2) / (np.nansum(self.swing[span] ** 2) + 1e-9))
+
+    @property
+    def unseen_above_hz(self) -> float:
+        """A resonance faster than this may have come and gone before the fit began."""
+        return _UNSEEN_PERIODS / (self.first_s + self.start / self.rate_hz)
 
     @property
     def stray_mmhg(self) -> float:

@@ -73,7 +73,10 @@ class Window:
         return np.isfinite(self.wave) & (np.arange(len(self.wave)) >= start)
 
     def background(self, fit: Fit, start: int) -> Background:
-        ringing = np.vstack((fit.tangents[:, : len(self.wave)], self.filter_rows))
+        """`fit` may come from a window of another length. Its ringing is over by the end of either."""
+        tangents = fit.tangents[:, : len(self.wave)]
+        tangents = np.pad(tangents, ((0, 0), (0, len(self.wave) - tangents.shape[1])))
+        ringing = np.vstack((tangents, self.filter_rows))
         return match_background(
             self.wave, self.usable(start), ringing, self._pulse, self._release, self.rate_hz
         )
