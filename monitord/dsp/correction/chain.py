@@ -1,4 +1,4 @@
-"""What a corrector has to undo: the line, then any declared monitor filter, sampled at a rate.
+"""What a corrector has to undo: the modes of the line, then any declared monitor filter, sampled at a rate.
 
 The stages are low-passes in series, so the whole is one over the product of their polynomials in s. Every
 method reads its coefficients, frequency response and delay from here.
