@@ -82,6 +82,8 @@ class FlushTest:
     corrector: Corrector | None = None
     further_modes: tuple[LineParameters, ...] = ()
     """Faster resonances beside `parameters`, as of a line with air part-way along. Slowest first."""
+    suspect: bool = False
+    """The test is inconclusive, but what it showed speaks against the line, however good the pulse looks."""
 
     @property
     def accepted(self) -> bool:

@@ -21,9 +21,10 @@ from monitord.dsp.correction.adequacy import (
     error_words,
 )
 from monitord.dsp.correction.chain import Chain
+from monitord.dsp.correction.distortion import ACCEPTABLE_MMHG
 from monitord.dsp.correction.pulse import MeasuredPulse
 from monitord.dsp.flush_test.hidden_filter import filters_behind
-from monitord.dsp.flush_test.identification import identify
+from monitord.dsp.flush_test.identification import identify, may_miss_a_slower_mode
 from monitord.dsp.flush_test.response import Response
 from monitord.dsp.flush_test.segmentation import SegmentedFlush, segment_flush
 
@@ -63,6 +64,8 @@ def examine(capture: FlushCapture, settings: CorrectionSettings) -> FlushTest:
             return _checked_against_pulse(test, segments, response)
         case Finding.DAMPED:
             return replace(test, adequacy=Adequacy.BEYOND_CORRECTION)
+        case Finding.UNCLEAR | Finding.DOUBTFUL:
+            return replace(test, suspect=_speaks_against_line(test.capture, segments, response))
         case _:
             return test
 
@@ -142,10 +145,25 @@ def _checked_against_pulse(test: FlushTest, segments: SegmentedFlush, response: 
         return replace(test, adequacy=Adequacy.ADEQUATE, systolic_error=error)
     reason = f"the line is not identified, and {_reads(error)}"
     if error > -_SURELY_LOW_MMHG or response.other_mode or response.line.damping < 1:
-        return replace(test, finding=Finding.UNCLEAR, reason=reason)
+        return replace(test, finding=Finding.UNCLEAR, reason=reason, suspect=True)
     return replace(
         test, finding=Finding.DAMPED, reason=reason, adequacy=Adequacy.BEYOND_CORRECTION, systolic_error=error
     )
+
+
+def _speaks_against_line(capture: FlushCapture, segments: SegmentedFlush, response: Response) -> bool:
+    """A fit too rough to correct by may still show air, or an error that matters on this pulse."""
+    if may_miss_a_slower_mode(response) or response.further_modes:
+        return True
+    if not response.carries_the_fall:
+        return False
+    if response.line.natural_frequency_hz < _AIR_BELOW_HZ:
+        return True
+    pulse = MeasuredPulse(segments.unclipped_pulse, segments.onsets, segments.rate_hz)
+    if not pulse.beats:
+        return False
+    errors = pulse.systolic() - pulse.true_systolic(_whole_chain(response, capture))
+    return bool(np.abs(errors).mean() > ACCEPTABLE_MMHG)
 
 
 def _whole_chain(response: Response, capture: FlushCapture) -> Chain:

@@ -112,7 +112,7 @@ def _agreement(witnesses: int) -> str:
 def _flaw(response: Response, witnesses: tuple[str, ...]) -> str:
     if response.misfit > _MOST_MISFIT:
         return f"the model does not fit: it leaves {response.misfit:.0%} of the response"
-    if _may_miss_a_slower_mode(response):
+    if may_miss_a_slower_mode(response):
         return "a slower swing may lie under the ringing, as with air part-way along the line"
     if response.mode.frequency_hz < _SLOWEST_FILTER_HZ and not response.carries_the_fall:
         return "the response is lost in the pulse"
@@ -124,7 +124,7 @@ def _flaw(response: Response, witnesses: tuple[str, ...]) -> str:
     return "" if witnesses else "the estimators disagree"
 
 
-def _may_miss_a_slower_mode(response: Response) -> bool:
+def may_miss_a_slower_mode(response: Response) -> bool:
     ill_fitting = response.excess > _MOST_EXCESS and response.mode.frequency_hz > SECOND_MODE_HZ
     return response.has_slower_swing or ill_fitting
 
@@ -168,7 +168,7 @@ def _is_sluggish(mode: Mode) -> bool:
 def _why_fit_for_use(segments: SegmentedFlush, response: Response, capture: FlushCapture, flaw: str) -> str:
     mode = response.mode
     quick = response.drain_s <= _QUICK_DRAIN_S
-    if response.further_modes or _may_miss_a_slower_mode(response):
+    if response.further_modes or may_miss_a_slower_mode(response):
         return ""
     if _is_sluggish(mode) or not (quick or response.carries_the_fall):
         return ""
