@@ -95,7 +95,8 @@ def _is_physical(fit: Fit) -> bool:
         high.frequency_hz > min(_DISTINCT_RATIO * low.frequency_hz, _CROWDED_HZ)
         for low, high in pairwise(ringing)
     )
-    return distinct and all(mode.decay_s < _LONGEST_DECAY_S for mode in ringing)
+    # Beside a line that does not ring, a harmonic of the pulse cannot be taken for one of its modes.
+    return distinct and (len(ringing) < 2 or all(mode.decay_s < _LONGEST_DECAY_S for mode in ringing))
 
 
 def _has_vague_swing(fit: Fit) -> bool:

@@ -63,7 +63,9 @@ def test_a_method_that_undoes_one_mode_is_still_judged_against_both(mended, meth
 def test_an_overdamped_first_mode_is_not_hidden_by_a_ringing_second(position):
     outcome = flushed(replace(SOFT, air_ul=400, cannula_radius_mm=0.22, position=position))
     assert outcome.raw_error > 5
-    assert outcome.test.failed or outcome.test.suspect
+    assert not outcome.test.passed
+    assert outcome.test.suspect or outcome.test.finding != "unclear"
+    assert not outcome.trusted
     assert not outcome.test.corrector
 
 
