@@ -56,7 +56,7 @@ class LineCorrection:
             raise Refusal("correction is switched off on this line")
         samples, onsets = self._valid_pressure(beats)
         test = line.known.standing_test(timeline.now_s, self._settings.max_age_s)
-        tested = test.parameters if test and test.accepted else None
+        tested = test.parameters if test and test.accepted and not test.further_modes else None
         corrector = corrector_by_hand(
             parameters,
             samples,

@@ -94,6 +94,7 @@ class DoubtJudge:
             return _OF_THE_PULSE[impression]
         if own.flushes.failed or line.alarms.is_present(line.name, AlarmKind.FLUSHING_NEEDED):
             return Doubt.DAMPED if own.flushes.failed and own.flushes.failed.by_pulse else Doubt.INCONCLUSIVE
-        if known.latest and known.latest.finding in _INCONCLUSIVE and impression is not Impression.CLEAR:
+        latest, clear = known.latest, impression is Impression.CLEAR
+        if latest and latest.finding in _INCONCLUSIVE and (latest.suspect or not clear):
             return Doubt.INCONCLUSIVE
         return None

@@ -1,5 +1,7 @@
 """Each cause of doubt that does not come from the screen of the pulse, and what ends it."""
 
+from dataclasses import replace
+
 import pytest
 
 from monitord.config.simulation import Clear, Clot, Flush, Gap, Pressure, Rate, Sampling
@@ -129,3 +131,9 @@ def test_doubt_silences_no_alarm_of_the_mean(screen, impression):
     loop = loop_of(Pressure(at_s=20, systolic=52, diastolic=40)).run(40)
     assert 20 < loop.alarm_times_s(AlarmKind.MEAN_LOW)[0] < 33
     assert loop.status.trend.shown.mean < 50
+
+
+def test_no_clear_pulse_outweighs_an_inconclusive_test_that_spoke_against_the_line(screen):
+    screen(Impression.CLEAR)
+    loop = loop_of(TEST, examiner=lambda *given: replace(finding(Finding.UNCLEAR)(*given), suspect=True))
+    assert doubts(loop.run(35), 20) == {"inconclusive"}

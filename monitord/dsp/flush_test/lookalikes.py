@@ -46,6 +46,8 @@ _LEAST_SWING_SHARE = 0.4
 _NARROWEST_PULSE_MMHG = MappingProxyType({LineKind.ARTERIAL: 10.0, LineKind.PULMONARY: 4.0})
 """Less may come through a blocked catheter. Judged: higher doubts more tests in shock, lower passes clots."""
 
+_CLIPPED_TROUGH_SHARE = 0.3
+"""Of the step, under the patient's level. Judged: less is a calibration step down to zero."""
 _OFF_SCALE_MMHG = 700.0
 """Over twice a bag's pressure. The highest real flush reached 571, and the lowest off-scale code 930."""
 _SNAP_SHARE = 0.6
@@ -246,7 +248,9 @@ def _is_electrical(segments: SegmentedFlush) -> bool:
     if len(fall) < 4:
         return False
     drop = fall[0] - fall[1]
+    # An undershoot that the monitor clips is just as flat, but lies far under the level that follows.
     return bool(
-        drop > _ELECTRICAL_DROP_SHARE * segments.step
+        fall[1] > segments.level - _CLIPPED_TROUGH_SHARE * segments.step
+        and drop > _ELECTRICAL_DROP_SHARE * segments.step
         and np.abs(np.diff(fall[1:], 2)).max() < _ELECTRICAL_BEND_SHARE * drop
     )
