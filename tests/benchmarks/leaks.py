@@ -59,7 +59,7 @@ def count_endings(beats, counts):
         return
     for resistance in RESISTANCES:
         mean = usual_of(beats[:RHYTHM_BEATS]).mean
-        leak = Leak(mean, leaking(mean, resistance))
+        leak = Leak(mean, leaking(mean, resistance), usual_pulse=usual_of(beats[:RHYTHM_BEATS]).pulse)
         flowing = [
             replace(
                 beat,

@@ -48,6 +48,8 @@ class Leak:
     """Staff have said so. An end that only the pressure showed leaves the numbers in doubt."""
     pulse_before: float | None = None
     """Kept until beats have been seen to ride on the flow. Before that, it may have been a cough."""
+    usual_pulse: float = 0.0
+    """The same, kept for good."""
 
 
 class Relay(StrEnum):

@@ -113,15 +113,18 @@ def updated(leak: Leak, beats: Sequence[Beat]) -> Leak | None:
     if len(beats) < STEP_BEATS:
         return leak
     now = usual_of(beats[-STEP_BEATS:])
-    impossible = _share(leak) >= _WIDE_SHARE and now.mean < _IMPOSSIBLE_SHARE * _share(leak) * _BAG_MMHG
+    under_the_bag = now.mean < _IMPOSSIBLE_SHARE * _share(leak) * _BAG_MMHG
+    impossible = under_the_bag and _share(leak) >= _WIDE_SHARE
     if now.mean > leak.mean_before + _BACK_WITHIN_MMHG:
         # The flow may have washed out a clot, or the valve may have shut in part.
         return replace(leak, mean_after=now.mean if impossible else leak.mean_after, pulse_before=None)
     if leak.pulse_before is not None:
         # What was taken for the leak's size may have been a closed stopcock, so only the old pulse will do.
         return None if now.pulse > _NARROWED * leak.pulse_before else leak
-    stopped = impossible or _is_step(leak, with_leak=_before_step(beats), without=beats[-STEP_BEATS:])
-    return replace(leak, flowing=not stopped)
+    # A mean that is back under a narrow pulse is just what a patient in shock shows through the leak.
+    credible = under_the_bag or now.pulse > _NARROWED * leak.usual_pulse
+    stepped = _is_step(leak, with_leak=_before_step(beats), without=beats[-STEP_BEATS:])
+    return replace(leak, flowing=not (impossible or (stepped and credible)))
 
 
 def has_started_again(leak: Leak, beats: Sequence[Beat]) -> bool:

@@ -37,7 +37,7 @@ _WAY_OUT = "once it is clamped, say so with `clamped`"
 
 def _leak(before: Baseline, mean: float) -> Leak:
     """A relay may have been on for some seconds when it is found, so the lower of the two means counts."""
-    return Leak(min(before.level, before.mean), mean, pulse_before=before.pulse)
+    return Leak(min(before.level, before.mean), mean, pulse_before=before.pulse, usual_pulse=before.pulse)
 
 
 class FlowWatch:

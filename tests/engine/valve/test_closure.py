@@ -142,6 +142,15 @@ def test_a_leak_has_not_stopped_until_the_mean_is_back_within_10_mmhg(mean, stop
     assert has_stopped(LEAK, beats(*[160] * 7) + beats(*[mean] * 6, pulse=110)) is stopped
 
 
+@pytest.mark.parametrize(
+    ("mean", "usual_pulse", "stopped"),
+    [(100, 137, True), (100, 137.5, False), (100, 200, False), (67.5, 200, False), (67.5 - BIT, 200, True)],
+)
+def test_a_step_to_a_narrow_pulse_is_no_end_unless_the_bag_alone_would_give_more(mean, usual_pulse, stopped):
+    run = beats(*[150] * 7) + beats(*[mean] * 6, pulse=110)
+    assert has_stopped(replace(LEAK, usual_pulse=usual_pulse), run) is stopped
+
+
 def test_a_valve_that_showed_the_bag_itself_has_shut_once_the_mean_is_back():
     assert has_stopped(Leak(100, 320), beats(*[100] * 6))
 

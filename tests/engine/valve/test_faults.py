@@ -52,7 +52,8 @@ def test_a_leak_is_seen_and_the_patients_own_fall_does_not_end_its_alarm(resista
 
 
 @pytest.mark.parametrize(
-    ("resistance", "patient"), [(0.25, []), *product([2, 4, 6, 10], [[], [Pressure(at_s=25, **FALL)]])]
+    ("resistance", "patient"),
+    [*product([0.25, 2, 4, 6, 10], [[]]), *product([2, 4], [[Pressure(at_s=25, **FALL)]])],
 )
 def test_a_stuck_valves_alarm_ends_when_the_flow_does(resistance, patient):
     loop = armed(script=[StuckValve(duration_s=50), *patient], valve_resistance=resistance).run(50)

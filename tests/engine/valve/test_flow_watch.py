@@ -234,7 +234,7 @@ def test_a_new_person_does_not_end_a_leak_that_flows():
     rig = leaking()
     rig.assign(OTHER)
     assert (rig.equipment.leak, set(rig.present)) == (
-        Leak(pytest.approx(90), 142.5, pulse_before=50),
+        Leak(pytest.approx(90), 142.5, pulse_before=50, usual_pulse=50),
         {STUCK},
     )
 
