@@ -10,9 +10,9 @@ from statistics import median
 
 from monitord.core.events.alarms import AlarmKind
 from monitord.core.events.flushes import Finding, FlushTest
-from monitord.core.events.vitals import Beat, Doubt
+from monitord.core.events.vitals import DOUBTS_OF_THE_MEAN, Beat, BeatFault, Doubt
 from monitord.dsp.correction.distortion import ACCEPTABLE_MMHG
-from monitord.dsp.quality.screen import Impression
+from monitord.dsp.quality.screen import LEAST_BEATS, Impression
 from monitord.engine.alarms.pulse_watch import RHYTHM_BEATS
 from monitord.engine.context import LineContext
 from monitord.engine.lifetimes.memory import relies_on_zeroing
@@ -24,13 +24,30 @@ _OF_THE_PULSE = {
     Impression.OBSTRUCTED: Doubt.OBSTRUCTED,
 }
 _INCONCLUSIVE = (Finding.UNCLEAR, Finding.DOUBTFUL)
+_NARROWED_SINCE_TEST = 2 / 3
+"""Of the pulse around the flush. A plainly damped line that has lost this much is not the tested one."""
+
+
+def graver(first: str | None, second: str | None) -> str:
+    """The first, unless only the second touches the mean too."""
+    return (
+        second if second in DOUBTS_OF_THE_MEAN and first not in DOUBTS_OF_THE_MEAN else first or second
+    ) or ""
 
 
 class DoubtJudge:
     def __init__(self, line: LineContext) -> None:
         self._line = line
-        self._in_epoch: Doubt | None = None
+        self._in_epoch: str = ""
+        self._usable_beats = 0
+        self._pulses_mmhg: deque[float] = deque(maxlen=LEAST_BEATS)
+        self._tested_pulse_mmhg = 0.0
         self._errors_mmhg: deque[float] = deque(maxlen=RHYTHM_BEATS)
+
+    @property
+    def has_judged(self) -> bool:
+        """Before the screen has had its first beats, nothing speaks for a number."""
+        return self._usable_beats >= LEAST_BEATS
 
     @property
     def is_tested(self) -> bool:
@@ -43,8 +60,17 @@ class DoubtJudge:
     def impression(self) -> Impression:
         """That of the pulse, unless a passed test outweighs it."""
         impression = self._line.known.screen.impression
-        outweighed = impression in _OF_THE_PULSE and impression is not Impression.OBSTRUCTED
-        return Impression.UNREMARKABLE if outweighed and self.is_tested else impression
+        if impression not in _OF_THE_PULSE or impression is Impression.OBSTRUCTED or not self.is_tested:
+            return impression
+        narrowed = (
+            self._pulses_mmhg and median(self._pulses_mmhg) < _NARROWED_SINCE_TEST * self._tested_pulse_mmhg
+        )
+        return impression if narrowed and impression is Impression.PLAINLY_DAMPED else Impression.UNREMARKABLE
+
+    def on_flush(self, pulse_mmhg: float) -> None:
+        """A test vouches for the pulse before its flush, or the first after it if that is wider."""
+        self._tested_pulse_mmhg = pulse_mmhg
+        self._pulses_mmhg.clear()
 
     def on_verdict(self, test: FlushTest) -> None:
         """Of a test that stands, or of a failed one: bad news is not overtaken."""
@@ -59,9 +85,13 @@ class DoubtJudge:
 
     def add(self, beat: Beat) -> None:
         """With the line's correction, but not yet that of the breathing."""
+        self._usable_beats += beat.fault in (None, BeatFault.LEARNING)
         if not beat.valid:
             return
-        self._in_epoch = self._in_epoch or self.now(corrected=beat.corrected)
+        if not self._pulses_mmhg:
+            self._tested_pulse_mmhg = max(self._tested_pulse_mmhg, beat.measured.pulse)
+        self._pulses_mmhg.append(beat.measured.pulse)
+        self._in_epoch = graver(self._in_epoch, self.now(corrected=beat.corrected))
         own, earned = self._line.own, self._line.known.correction
         # A line that suited a calm pulse at its test may since have come to distort a sharper one.
         if beat.corrected and earned and earned.checked and own.flushes.distortion is None:
@@ -69,9 +99,9 @@ class DoubtJudge:
             if len(self._errors_mmhg) == RHYTHM_BEATS and abs(median(self._errors_mmhg)) > ACCEPTABLE_MMHG:
                 own.flushes.distortion = Doubt.UNCORRECTED
 
-    def close_epoch(self, *, corrected: bool) -> Doubt | None:
+    def close_epoch(self, *, corrected: bool) -> str:
         """An epoch is in doubt if any of its valid beats was."""
-        doubt, self._in_epoch = self.now(corrected=corrected) or self._in_epoch, None
+        doubt, self._in_epoch = graver(self.now(corrected=corrected), self._in_epoch), ""
         return doubt
 
     def now(self, *, corrected: bool) -> Doubt | None:

@@ -13,6 +13,7 @@ from monitord.core.terms import EPOCH_S, AgeGroup, LineKind
 from monitord.dsp.drift.detector import Drift
 from monitord.dsp.flush_test.flush_finder import DetectedFlush
 from monitord.dsp.quality.beat_tracker import Cycle
+from monitord.dsp.quality.screen import Impression
 from monitord.engine.alarms.limits import LimitWatch
 from monitord.engine.alarms.pulse_watch import PulseWatch, Signal
 from monitord.engine.beat_report import is_part_of, report_beat
@@ -82,8 +83,12 @@ class LineMonitor:
         self.limits.tick(timeline.now_s, self.watch)
         self.correction.expire()
         self.guard.tick()
-        if self.watch.signal is Signal.PULSATILE and not self.guard.flow.spoils_beats:
-            self.scheduler.on_impression(self.doubt.impression)
+        if (
+            self.watch.signal is Signal.PULSATILE
+            and self.doubt.has_judged
+            and not self.guard.flow.spoils_beats
+        ):
+            self._on_impression(self.doubt.impression)
         self.scheduler.tick()
         if second % EPOCH_S == 0:
             self._close_epoch(second - EPOCH_S)
@@ -107,6 +112,7 @@ class LineMonitor:
         self.watch.add_flush(release_s)
         self.context.known.spoil(release_s)
         self.context.known.screen.on_flush()
+        self.doubt.on_flush(self.watch.usual_pulse_mmhg())
         self.correction.withdraw("a flush test is being checked")
         self.scheduler.on_flush(by_valve=by_valve)
         self.tests.begin(flush, by_valve)
@@ -137,6 +143,11 @@ class LineMonitor:
         """The suspicion lasts until the pulse is `recovery` times that of the last valid beats."""
         self.scheduler.suspect_occlusion(reason, recovery * self.watch.usual_pulse_mmhg())
 
+    def _on_impression(self, impression: Impression) -> None:
+        if impression in (Impression.PLAINLY_DAMPED, Impression.OBSTRUCTED) and self.doubt.is_tested:
+            self._spoil("the pulse has flattened since the test", self._timeline.now_s, Trigger.DRIFT)
+        self.scheduler.on_impression(impression)
+
     def _on_verdict(self, test: FlushTest) -> None:
         known = self.context.known
         if known.is_overtaken(test):
@@ -156,9 +167,12 @@ class LineMonitor:
         # The nurse who clears a line changes it; the flush, not the drift, says what it is now.
         if self.tests.under_way and not drift.occlusion:
             return
-        if drift.unknown and not self.context.known.correction:
-            # There is nothing to take back. The screen will ask for a test if the pulse gives cause.
+        if drift.unknown:
+            # No change was seen, so a test can wait: a rate that comes and goes must not spend the budget.
+            if self.context.known.correction:
+                self.scheduler.shorten_rest()
             self.context.known.spoil(self._timeline.now_s)
+            self.correction.withdraw(f"drift: {drift.reason}")
             return
         self._spoil(f"drift: {drift.reason}", self._timeline.now_s, Trigger.DRIFT)
         if drift.occlusion and self.context.settings.kind is LineKind.ARTERIAL:
@@ -182,9 +196,11 @@ class LineMonitor:
         if trend.valid and self.guard.flow.is_stuck:
             # Its first beats may have ridden on the flow before that was noticed.
             trend = Trend(self.name, start_s, reason=BeatFault.OUT_OF_RANGE)
+        if trend.valid and not self.doubt.has_judged:
+            trend = Trend(self.name, start_s, reason=BeatFault.LEARNING)
         doubt = self.doubt.close_epoch(corrected=trend.corrected)
         if trend.valid:
-            trend = replace(trend, doubt=trend.doubt or doubt or "", tested=self.doubt.is_tested)
+            trend = replace(trend, doubt=trend.doubt or doubt, tested=self.doubt.is_tested)
         self.watch.add_trend(self._timeline.now_s, trend)
         if trend.corrected:
             trend = replace(trend, parameters=self.correction.last_in_force)

@@ -7,6 +7,7 @@ from monitord.core.events.flushes import FlushTest
 from monitord.core.events.vitals import Trend
 from monitord.core.terms import Limit, LineKind, LineParameters, Patient, Vital
 from monitord.engine.alarms.pulse_watch import Signal
+from monitord.engine.doubt import graver
 from monitord.engine.line import LineMonitor
 from monitord.engine.valve.arming import why_disarmed
 from monitord.engine.valve.budget import DAY_S, HOUR_S, spent_ml
@@ -69,5 +70,5 @@ def status_of(line: LineMonitor) -> LineStatus:
         disarmed=line.guard.why_not_armable() or why_disarmed(context),
         flushed_ml=(spent_ml(doses, now_s, HOUR_S), spent_ml(doses, now_s, DAY_S)),
         limits=line.limits.limits,
-        doubt=line.doubt.now(corrected=corrected) or (trend.doubt if trend else ""),
+        doubt=graver(line.doubt.now(corrected=corrected), trend.doubt if trend else ""),
     )

@@ -11,7 +11,8 @@ from monitord.core.events.flushes import Finding
 from monitord.core.events.vitals import Trend
 from monitord.core.terms import Patient
 from monitord.dsp.quality.screen import Impression, PulseScreen
-from tests.support.bedside import Loop, armed, finding, openings_s
+from monitord.engine.doubt import graver
+from tests.support.bedside import GOOD_LINE, Loop, armed, finding, openings_s
 
 TEST = Flush(at_s=12)
 
@@ -99,7 +100,7 @@ def test_a_valve_does_the_test_that_a_suspicion_asks_for(screen):
     assert (len(openings_s(loop.run(40))), loop.standing()) == (2, {})
 
 
-def test_plain_damping_calls_the_nurse_and_holds_the_valve_until_the_pulse_is_clear(screen):
+def test_plain_damping_calls_the_nurse_and_holds_the_valve_until_the_pulse_no_longer_looks_damped(screen):
     screen(Impression.PLAINLY_DAMPED)
     loop = armed().run(40)
     assert (set(loop.standing()), openings_s(loop), doubts(loop, 5)) == (
@@ -107,9 +108,9 @@ def test_plain_damping_calls_the_nurse_and_holds_the_valve_until_the_pulse_is_cl
         [],
         {"damped"},
     )
-    screen(Impression.UNREMARKABLE)
+    screen(Impression.DAMPED)
     assert (set(loop.run(20).standing()), doubts(loop, 45)) == ({AlarmKind.FLUSHING_NEEDED}, {"damped"})
-    screen(Impression.CLEAR)
+    screen(Impression.UNREMARKABLE)
     assert (loop.run(20).standing(), len(openings_s(loop))) == ({}, 1)
 
 
@@ -137,3 +138,36 @@ def test_no_clear_pulse_outweighs_an_inconclusive_test_that_spoke_against_the_li
     screen(Impression.CLEAR)
     loop = loop_of(TEST, examiner=lambda *given: replace(finding(Finding.UNCLEAR)(*given), suspect=True))
     assert doubts(loop.run(35), 20) == {"inconclusive"}
+
+
+@pytest.mark.parametrize(
+    ("later", "alarms"),
+    [([], set()), ([Pressure(at_s=15, systolic=104, diastolic=84)], {AlarmKind.FLUSHING_NEEDED})],
+)
+def test_a_passed_test_outweighs_plain_damping_only_for_the_pulse_that_it_saw(screen, later, alarms):
+    loop = loop_of(TEST, *later, examiner=finding(Finding.FAST)).run(22)
+    screen(Impression.PLAINLY_DAMPED)
+    assert (set(loop.run(10).standing()), loop.status.test_stands) == (alarms, not alarms)
+
+
+def test_no_epoch_is_valid_before_the_screen_has_had_its_beats():
+    first, second = loop_of(heart_rate=70).run(10).of(Trend)
+    assert (first.valid, first.reason, second.valid) == (False, "learning", True)
+
+
+def test_a_doubt_of_the_mean_goes_before_any_other():
+    pairs = [
+        ("uncorrected", "compressions"),
+        ("valve", "obstructed"),
+        ("damped", "ringing"),
+        (None, "damped"),
+        (None, ""),
+    ]
+    assert [graver(*pair) for pair in pairs] == ["compressions", "valve", "damped", "damped", ""]
+
+
+@pytest.mark.parametrize(("before", "after"), [((75, 30), (85, 64)), ((95, 35), (95, 68))])
+def test_a_patient_whose_vessels_tighten_after_shock_is_charted(before, after):
+    tightening = Pressure(at_s=20, over_s=20, systolic=after[0], diastolic=after[1])
+    loop = loop_of(tightening, systolic=before[0], diastolic=before[1], **GOOD_LINE).run(70)
+    assert all(trend.valid for trend in loop.of(Trend) if trend.time_s >= 10)

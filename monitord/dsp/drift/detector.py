@@ -151,7 +151,7 @@ class DriftDetector:
     def _check_comparable(self) -> Drift | None:
         """A change that is being confirmed has the first word."""
         tested, now = self._first, average(self._window)
-        comparable = not tested or any(_can_vouch(each, now) for each in tested)
+        comparable = not tested or _can_vouch(tested[0], now)
         self._strangers = 0 if comparable else self._strangers + 1
         if self._strangers < _SIGHTINGS or self._sightings:
             return None

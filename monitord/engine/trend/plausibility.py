@@ -48,6 +48,8 @@ _UNBROKEN_S = 60.0
 
 _RAISED_MMHG, _SHRUNKEN_SHARE = 15.0, 0.5
 """Of mean and pulse. Judged: a heart that raises the mean so far does not halve its pulse in doing so."""
+_SMALL_SHARE_OF_MEAN = 0.25
+"""A wider pulse is a patient's, such as one whose vessels tighten after shock (85/64 has 0.3)."""
 _REFERENCE_EPOCHS = 6
 """The comparison is with the oldest of these charted ones, so that a creeping rise does not excuse itself."""
 _REFERENCE_S = 120.0
@@ -138,7 +140,8 @@ class ArterialPlausibility(_Cycles):
         if not self._charted:
             return False
         before = self._charted[0][1]
-        return now.mean > before.mean + _RAISED_MMHG and now.pulse < _SHRUNKEN_SHARE * before.pulse
+        shrunken = now.pulse < min(_SHRUNKEN_SHARE * before.pulse, _SMALL_SHARE_OF_MEAN * now.mean)
+        return shrunken and now.mean > before.mean + _RAISED_MMHG
 
     def _is_venous(self, start_s: float, measured: Pressures, shape: SeriesShape) -> bool:
         if (

@@ -115,6 +115,10 @@ class FlushScheduler:
         if self._testable and self._move(_Input.TRIGGER):
             self._trigger = trigger
 
+    def shorten_rest(self) -> None:
+        """The next test is due one shortest interval after the last, however well results have agreed."""
+        self.due_s = min(self.due_s, self._phase_since_s + self._flush.interval_s)
+
     def demand(self) -> None:
         if self.phase in (Phase.PLACED, Phase.TESTING):
             raise Refusal("a test is already under way")
@@ -140,7 +144,7 @@ class FlushScheduler:
             self._call_nurse(self._line.known.screen.reason)
         elif impression in (Impression.RINGING, Impression.DAMPED):
             self.want(Trigger.DOUBT)
-        elif impression is Impression.CLEAR and self._clot.is_lifted_by_clear_pulse():
+        if impression not in (*_PLAIN, Impression.DAMPED) and self._clot.is_lifted_by_clear_pulse():
             self._step_down()
 
     def on_beat(self, beat: Beat, impression: Impression = Impression.UNREMARKABLE) -> None:

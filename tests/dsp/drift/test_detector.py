@@ -10,7 +10,7 @@ from monitord.dsp.drift.detector import DriftDetector
 from monitord.simulation.bed import SimulatedBed
 from monitord.simulation.vessel import Recorded
 from tests.benchmarks.drift import Watch
-from tests.support.bedside import WITH_VALVE, Loop
+from tests.support.bedside import GOOD_LINE, WITH_VALVE, Loop
 from tests.support.recordings import read_channel
 
 TEST = sim.Flush(at_s=10)
@@ -104,7 +104,16 @@ def test_a_change_of_the_line_cannot_hide_behind_one_of_the_rate(heart_rate):
     loop = Loop(rate_hz=125, natural_frequency_hz=14, script=[TEST, *both]).run(49)
     assert loop.status.trend.corrected
     assert (loop.run(55).status.parameters, bool(loop.status.trend.doubt)) == (None, True)
-    assert AlarmKind.TEST_DUE in loop.standing()
+
+
+def test_nor_can_it_hide_just_after_the_test():
+    both = [sim.Rate(at_s=24, heart_rate=120), sim.LineResponse(at_s=24, natural_frequency_hz=7, damping=0.2)]
+    assert Loop(rate_hz=125, natural_frequency_hz=14, script=[TEST, *both]).run(90).status.parameters is None
+
+
+def test_a_rate_that_comes_and_goes_does_not_spend_the_flush_budget():
+    rates = [sim.Rate(at_s=70 * turn, heart_rate=(80, 104)[turn % 2]) for turn in range(6)]
+    assert len(Loop(WITH_VALVE, rate_hz=125, script=rates, **GOOD_LINE).run(400).of(ValveOpening)) == 2
 
 
 def test_a_correction_outlasts_a_small_change_of_rate():

@@ -398,13 +398,13 @@ def test_the_pulse_does_not_overrule_a_flush_under_test_a_failed_test_or_an_occl
 
 @pytest.mark.parametrize("impression", Impression)
 @pytest.mark.parametrize("occluded", [False, True])
-def test_a_clear_pulse_takes_back_what_the_pulse_alone_raised(impression, occluded):
+def test_a_pulse_that_no_longer_looks_damped_takes_back_what_the_pulse_alone_raised(impression, occluded):
     rig = ready()
     rig.scheduler.on_impression(Impression.PLAINLY_DAMPED)
     if occluded:
         rig.scheduler.suspect_occlusion("flat", 60)
     rig.pulse(9, schedule=True).scheduler.on_impression(impression)
-    stands = occluded or impression is not Impression.CLEAR
+    stands = occluded or impression in (*PLAINLY_BAD, Impression.DAMPED)
     assert (NEEDED in rig.present, bool(rig.flushes.failed)) == (stands, stands)
 
 
@@ -431,3 +431,12 @@ def test_a_suspected_clot_calls_the_nurse_however_it_came_but_not_during_a_test(
             setattr(rig.flushes, name, value)
         rig.scheduler.tick()
         assert {kind: alarm.detail for kind, alarm in rig.present.items()} == alarms
+
+
+@pytest.mark.parametrize(("due_in_s", "then_s"), [(1800, 300), (100, 100)])
+def test_a_rest_is_shortened_to_the_first_interval_at_most(due_in_s, then_s):
+    rig = judge(ready(), Finding.FAST)
+    rested_s = rig.scheduler.due_s - 300
+    rig.scheduler.due_s = rested_s + due_in_s
+    rig.scheduler.shorten_rest()
+    assert rig.scheduler.due_s == pytest.approx(rested_s + then_s)
