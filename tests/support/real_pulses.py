@@ -5,6 +5,7 @@ its spectrum, so any rate costs the same and no step of integration dulls it.
 """
 
 from collections import defaultdict
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from monitord.dsp.quality.beat_tracker import BeatTracker
 from tests.support.icu import stretches
 
 RATES_HZ = (100, 125, 200, 250, 360, 500)
-_SETTLING_S = 2.0
+SETTLING_S = 2.0
 
 
 class Source(NamedTuple):
@@ -67,13 +68,18 @@ def log_uniform(random, low, high):
     return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
 
-def _gains(path, frequencies_hz):
+@cache
+def _butterworth(order):
+    return butter(order, 1, analog=True)[1]
+
+
+def gains_of(path, frequencies_hz):
     gains = np.ones(len(frequencies_hz), complex)
     for mode in path.modes:
         ratio = frequencies_hz / mode.natural_frequency_hz
         gains /= 1 - ratio**2 + 2j * mode.damping * ratio
     if path.monitor_filter:
-        _, denominator = butter(path.monitor_filter.order, 1, analog=True)
+        denominator = _butterworth(path.monitor_filter.order)
         gains /= np.polyval(denominator, 1j * frequencies_hz / path.monitor_filter.cutoff_hz)
     return gains
 
@@ -82,13 +88,13 @@ def transmit(source, path, random):
     """The samples, and the median error of their beats' systolic pressure. Both ends lose 2 s."""
     level, size = source.pressure.mean(), next_fast_len(len(source.pressure), real=True)
     spectrum = rfft(source.pressure - level, size)
-    spectrum *= _gains(path, np.arange(len(spectrum)) * source.rate_hz / size)
+    spectrum *= gains_of(path, np.arange(len(spectrum)) * source.rate_hz / size)
     peaks = [
         np.maximum.reduceat(wave, source.onsets)[2:-2]
         for wave in (irfft(spectrum, size) + level, source.pressure)
     ]
     count = round(size * path.rate_hz / source.rate_hz)
-    lost, end = round(_SETTLING_S * path.rate_hz), len(source.pressure) * count // size
+    lost, end = round(SETTLING_S * path.rate_hz), len(source.pressure) * count // size
     measured = irfft(spectrum, count)[lost : end - lost] * count / size + level
     measured += path.noise_mmhg * random.standard_normal(len(measured))
     if path.resolution_mmhg:

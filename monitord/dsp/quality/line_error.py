@@ -1,8 +1,8 @@
 """The odds that a line reads systolic pressure about 10 mmHg high or low, from the typical beat.
 
-Three small neural networks each give log odds, and their mean is averaged over the recent runs of beats. They
-learnt from real pulses through simulated lines: `python -m tests.benchmarks.screen_fit` writes their weights.
-The odds only ever raise doubt. They are far too rough to correct by.
+Each of the two errors has its own few small neural networks. Their mean log odds are averaged over the recent
+runs of beats. They learnt from real pulses through simulated lines: `python -m tests.benchmarks.screen_fit`
+writes their weights. The odds only ever raise doubt. They are far too rough to correct by.
 """
 
 from functools import cache
@@ -21,7 +21,7 @@ _EARLY_DISCOUNTS = (1.5, 0.5)
 
 
 class Networks(NamedTuple):
-    """A layer has a matrix for each network, whose last row is the bias."""
+    """A layer has a matrix for each network, whose last row is the bias. The first half judge "high"."""
 
     centre: Samples
     spread: Samples
@@ -34,7 +34,8 @@ class Networks(NamedTuple):
         values = ((inputs - self.centre) / self.spread)[None, None]
         for layer in (self.first, self.second):
             values = np.maximum(values @ layer[:, :-1] + layer[:, -1:], 0)
-        high, low = (values @ self.last[:, :-1] + self.last[:, -1:]).sum(axis=(0, 1)) / len(self.last)
+        odds = values @ self.last[:, :-1] + self.last[:, -1:]
+        high, low = odds.reshape(2, -1).sum(axis=1) * (2 / len(odds))
         return float(high), float(low)
 
 

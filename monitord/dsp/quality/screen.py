@@ -25,14 +25,14 @@ _SIZED_EVERY = 2
 """Beats. Judged: each beat doubles the cost, and more lets a flattened pulse into another epoch."""
 _LONGEST_BREAK_S = 10.0
 """Without a usable beat. Judged: the line may have been handled in a longer one."""
-_RINGING_ODDS, _DAMPED_ODDS = 1.5, 1.5
-"""Log odds. By cross-validation: together they flag under 5% of lines within 3 mmHg."""
-_SURE_ODDS = 3.0
-"""Of reading low. In cross-validation, no pulse labelled good came near this."""
+_RINGING_ODDS, _DAMPED_ODDS = 1.5, 0.5
+"""Log odds. By cross-validation: the lowest quarters that leave 98.3% of good recorded epochs trusted."""
+_SURE_ODDS = 2.0
+"""Of reading low. In cross-validation, no pulse labelled good came above 0.8."""
 _CLEAR_ODDS = -1.0
 """Judged: higher clears lines that are nearly suspected, and lower leaves alarms on recovered ones."""
-_KEPT_ODDS = 0.75
-"""Taken off a limit once it is crossed. Judged: more than the odds of a steady pulse wander."""
+_KEPT_ODDS = 0.5
+"""Taken off a limit once it is crossed. Judged: less lets an impression flicker, more holds good lines."""
 _UNUSABLE = (BeatFault.GAP, BeatFault.INTERRUPTED, BeatFault.CLIPPED, BeatFault.NOISE, BeatFault.OUT_OF_RANGE)
 """Any other fault may be the very flattening that is sought."""
 
