@@ -199,3 +199,7 @@ def test_a_step_needs_six_beats_on_each_side_and_earlier_ones_do_not_count():
     assert not has_stopped(LEAK, WITH + WITHOUT)
     assert not closure.has_started_again(LEAK, WITHOUT + WITH)
     assert has_stopped(LEAK, beats(60, 60) + WITH + beats(120) + WITHOUT)
+
+
+def test_a_leak_whose_old_pulse_is_not_known_ends_on_any_wider_one():
+    assert has_stopped(LEAK, beats(*[150] * 7, pulse=0.5) + beats(*[100] * 6, pulse=0.6))
