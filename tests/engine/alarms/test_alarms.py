@@ -119,6 +119,9 @@ def test_repeated_pauses_alarm_and_are_not_charted_as_a_normal_rhythm(pause_s, e
     loop = Loop(heart_rate=70, script=script).run(80)
     assert loop.alarm_times_s(AlarmKind.NO_PULSE)[0] < 20 + 2 * every_s + 3
     assert sum(trend.valid for trend in loop.of(Trend) if trend.time_s >= 25) <= 5
+    # This epoch is well filled with beats, and only the pause among them speaks against it.
+    brief = Loop(heart_rate=70, script=[Arrest(at_s=22, duration_s=2.8)]).run(35)
+    assert "pause" in {trend.reason for trend in brief.of(Trend)}
 
 
 def test_a_low_mean_alarms_although_each_breath_lifts_it_over_the_limit():

@@ -175,7 +175,7 @@ def test_a_line_found_damped_is_not_flushed_again_unasked():
 
 @pytest.mark.parametrize("resistance", [60, 400])
 def test_a_line_that_is_clotted_from_the_start_is_not_flushed(resistance):
-    loop = armed(script=[Clot(resistance=resistance)]).run(30)
+    loop = armed({"interval_s": 30}, script=[Clot(resistance=resistance)]).run(60)
     assert not openings_s(loop)
 
 
