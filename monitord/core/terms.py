@@ -47,6 +47,11 @@ class Limit:
     high: float
 
 
+def is_same_authority(one: str, other: str) -> bool:
+    """Staff type no authority, so an empty one matches any."""
+    return len({one, other} - {""}) <= 1
+
+
 @dataclass(frozen=True, slots=True)
 class Patient:
     id: str
@@ -59,8 +64,7 @@ class Patient:
     sex: str = ""
 
     def is_same(self, other: "Patient") -> bool:
-        """Staff type no authority, so an empty one matches any."""
-        return self.id == other.id and len({self.authority, other.authority} - {""}) <= 1
+        return self.id == other.id and is_same_authority(self.authority, other.authority)
 
 
 @dataclass(frozen=True, slots=True)

@@ -179,12 +179,12 @@ class BedRunner:
             self._file.mark_changed()
 
     def _publish(self, events: list[Event]) -> None:
-        for event in events:
-            if isinstance(event, Beat | FlushCapture):
-                continue
+        recorded = [event for event in events if not isinstance(event, Beat | FlushCapture)]
+        if recorded:
+            self._save_any_change()
+        for event in recorded:
             patient = self._patient
             if isinstance(event, PatientChange):
                 patient, self._patient = event.new or event.old, event.new
-            self._save_any_change()
             at = self.clock.wall_time(event.time_s)
             self._record(Record(self.settings.id, at, patient, event, self.devices.source.simulated))

@@ -13,7 +13,7 @@ from monitord.core.terms import EPOCH_S, AgeGroup, LineKind
 from monitord.dsp.drift.detector import Drift
 from monitord.dsp.flush_test.flush_finder import DetectedFlush
 from monitord.dsp.quality.beat_tracker import Cycle
-from monitord.dsp.quality.screen import Impression
+from monitord.dsp.quality.screen import PLAIN, Impression
 from monitord.engine.alarms.limits import LimitWatch
 from monitord.engine.alarms.pulse_watch import PulseWatch, Signal
 from monitord.engine.beat_report import is_part_of, report_beat
@@ -144,7 +144,7 @@ class LineMonitor:
         self.scheduler.suspect_occlusion(reason, recovery * self.watch.usual_pulse_mmhg())
 
     def _on_impression(self, impression: Impression) -> None:
-        if impression in (Impression.PLAINLY_DAMPED, Impression.OBSTRUCTED) and self.doubt.is_tested:
+        if impression in PLAIN and self.doubt.is_tested:
             self._spoil("the pulse has flattened since the test", self._timeline.now_s, Trigger.DRIFT)
         self.scheduler.on_impression(impression)
 
@@ -188,16 +188,20 @@ class LineMonitor:
         self.guard.flow.add(beat)
         self.scheduler.on_beat(beat, self.doubt.impression)
 
+    def _why_blank(self, start_s: float) -> str:
+        """Why an epoch whose beats are valid is not charted all the same."""
+        if self.watch.paused_since(start_s):
+            # The beats around a pause would chart a normal rate and mean.
+            return "pause"
+        if self.guard.flow.is_stuck:
+            # Its first beats may have ridden on the flow before that was noticed.
+            return BeatFault.OUT_OF_RANGE
+        return "" if self.doubt.has_judged else BeatFault.LEARNING
+
     def _close_epoch(self, start_s: float) -> None:
         trend = self._trends.close_epoch(start_s, self.watch.level)
-        if trend.valid and self.watch.paused_since(start_s):
-            # The beats around a pause would chart a normal rate and mean.
-            trend = Trend(self.name, start_s, reason="pause")
-        if trend.valid and self.guard.flow.is_stuck:
-            # Its first beats may have ridden on the flow before that was noticed.
-            trend = Trend(self.name, start_s, reason=BeatFault.OUT_OF_RANGE)
-        if trend.valid and not self.doubt.has_judged:
-            trend = Trend(self.name, start_s, reason=BeatFault.LEARNING)
+        if trend.valid and (reason := self._why_blank(start_s)):
+            trend = Trend(self.name, start_s, reason=reason)
         doubt = self.doubt.close_epoch(corrected=trend.corrected)
         if trend.valid:
             trend = replace(trend, doubt=trend.doubt or doubt, tested=self.doubt.is_tested)

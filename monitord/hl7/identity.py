@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple
 
-from monitord.core.terms import AgeGroup, Patient
+from monitord.core.terms import AgeGroup, Patient, is_same_authority
 from monitord.hl7.acks import ErrorCode, Rejection
 from monitord.hl7.parsing import Segment, Value
 
@@ -21,9 +21,7 @@ class Identifier(NamedTuple):
     authority: str = ""
 
     def is_same(self, other: "Identifier") -> bool:
-        """Staff type no authority, so an empty one matches any."""
-        authorities = {self.authority, other.authority} - {""}
-        return self.id == other.id and len(authorities) <= 1
+        return self.id == other.id and is_same_authority(self.authority, other.authority)
 
 
 @dataclass(frozen=True, slots=True)

@@ -50,8 +50,9 @@ class Impression(Enum):
     """So little pulse that not even a passed test shows the catheter to be open."""
 
 
-_PLAIN = (Impression.PLAINLY_DAMPED, Impression.OBSTRUCTED)
-_WEAKENED = {Impression.CLEAR: Impression.UNREMARKABLE} | dict.fromkeys(_PLAIN, Impression.DAMPED)
+PLAIN = (Impression.PLAINLY_DAMPED, Impression.OBSTRUCTED)
+"""The impressions that call the nurse."""
+_WEAKENED = {Impression.CLEAR: Impression.UNREMARKABLE} | dict.fromkeys(PLAIN, Impression.DAMPED)
 """What is left of an impression when the line may have changed, until new beats have been judged."""
 _OF_THE_SIZE = {
     Size.VANISHING: (Impression.OBSTRUCTED, "there is hardly any pulse at this pressure"),
@@ -100,7 +101,7 @@ class PulseScreen:
         self._undescribed = min(BEATS, self._undescribed + 1)
         if self._count >= LEAST_BEATS and self._count % _SIZED_EVERY == 0:
             self._weigh_the_form()
-            self._sizer.add(self._pulses, rounded=self._evidence.low > _SURE_ODDS - self._slack(*_PLAIN))
+            self._sizer.add(self._pulses, rounded=self._evidence.low > _SURE_ODDS - self._slack(*PLAIN))
             self.impression, self.reason = self._judge()
 
     def _weigh_the_form(self) -> None:
@@ -115,7 +116,7 @@ class PulseScreen:
             return _OF_THE_SIZE[size]
         if self._networks and not evidence.runs:
             return Impression.UNREMARKABLE, ""
-        if evidence.low > _DAMPED_ODDS - self._slack(Impression.DAMPED, *_PLAIN):
+        if evidence.low > _DAMPED_ODDS - self._slack(Impression.DAMPED, *PLAIN):
             return Impression.DAMPED, "the pulse is slow and rounded, so systolic may read low"
         if evidence.high > _RINGING_ODDS - self._slack(Impression.RINGING):
             return Impression.RINGING, "the pulse overshoots and swings, so systolic may read high"

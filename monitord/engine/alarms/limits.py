@@ -11,6 +11,7 @@ from monitord.config.beds import LineSettings
 from monitord.core.events.alarms import AlarmKind, Priority
 from monitord.core.events.vitals import Beat, BeatFault
 from monitord.core.terms import AgeGroup, Limit, LineKind, Vital
+from monitord.core.values import PRESSURES
 from monitord.engine.alarms.board import AlarmBoard
 from monitord.engine.alarms.pulse_watch import PulseWatch, Signal
 from monitord.engine.lifetimes.person import PersonState
@@ -25,7 +26,6 @@ _DEFAULTS = {
 _PULMONARY = ((8, 70), (-5, 35), (3, 50), (25, 250))
 """Like those above, wide starting values in the order of `Vital`. A unit sets its own."""
 _KINDS = {vital: (AlarmKind(f"{vital}_low"), AlarmKind(f"{vital}_high")) for vital in Vital}
-_PRESSURES = (Vital.SYSTOLIC, Vital.DIASTOLIC, Vital.MEAN)
 _FRESH_S = 4.0
 """A beat that ended longer ago says nothing of the present. It is about when the pulse counts as lost."""
 _MEDIAN_BEATS, _RATE_BEATS = 3, 5
@@ -76,7 +76,7 @@ class LimitWatch:
     def drop_those_for_a_child(self) -> None:
         """Staff may have set them for the child who was discharged but still lay there."""
         adult = default_limits(self._settings, AgeGroup.ADULT)
-        for vital in _PRESSURES:
+        for vital in PRESSURES:
             if self._set_by_staff.get(vital, adult[vital]).low < adult[vital].low:
                 del self._set_by_staff[vital]
 
@@ -86,7 +86,7 @@ class LimitWatch:
         limits = own | self._set_by_staff
         for claimant in self._person.claimants:
             theirs = default_limits(self._settings, claimant)
-            for vital in _PRESSURES:
+            for vital in PRESSURES:
                 if theirs[vital].low > max(own[vital].low, limits[vital].low):
                     limits[vital] = Limit(theirs[vital].low, max(theirs[vital].high, limits[vital].high))
         return limits

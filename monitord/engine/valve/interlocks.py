@@ -15,6 +15,7 @@ from monitord.core.events.alarms import ALARM_RULES, Alarm, AlarmKind, AlarmStat
 from monitord.core.events.vitals import Beat, Pressures
 from monitord.core.samples import Samples
 from monitord.core.terms import AgeGroup, Limit, LineKind, Patient, Vital
+from monitord.core.values import PRESSURES
 from monitord.engine.alarms.pulse_watch import RHYTHM_BEATS, Signal, usual_of
 from monitord.engine.lifetimes.bed import Closing
 from monitord.engine.lifetimes.person import FlushRecord
@@ -39,7 +40,6 @@ _FRESH_BEATS, _FRESH_DELAY_S = 2, 1.0
 _LATEST_ORDER_S = 0.4
 """Later than this, the release would miss the diastole that it was placed in."""
 _LOW_PRESSURE = (AlarmKind.SYSTOLIC_LOW, AlarmKind.DIASTOLIC_LOW, AlarmKind.MEAN_LOW)
-_PRESSURES = (Vital.SYSTOLIC, Vital.DIASTOLIC, Vital.MEAN)
 
 
 @dataclass(slots=True)
@@ -135,7 +135,7 @@ def _lost_verdict(s: Situation) -> bool:
 
 def _last_beat_is_under(s: Situation, lowest: Callable[[Vital], float]) -> bool:
     beat = s.last_beat
-    return beat is not None and any(getattr(beat.shown, vital) < lowest(vital) for vital in _PRESSURES)
+    return beat is not None and any(getattr(beat.shown, vital) < lowest(vital) for vital in PRESSURES)
 
 
 def _is_too_soon(s: Situation) -> bool:

@@ -16,7 +16,7 @@ from monitord.core.events.alarms import AlarmKind
 from monitord.core.events.flushes import Finding, FlushTest, TestDecision, Trigger, ValveOpening
 from monitord.core.events.vitals import Beat
 from monitord.core.terms import LineKind, LineParameters
-from monitord.dsp.quality.screen import Impression
+from monitord.dsp.quality.screen import PLAIN, Impression
 from monitord.engine.alarms.pulse_watch import PulseWatch, Signal
 from monitord.engine.context import LineContext
 from monitord.engine.valve.clot import ClotWatch
@@ -34,7 +34,6 @@ _ASKED_FOR_S = 30.0
 """A request overrules a failed test only while whoever made it is likely still at the bed."""
 _SAME_FREQUENCY, _SAME_DAMPING = 0.1, 0.06
 """Repeated flushes of one real line differ by up to 9% in frequency."""
-_PLAIN = (Impression.PLAINLY_DAMPED, Impression.OBSTRUCTED)
 
 
 class Phase(StrEnum):
@@ -139,16 +138,16 @@ class FlushScheduler:
         flushes = self._flushes
         if self.phase is Phase.TESTING:
             return
-        if impression in _PLAIN and not (flushes.failed or flushes.occlusion):
+        if impression in PLAIN and not (flushes.failed or flushes.occlusion):
             self._clot.on_failed_test(by_pulse=True)
             self._call_nurse(self._line.known.screen.reason)
         elif impression in (Impression.RINGING, Impression.DAMPED):
             self.want(Trigger.DOUBT)
-        if impression not in (*_PLAIN, Impression.DAMPED) and self._clot.is_lifted_by_clear_pulse():
+        if impression not in (*PLAIN, Impression.DAMPED) and self._clot.is_lifted_by_clear_pulse():
             self._step_down()
 
     def on_beat(self, beat: Beat, impression: Impression = Impression.UNREMARKABLE) -> None:
-        if self._clot.is_lifted_by(beat, looks_damped=impression in _PLAIN):
+        if self._clot.is_lifted_by(beat, looks_damped=impression in PLAIN):
             self._step_down()
         if not beat.valid or self.phase is not Phase.WANTED:
             return
@@ -194,12 +193,11 @@ class FlushScheduler:
             self._clot.on_failed_test()
 
     def tick(self) -> None:
-        now_s, line, flushes = self._timeline.now_s, self._line, self._flushes
+        now_s, flushes = self._timeline.now_s, self._flushes
         if (flushes.occlusion or flushes.failed) and self.phase is not Phase.TESTING:
             # Also for a verdict that was overtaken, and for a patient whose discharge was taken back.
             reason = flushes.occlusion.reason if flushes.occlusion else "the line failed its last test"
-            line.alarms.stop(line.name, AlarmKind.TEST_DUE)
-            line.alarms.start(line.name, AlarmKind.FLUSHING_NEEDED, reason)
+            self._raise_flushing_needed(reason)
         if self.phase is Phase.RESTING and now_s >= self.due_s:
             self.want(Trigger.INTERVAL)
         if self.phase is Phase.WANTED and (block := self._guard.block(asked=self._asked)):
@@ -269,11 +267,14 @@ class FlushScheduler:
         self._clot.on_failed_test()
         self._call_nurse(reason)
 
-    def _call_nurse(self, reason: str) -> None:
+    def _raise_flushing_needed(self, reason: str) -> None:
         line = self._line
         line.alarms.stop(line.name, AlarmKind.TEST_DUE)
         line.alarms.start(line.name, AlarmKind.FLUSHING_NEEDED, reason)
-        line.known.last_passed = None
+
+    def _call_nurse(self, reason: str) -> None:
+        self._raise_flushing_needed(reason)
+        self._line.known.last_passed = None
         self._rest(self._flush.interval_s)
 
     def _step_down(self) -> None:
