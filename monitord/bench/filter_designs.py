@@ -8,7 +8,7 @@ import numpy as np
 from scipy.signal import butter, cheby1, cheby2, firwin, get_window, kaiserord
 
 from monitord.core.errors import InputError
-from monitord.dsp.correction.chain import Coefficients
+from monitord.core.filters import Coefficients
 from monitord.dsp.correction.filters import finite
 
 _MOST_TAPS = 10_001

@@ -10,9 +10,10 @@ from scipy.signal import freqz, lfilter, unit_impulse
 from monitord.bench.result import BenchResult, Cell, Table
 from monitord.config.correction import CorrectionSettings
 from monitord.core.errors import InputError
+from monitord.core.filters import Coefficients
 from monitord.core.samples import Samples
 from monitord.core.terms import Corrector
-from monitord.dsp.correction.chain import Chain, Coefficients
+from monitord.dsp.correction.chain import Chain
 from monitord.dsp.correction.design import corrector_at, design_corrector, highest_cutoff_hz
 from monitord.dsp.correction.filters import coefficients_of, noise_gain
 from monitord.reports.plots import style

@@ -1,10 +1,7 @@
-"""The parts of every streaming stage: the type of a block of samples, a sliding history and a filter."""
-
-import math
+"""The parts of every streaming stage: the type of a block of samples, and a sliding history."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy.signal import lfilter, lfilter_zi
+from numpy.typing import NDArray
 
 Samples = NDArray[np.float64]
 """Pressures in mmHg. NaN marks a sample that is missing or invalid."""
@@ -60,47 +57,3 @@ class History:
             if start < first:
                 raise IndexError(f"sample {start} has left the history, which begins at {first}")
         return self._buffer[start - first : stop - first]
-
-
-def _hold_through_gaps(block: Samples, previous: float) -> Samples:
-    """Repeat the last number through each NaN, so that a gap cannot poison a filter's state."""
-    source = np.maximum.accumulate(np.where(np.isnan(block), 0, np.arange(1, len(block) + 1)))
-    return np.concatenate(([previous], block))[source]
-
-
-class StreamFilter:
-    """A recursive filter whose output is the same, to the bit, however its input is cut into blocks.
-
-    It starts as if its first number had always been there, and gives NaN for NaN.
-    """
-
-    def __init__(self, numerator: ArrayLike, denominator: ArrayLike) -> None:
-        self._numerator = np.asarray(numerator, dtype=float)
-        # scipy convolves when the denominator has one term, and that rounds by block.
-        self._denominator = (
-            np.append(denominator, 0.0) if np.size(denominator) == 1 else np.asarray(denominator)
-        )
-        self._state: Samples | None = None
-        self._last = 0.0
-
-    def apply(self, block: Samples) -> Samples:
-        if not len(block):
-            return block
-        if self._state is not None and not math.isnan(block.sum()):
-            return self._run(block, self._state)
-        missing = np.isnan(block)
-        output = np.full(len(block), np.nan)
-        first = 0
-        if self._state is None:
-            if missing.all():
-                return output
-            first = int(missing.argmin())
-            self._state = np.asarray(lfilter_zi(self._numerator, self._denominator) * block[first])
-        output[first:] = self._run(_hold_through_gaps(block[first:], self._last), self._state)
-        output[missing] = np.nan
-        return output
-
-    def _run(self, block: Samples, state: Samples) -> Samples:
-        output, self._state = lfilter(self._numerator, self._denominator, block, zi=state)
-        self._last = float(block[-1])
-        return np.asarray(output)

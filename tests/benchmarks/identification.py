@@ -7,10 +7,10 @@ from collections import Counter
 import numpy as np
 
 from monitord.config.correction import CorrectionSettings
+from monitord.core.events.flushes import METHODS
 from monitord.core.samples import History
 from monitord.core.terms import LineKind
 from monitord.dsp.catheter.reference_pulses import devasahayam_pulse
-from monitord.dsp.flush_test.estimators import METHODS
 from monitord.dsp.flush_test.examination import examine
 from monitord.dsp.flush_test.flush_finder import FlushFinder
 from tests.support.flush_rig import FINE_HZ, Rig, made_pulse, run_engine

@@ -29,6 +29,19 @@ class Finding(StrEnum):
     """No test of the patient's line: a stopcock ramp, or a line open to air."""
 
 
+METHODS = (
+    "model_fit",
+    "decrement_constant",
+    "decrement_linear",
+    "decrement_quadratic",
+    "karnopp_moderate",
+    "karnopp_heavy",
+    "frequency_domain",
+    "nos",
+)
+"""The estimators, in the order of their columns in `flushes.csv`."""
+
+
 @dataclass(frozen=True, slots=True)
 class Estimate:
     """One estimator's answer, or in `remark` why it has none."""

@@ -9,9 +9,9 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import butter
 
-from monitord.core.samples import History, Samples, StreamFilter, highest
+from monitord.core.filters import StreamFilter, butterworth
+from monitord.core.samples import History, Samples, highest
 
 _CUTOFF_HZ = 10.0
 """The cut-off that Hoeksel et al. detect beats behind. It keeps the upstroke and damps most ringing."""
@@ -49,7 +49,7 @@ class RiseFinder:
         self._span = round(_SPAN_S * rate_hz)
         self._longest_approach = round(_LONGEST_APPROACH_S * rate_hz)
         self._ringing = round(_RINGING_S * rate_hz)
-        self._filter = StreamFilter(*butter(2, _CUTOFF_HZ, fs=rate_hz))
+        self._filter = StreamFilter(*butterworth(2, _CUTOFF_HZ, rate_hz))
         self.smooth = History(rate_hz)
         self.rises: deque[Rise] = deque()
 

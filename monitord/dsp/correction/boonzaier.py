@@ -6,7 +6,8 @@ smoothing low-pass is folded into the same filter.
 
 import numpy as np
 
-from monitord.dsp.correction.chain import Chain, Coefficients
+from monitord.core.filters import Coefficients
+from monitord.dsp.correction.chain import Chain
 from monitord.dsp.correction.filters import finite, smoother
 
 

@@ -9,14 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.signal import butter
 
+from monitord.core.filters import butterworth_poles
 from monitord.core.samples import Samples
 from monitord.core.terms import LineParameters, MonitorFilter
 from monitord.dsp.catheter.model import characteristic_polynomial
-
-Coefficients = tuple[Samples, Samples]
-"""A filter's numerator and denominator."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,8 +33,8 @@ class Chain:
         for stage in self.further_stages:
             polynomial = np.convolve(polynomial, characteristic_polynomial(stage))
         if self.monitor_filter:
-            omega = 2 * math.pi * self.monitor_filter.cutoff_hz
-            _, denominator = butter(self.monitor_filter.order, omega, analog=True)
+            poles = butterworth_poles(self.monitor_filter.order, self.monitor_filter.cutoff_hz)
+            denominator = np.poly(poles).real
             polynomial = np.convolve(polynomial, denominator / denominator[-1])
         return polynomial
 

@@ -12,10 +12,11 @@ from types import MappingProxyType
 
 from monitord.config.correction import CorrectionSettings
 from monitord.core.errors import Refusal
+from monitord.core.filters import Coefficients, with_unit_gain
 from monitord.core.terms import CorrectionMethod, Corrector, LineParameters, MonitorFilter
 from monitord.dsp.correction.boonzaier import boonzaier
-from monitord.dsp.correction.chain import Chain, Coefficients
-from monitord.dsp.correction.filters import group_delay_s, noise_gain, with_unit_gain
+from monitord.dsp.correction.chain import Chain
+from monitord.dsp.correction.filters import group_delay_s, noise_gain
 from monitord.dsp.correction.inverse import chebyshev_inverse, standard_inverse
 from monitord.dsp.correction.nos import natural_observation
 from monitord.dsp.correction.time_domain import lanczos, parks_mcclellan

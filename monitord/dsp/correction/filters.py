@@ -1,17 +1,13 @@
 """Building blocks that the correction methods share, and measures of the filters they make.
 
-The blocks turn an analogue filter into a digital one, smooth, and set the gain at DC to 1 so that the mean
-pressure is kept. Noise gain and memory are read from the impulse response, and delay from the coefficients.
+Noise gain and memory are read from the impulse response, and delay from the coefficients.
 """
 
-import math
-
 import numpy as np
-from scipy.signal import bilinear_zpk, firwin, lfilter, unit_impulse
 
+from monitord.core.filters import Coefficients, filtered
 from monitord.core.samples import Samples
 from monitord.core.terms import Corrector
-from monitord.dsp.correction.chain import Coefficients
 
 REACH_S = 0.064
 """Half a symmetric filter's length, and so its delay. Judged: less blurs the cut-off, more is later."""
@@ -33,27 +29,15 @@ def delay_in_samples(corrector: Corrector, rate_hz: float) -> int:
     return round(min(max(corrector.delay_s, 0), MAX_DELAY_S) * rate_hz)
 
 
-def prewarped_bilinear(
-    numerator: Samples, denominator: Samples, rate_hz: float, at_hz: float
-) -> Coefficients:
-    """The digital twin of an analogue filter with unit gain at DC, exact at `at_hz` (Habets 5.3.1)."""
-    warped_rate_hz = math.pi * at_hz / math.tan(math.pi * at_hz / rate_hz)
-    zeros, poles, _ = bilinear_zpk(np.roots(numerator), np.roots(denominator), 1.0, warped_rate_hz)
-    return with_unit_gain((np.poly(zeros).real.astype(float), np.poly(poles).real.astype(float)))
-
-
-def with_unit_gain(coefficients: Coefficients) -> Coefficients:
-    numerator, denominator = coefficients
-    return numerator * math.fsum(denominator) / math.fsum(numerator), denominator
-
-
 def finite(taps: Samples) -> Coefficients:
     return taps, np.ones(1)
 
 
 def smoother(cutoff_hz: float, rate_hz: float) -> Samples:
     """A windowed low-pass of linear phase, for methods that have no low-pass of their own."""
-    return np.asarray(firwin(2 * round(REACH_S * rate_hz) + 1, cutoff_hz, fs=rate_hz), dtype=float)
+    reach = round(REACH_S * rate_hz)
+    taps = np.sinc(2 * cutoff_hz / rate_hz * np.arange(-reach, reach + 1)) * np.hamming(2 * reach + 1)
+    return np.asarray(taps / taps.sum())
 
 
 def noise_gain(coefficients: Coefficients, rate_hz: float) -> float:
@@ -71,7 +55,7 @@ def memory(coefficients: Coefficients, rate_hz: float) -> int:
 
 
 def _impulse_response(coefficients: Coefficients, rate_hz: float) -> Samples:
-    return np.asarray(lfilter(*coefficients, unit_impulse(round(_RUNG_OUT_S * rate_hz))), dtype=float)
+    return filtered(*coefficients, np.eye(1, round(_RUNG_OUT_S * rate_hz))[0])
 
 
 def group_delay_s(coefficients: Coefficients, rate_hz: float) -> float:

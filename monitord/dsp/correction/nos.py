@@ -11,8 +11,9 @@ import math
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from monitord.core.filters import Coefficients
 from monitord.core.samples import Samples
-from monitord.dsp.correction.chain import Chain, Coefficients
+from monitord.dsp.correction.chain import Chain
 
 
 def natural_observation(chain: Chain, cutoff_hz: float, order: int = 6) -> Coefficients:

@@ -11,10 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.fft import next_fast_len
-from scipy.ndimage import uniform_filter1d
 
-from monitord.core.samples import Samples, StreamFilter
+from monitord.core.filters import StreamFilter, fast_length
+from monitord.core.samples import Samples
 from monitord.core.terms import Corrector
 from monitord.dsp.correction.chain import Chain
 from monitord.dsp.correction.filters import delay_in_samples
@@ -80,7 +79,7 @@ class MeasuredPulse:
     @cached_property
     def _spectrum(self) -> tuple[Samples, NDArray[np.complex128]]:
         """Of the wave less its mean and its noise, with its end led back to its start."""
-        size = 2 * next_fast_len(round((len(self._wave) + self._rate_hz) / 2), real=True)
+        size = 2 * fast_length(round((len(self._wave) + self._rate_hz) / 2))
         bridge = np.linspace(self._wave[-1], self._wave[0], size - len(self._wave))
         spectrum = np.fft.rfft(np.concatenate((self._wave, bridge)) - self._wave.mean())
         frequencies_hz = np.fft.rfftfreq(size, 1 / self._rate_hz).astype(float)
@@ -112,5 +111,6 @@ def _share_of_signal(spectrum: NDArray[np.complex128], frequencies_hz: Samples) 
 
 def _smoothed_power(spectrum: NDArray[np.complex128], frequencies_hz: Samples, width_hz: float) -> Samples:
     width = max(3, round(width_hz / frequencies_hz[1]))
-    power = uniform_filter1d(np.abs(spectrum) ** 2, width)
+    mirrored = np.pad(np.abs(spectrum) ** 2, (width // 2, (width - 1) // 2), mode="symmetric")
+    power = np.convolve(mirrored, np.full(width, 1 / width), mode="valid")
     return np.asarray(np.maximum(power, 1e-12), dtype=float)

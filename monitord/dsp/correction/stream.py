@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from monitord.core.samples import LOOK_BACK_S, MAX_BLOCK_S, History, Samples, StreamFilter
+from monitord.core.filters import StreamFilter
+from monitord.core.samples import LOOK_BACK_S, MAX_BLOCK_S, History, Samples
 from monitord.core.terms import Corrector
 from monitord.dsp.correction.filters import coefficients_of, delay_in_samples, memory
 from monitord.dsp.quality.clipping import is_clipped

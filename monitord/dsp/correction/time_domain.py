@@ -6,10 +6,11 @@ differentiator. `cutoff_hz` must be under half the rate.
 """
 
 import numpy as np
-from scipy.signal import remez
+import scipy
 
+from monitord.core.filters import Coefficients
 from monitord.core.samples import Samples
-from monitord.dsp.correction.chain import Chain, Coefficients
+from monitord.dsp.correction.chain import Chain
 from monitord.dsp.correction.filters import REACH_S, finite, smoother
 
 _LANCZOS_SINE_TERMS = {2: (8, -1), 3: (58, 67, -22), 4: (126, 193, 142, -86)}
@@ -40,7 +41,7 @@ def parks_mcclellan(chain: Chain, cutoff_hz: float) -> Coefficients:
         _MOST_SHARE_OF_PASS_BAND * cutoff_hz,
         _MOST_SHARE_OF_STOP_BAND * (chain.rate_hz / 2 - cutoff_hz),
     )
-    taps = remez(
+    taps = scipy.signal.remez(
         2 * round(REACH_S * chain.rate_hz) + 1,
         [0, cutoff_hz - half_band_hz, cutoff_hz + half_band_hz, chain.rate_hz / 2],
         [1, 0],

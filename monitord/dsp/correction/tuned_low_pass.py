@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
+from monitord.core.filters import Coefficients, prewarped_bilinear
 from monitord.core.terms import LineParameters
 from monitord.dsp.catheter.model import characteristic_polynomial
-from monitord.dsp.correction.chain import Chain, Coefficients
-from monitord.dsp.correction.filters import prewarped_bilinear
+from monitord.dsp.correction.chain import Chain
 
 CUTOFF_RATIO = 1.5
 """The paper pairs lines of 12 and 20 Hz with filters of 18 and 30 Hz."""
@@ -32,4 +32,4 @@ def tuned_low_pass(chain: Chain, cutoff_hz: float) -> Coefficients:
         max(_BUTTERWORTH_DAMPING_SQUARED, _UNDAMPED_LINE_DAMPING_SQUARED - 4 * chain.line.damping**2)
     )
     low_pass = np.array(characteristic_polynomial(LineParameters(cutoff_hz, damping)))
-    return prewarped_bilinear(np.ones(1), low_pass, chain.rate_hz, chain.line.natural_frequency_hz)
+    return prewarped_bilinear((), np.roots(low_pass), chain.rate_hz, chain.line.natural_frequency_hz)

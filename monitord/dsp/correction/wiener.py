@@ -6,10 +6,10 @@ and shuts where it is not. It undoes a declared monitor filter too. `cutoff_hz` 
 """
 
 import numpy as np
-from scipy.linalg import solve, toeplitz
 
+from monitord.core.filters import Coefficients, toeplitz
 from monitord.core.samples import Samples
-from monitord.dsp.correction.chain import Chain, Coefficients
+from monitord.dsp.correction.chain import Chain
 from monitord.dsp.correction.filters import REACH_S, finite
 
 _LOOK_AHEAD_S = 0.04
@@ -50,7 +50,7 @@ def wiener(chain: Chain, cutoff_hz: float) -> Coefficients:
         if mains_hz <= chain.rate_hz / 2:
             autocorrelation += _MAINS_WEIGHT * np.cos(2 * np.pi * mains_hz * lags / chain.rate_hz)
     cross_correlation = np.fft.irfft(pulse * response.conj())[lags - delay]
-    return finite(np.asarray(solve(toeplitz(autocorrelation), cross_correlation), dtype=float))
+    return finite(np.linalg.solve(toeplitz(autocorrelation), cross_correlation))
 
 
 def _pulse_power(frequencies_hz: Samples) -> Samples:

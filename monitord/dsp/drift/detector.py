@@ -16,10 +16,10 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import freqz
 
 from monitord.core.events.flushes import FlushTest
 from monitord.core.events.vitals import Beat
+from monitord.core.filters import gains_at
 from monitord.core.samples import Samples
 from monitord.core.terms import LineKind
 from monitord.dsp.drift.harmonics import harmonics_of
@@ -117,7 +117,7 @@ class DriftDetector:
         self._changes = LineChanges(test.parameters)
         self._views = self._views[:1]
         if corrector := test.corrector:
-            _, gains = freqz(corrector.numerator, corrector.denominator, FREQUENCIES_HZ, fs=self._rate_hz)
+            gains = gains_at(corrector.numerator, corrector.denominator, FREQUENCIES_HZ, self._rate_hz)
             self._views = np.vstack((self._views, gains))
         recent = self._last_cycles + self._cycles
         self._last_cycles = []

@@ -64,9 +64,6 @@ _ESTIMATORS = (
     _Estimator("nos", natural_observation, "a stable second-order response", own_baseline=True),
 )
 
-METHODS = (MODEL_FIT, *(estimator.name for estimator in _ESTIMATORS))
-"""In the order of their columns in `flushes.csv`."""
-
 
 def estimate_all(response: Response) -> tuple[Estimate, ...]:
     return (Estimate(MODEL_FIT, response.line), *(_estimate(each, response) for each in _ESTIMATORS))

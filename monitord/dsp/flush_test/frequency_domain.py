@@ -7,8 +7,8 @@ to the whole top of the peak, which noise moves less than it moves single points
 import math
 
 import numpy as np
-from scipy.fft import next_fast_len
 
+from monitord.core.filters import fast_length
 from monitord.core.samples import Samples
 from monitord.dsp.flush_test.curves import FINE_RATE_HZ, after_last_gap, finely
 from monitord.dsp.flush_test.modes import Mode
@@ -36,7 +36,7 @@ def frequency_domain(wave: Samples, rate_hz: float) -> Mode | None:
     crossings = np.flatnonzero(np.diff(fine > 0))
     if not len(crossings):
         return None
-    size = next_fast_len(round(FINE_RATE_HZ / _THINNING / _RESOLUTION_HZ), real=True)
+    size = fast_length(round(FINE_RATE_HZ / _THINNING / _RESOLUTION_HZ))
     power = np.abs(np.fft.rfft(fine[crossings[0] :: _THINNING], size)) ** 2
     frequencies_hz = np.fft.rfftfreq(size, _THINNING / FINE_RATE_HZ)
     # Weighted by frequency the spectrum peaks at the natural frequency, clear of a baseline's leak.

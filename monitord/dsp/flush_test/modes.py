@@ -8,8 +8,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import buttap
 
+from monitord.core.filters import butterworth_poles
 from monitord.core.samples import Samples
 from monitord.core.terms import MonitorFilter
 
@@ -61,7 +61,7 @@ def filter_responses(monitor_filter: MonitorFilter | None, time_s: Samples) -> S
     """A row for each free response of a monitor's Butterworth low-pass."""
     if monitor_filter is None:
         return np.empty((0, len(time_s)))
-    poles = 2 * math.pi * monitor_filter.cutoff_hz * buttap(monitor_filter.order)[1]
+    poles = butterworth_poles(monitor_filter.order, monitor_filter.cutoff_hz)
     turns = np.exp(np.outer(poles, time_s))
     return np.asarray(np.where(poles.imag[:, None] > 1e-6, turns.imag, turns.real))
 

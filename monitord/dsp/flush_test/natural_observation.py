@@ -9,8 +9,8 @@ import cmath
 import math
 
 import numpy as np
-from scipy.signal import lfilter
 
+from monitord.core.filters import filtered
 from monitord.core.samples import Samples
 from monitord.dsp.flush_test.curves import after_last_gap
 from monitord.dsp.flush_test.modes import Mode, mode_of_poles
@@ -46,11 +46,11 @@ def _fit_weights(wave: Samples, rate_hz: float, cutoff_hz: float) -> Mode | None
     warp = math.tan(math.pi * cutoff_hz / rate_hz)
     pole = (1 - warp) / (1 + warp)
     high_pass = np.array([1, -1]) / (1 + warp), [1, -pole]
-    once = lfilter(*high_pass, wave)
-    twice = lfilter(*high_pass, once)
+    once = filtered(*high_pass, wave)
+    twice = filtered(*high_pass, once)
     # The reference: a straight line, and the filters' own start, which no weights can cancel.
     impulse = np.eye(1, len(wave))[0]
-    start = lfilter([1], [1, -2 * pole, pole**2], impulse)
+    start = filtered([1], [1, -2 * pole, pole**2], impulse)
     ramp = np.linspace(0, 1, len(wave))
     columns = np.column_stack((once, twice, start, np.append(0, start[:-1]), ramp, np.ones(len(wave))))
     first, second = np.linalg.lstsq(columns, -wave)[0][:2].tolist()

@@ -13,8 +13,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
+from numpy.fft import irfft, rfft
 
+from monitord.core.filters import fast_length
 from monitord.core.samples import Samples, highest, lowest
 
 _PASSED_HZ, _STOPPED_HZ = 20.0, 35.0
@@ -129,8 +130,8 @@ def _spectrum(bend: Samples) -> tuple[Samples, Samples, Samples]:
 
 def _band_limited(wave: Samples, rate_hz: float) -> tuple[Samples, float]:
     """And its new rate. Both ends of a run of cycles are feet, so they join with hardly a step."""
-    size = next_fast_len(len(wave), real=True)
-    fine_size = next_fast_len(math.ceil(size * _FINE_RATE_HZ / rate_hz), real=True)
+    size = fast_length(len(wave))
+    fine_size = fast_length(math.ceil(size * _FINE_RATE_HZ / rate_hz))
     kept = int(_STOPPED_HZ * size / rate_hz)
     gains = np.minimum(1.0, (_STOPPED_HZ - np.arange(kept) * (rate_hz / size)) / (_STOPPED_HZ - _PASSED_HZ))
     spectrum = rfft(wave - wave[-1], size)[:kept] * gains

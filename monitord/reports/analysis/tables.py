@@ -6,12 +6,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TextIO
 
-from monitord.core.events.flushes import FlushTest
+from monitord.core.events.flushes import METHODS, FlushTest
 from monitord.core.events.vitals import Beat, Pressures, Trend
 from monitord.core.plain_text import spreadsheet_text
 from monitord.core.terms import LineParameters
 from monitord.core.values import END_EXPIRATORY, END_EXPIRATORY_NOTES, VALUE_NAMES, VALUES
-from monitord.dsp.flush_test.estimators import METHODS
 from monitord.reports.analysis.tally import AlarmSpan
 
 Cell = str | float | bool | None

@@ -7,10 +7,9 @@ import pytest
 
 from monitord.config.correction import CorrectionSettings
 from monitord.config.simulation import Clot, Cough, Flush, Sampling, SimulatedSource
-from monitord.core.events.flushes import Finding
+from monitord.core.events.flushes import METHODS, Finding
 from monitord.core.terms import LineParameters
 from monitord.dsp.catheter.reference_pulses import devasahayam_pulse
-from monitord.dsp.flush_test.estimators import METHODS
 from monitord.dsp.flush_test.examination import examine
 from monitord.simulation.bed import SimulatedBed
 from tests.benchmarks.real_flushes import judge_events

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from monitord.cli.main import main
-from monitord.dsp.flush_test.estimators import METHODS
+from monitord.core.events.flushes import METHODS
 from monitord.reports.analysis.progress import progress_lines
 from monitord.reports.analysis.request import AnalysisRequest
 from monitord.reports.analysis.run import analyze
