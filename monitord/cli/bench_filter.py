@@ -16,7 +16,7 @@ from monitord.core.terms import CorrectionMethod
 
 if TYPE_CHECKING:
     from monitord.bench.result import BenchResult
-    from monitord.dsp.correction.chain import Coefficients
+    from monitord.core.filters import Coefficients
 
 _CORRECTOR_KEYS = ("frequency", "damping", "monitor_filter", "max_noise_gain", "order")
 _PLAIN_KEYS = {

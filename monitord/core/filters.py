@@ -12,6 +12,7 @@ from importlib.machinery import PathFinder
 from importlib.util import module_from_spec
 from itertools import count
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import scipy
@@ -37,7 +38,7 @@ def _load_loop(folder: Path) -> _Loop:
                 return loop
     except (ImportError, AttributeError, TypeError, ValueError):
         pass
-    return scipy.signal.lfilter
+    return cast(_Loop, scipy.signal.lfilter)
 
 
 _loop = _load_loop(Path(scipy.__file__).with_name("signal"))
@@ -65,7 +66,8 @@ def gains_at(numerator: ArrayLike, denominator: ArrayLike, frequencies_hz: Sampl
 
 def butterworth_poles(order: int, cutoff_hz: float) -> Roots:
     """Of the analogue low-pass, in rad/s."""
-    return -2 * math.pi * cutoff_hz * np.exp(0.5j * math.pi * np.arange(1 - order, order, 2) / order)
+    angles = np.arange(1 - order, order, 2) * math.pi / (2 * order)
+    return np.asarray(-2 * math.pi * cutoff_hz * np.exp(1j * angles), complex)
 
 
 def with_unit_gain(coefficients: Coefficients) -> Coefficients:
@@ -89,7 +91,7 @@ def butterworth(order: int, cutoff_hz: float, rate_hz: float) -> Coefficients:
 def toeplitz(column: Samples) -> Samples:
     """The symmetric matrix of an autocorrelation."""
     places = np.arange(len(column))
-    return column[abs(places[:, None] - places)]
+    return np.asarray(column[abs(places[:, None] - places)])
 
 
 @cache

@@ -228,11 +228,12 @@ class LineMonitor:
         return replace(trend, doubt=trend.doubt or doubt, tested=self.doubt.is_tested, parameters=parameters)
 
     def _close_epoch(self, start_s: float) -> None:
+        # Also on a pump, so that no beats pile up, and the pulse is known when the pump is stopped.
         trend = self._trends.close_epoch(start_s, self.watch.level)
         doubt = self.doubt.close_epoch(corrected=trend.corrected)
         if self.watch.on_pump:
             spoilt = self.guard.flow.spoils_beats or self.procedure.left_s is not None
-            self.trend = mean_alone(self.context, self.watch, doubt, spoilt=spoilt)
+            self.trend = mean_alone(self.context, self.watch, start_s, doubt, spoilt=spoilt)
         else:
             self.trend = self._of_the_pulse(trend, doubt)
         self.blindness.add_trend(self.trend)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from monitord.core.commands import AssignPatient
 from monitord.core.events.actions import MONITORD, PatientChange
 from monitord.core.events.alarms import AlarmKind, AlarmState
-from monitord.engine.alarms.pulse_watch import Signal
+from monitord.engine.alarms.pulse_watch import ARRESTED_MMHG, Signal
 from monitord.engine.context import BedContext
 from monitord.engine.line import LineMonitor
 from monitord.engine.valve import arming
@@ -23,8 +23,6 @@ _EMPTY_BED_ALARMS = (
 )
 _EMPTY_S = 900
 """No discharge says when a person without a name has left. Zeroing or a new dressing takes far less."""
-_LIVING_MMHG = 40.0
-"""A higher pressure without pulses may be a blocked line, or a patient on a pump."""
 
 
 class Occupancy:
@@ -75,7 +73,8 @@ class Occupancy:
         person, watches = self._bed.memory.person, [line.watch for line in self.lines.values()]
         if any(watch.shows_patient for watch in watches):
             person.was_seen, person.empty_since_s = True, None
-        elif any(watch.signal is Signal.PULSELESS and watch.level > _LIVING_MMHG for watch in watches):
+        elif any(watch.signal is Signal.PULSELESS and watch.level > ARRESTED_MMHG for watch in watches):
+            # It may be a blocked line, or a patient on a pump.
             person.empty_since_s = None
         elif person.was_seen and person.empty_since_s is None:
             person.empty_since_s = self._bed.timeline.now_s

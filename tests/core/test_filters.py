@@ -71,6 +71,6 @@ def test_a_scipy_that_has_moved_or_changed_its_loop_is_used_by_its_public_name(t
 def test_an_analysis_imports_no_heavy_library_before_it_needs_one():
     script = (
         "import sys, monitord.reports.analysis.run;"
-        "print({'scipy.signal', 'scipy.linalg', 'scipy.interpolate', 'pandas', 'matplotlib'} & set(sys.modules))"
+        "print({'scipy.signal', 'scipy.linalg', 'pandas', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"

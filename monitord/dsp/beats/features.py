@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitord.core.events.vitals import Pressures
-from monitord.core.samples import Samples, highest, lowest
+from monitord.core.samples import Samples, highest, lowest, mean_of
 
 LEAD_S = 0.1
 """How far from the onset the trough is sought. Judged: less misses it, more reaches the dicrotic notch."""
@@ -37,5 +37,5 @@ def measure(wave: Samples, onset: int, rate_hz: float) -> BeatFeatures:
     span = round(_SLOPE_SPAN_S * rate_hz)
     steps = cycle[span:] - cycle[:-span]
     upstroke_end = onset + min(peak, round(LEAD_S * rate_hz)) + 1
-    pressures = Pressures(cycle.item(peak), lowest(wave[:upstroke_end]), float(cycle.sum()) / len(cycle))
-    return BeatFeatures(pressures, highest(steps) * rate_hz / span, float(np.abs(steps).sum()) / span)
+    pressures = Pressures(cycle.item(peak), lowest(wave[:upstroke_end]), mean_of(cycle))
+    return BeatFeatures(pressures, highest(steps) * rate_hz / span, float(np.add.reduce(abs(steps))) / span)

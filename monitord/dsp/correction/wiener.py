@@ -50,7 +50,7 @@ def wiener(chain: Chain, cutoff_hz: float) -> Coefficients:
         if mains_hz <= chain.rate_hz / 2:
             autocorrelation += _MAINS_WEIGHT * np.cos(2 * np.pi * mains_hz * lags / chain.rate_hz)
     cross_correlation = np.fft.irfft(pulse * response.conj())[lags - delay]
-    return finite(np.linalg.solve(toeplitz(autocorrelation), cross_correlation))
+    return finite(np.asarray(np.linalg.solve(toeplitz(autocorrelation), cross_correlation), float))
 
 
 def _pulse_power(frequencies_hz: Samples) -> Samples:

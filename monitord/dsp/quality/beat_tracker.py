@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitord.core.events.vitals import BeatFault
-from monitord.core.samples import History, highest
+from monitord.core.samples import History, highest, mean_of
 from monitord.core.terms import LineKind
 from monitord.dsp.beats.features import LEAD_S, BeatFeatures, measure
 from monitord.dsp.beats.onsets import Onset, OnsetDetector
@@ -91,7 +91,7 @@ class BeatTracker:
         """A premature beat is weaker than the last; a flush climbs far above it and stays there."""
         latest = self._measured.read(onset.decided - round(_LEVEL_S * self._rate_hz), onset.decided)
         peak = highest(self._measured.read(last_start, onset.sample))
-        return float(latest.sum()) / len(latest) > peak + _FLUSH_STEP_MMHG
+        return mean_of(latest) > peak + _FLUSH_STEP_MMHG
 
     def _measure(self, start: int, stop: int, whole: bool) -> Cycle | None:
         if stop - start < _SHORTEST_CYCLE_S * self._rate_hz:

@@ -9,7 +9,7 @@ from monitord.core.events.alarms import AlarmKind, Priority
 from monitord.core.events.vitals import Trend
 from monitord.core.terms import LineKind
 from monitord.engine.alarms.procedure import Procedure
-from monitord.engine.alarms.pulse_watch import PulseWatch, Signal
+from monitord.engine.alarms.pulse_watch import ARRESTED_MMHG, PulseWatch, Signal
 from monitord.engine.context import LineContext
 
 _NO_SIGNAL_S = 2
@@ -28,8 +28,8 @@ _ORDINARY_MEAN_MMHG = 80.0
 """For a patient whose pulse was never seen."""
 _NO_CALIBRATION_S = 60
 """A level that holds this long after "No pressure" is no calibration: the labelled ones took up to 32 s."""
-_AGONAL_MMHG, _AGONAL_S = 40.0, 15
-"""Under this pressure, a few waves are no recovery: "No pulse" would end and start by turns."""
+_AGONAL_S = 15
+"""At an arrest's pressure, a few waves are no recovery: "No pulse" would end and start by turns."""
 _UNREADABLE_S = 26
 """Five epochs and the second in which the last one closes: longer than the learning of a new pulse."""
 _RECOVERING_S = 6
@@ -109,7 +109,7 @@ class Blindness:
     def _on_patient_seen(self) -> None:
         watch, now_s = self._watch, self._line.timeline.now_s
         self._patient_seen_s, self._held_mmhg = now_s, None
-        agonal = not self._pulmonary and watch.level < _AGONAL_MMHG and watch.seconds_alike < _AGONAL_S
+        agonal = not self._pulmonary and watch.level < ARRESTED_MMHG and watch.seconds_alike < _AGONAL_S
         if not (agonal or watch.paused_since(now_s - _PAUSE_ALARM_S)):
             self._stop(AlarmKind.NO_PULSE)
         self._stop(AlarmKind.DISCONNECTION)

@@ -6,7 +6,7 @@ good. A high-priority alarm whose condition passes unseen stays latched until so
 it. Every change is in `_TRANSITIONS`; a pair that is absent changes nothing.
 """
 
-from collections.abc import Container, Iterable
+from collections.abc import Container
 from dataclasses import replace
 from enum import Enum, auto
 from typing import Protocol
@@ -79,10 +79,13 @@ class AlarmBoard:
         return None if alarm is None or alarm.state is AlarmState.LATCHED else alarm
 
     def is_present(self, line: str, kind: AlarmKind) -> bool:
-        return self.present(line, kind) is not None
+        return self.any_present(line, (kind,))
 
-    def any_present(self, line: str, kinds: Iterable[AlarmKind]) -> bool:
-        return any(self.is_present(line, kind) for kind in kinds)
+    def any_present(self, line: str, kinds: Container[AlarmKind]) -> bool:
+        for alarm in self._memory.person.alarms + self._memory.bed.alarms:
+            if alarm.kind in kinds and alarm.line == line and alarm.state is not AlarmState.LATCHED:
+                return True
+        return False
 
     def start(
         self,
@@ -160,7 +163,7 @@ class AlarmBoard:
         return (self._memory.bed if kind in EQUIPMENT_ALARMS else self._memory.person).alarms
 
     def _find(self, line: str, kind: AlarmKind) -> Alarm | None:
-        for alarm in self._home(kind):
+        for alarm in self._memory.person.alarms + self._memory.bed.alarms:
             if alarm.kind is kind and alarm.line == line:
                 return alarm
         return None

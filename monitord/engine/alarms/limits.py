@@ -19,7 +19,7 @@ from monitord.core.terms import AgeGroup, Limit, LineKind, Vital
 from monitord.core.values import PRESSURES
 from monitord.engine.alarms.board import AlarmBoard
 from monitord.engine.alarms.level_course import STEP_S
-from monitord.engine.alarms.pulse_watch import PulseWatch, Signal
+from monitord.engine.alarms.pulse_watch import NO_EVIDENCE_OF_PULSE, PulseWatch, Signal
 from monitord.engine.lifetimes.person import PersonState
 
 _ADULT = ((80, 180), (30, 110), (55, 130), (40, 140))
@@ -78,7 +78,8 @@ def default_limits(settings: LineSettings, age_group: AgeGroup) -> dict[Vital, L
 
 
 def _middle(values: list[float]) -> float | None:
-    return sorted(values)[len(values) // 2] if len(values) >= _LEAST_BEATS else None
+    last = sorted(values[-_MEDIAN_BEATS:])
+    return last[len(last) // 2] if len(last) >= _LEAST_BEATS else None
 
 
 class LimitWatch:
@@ -128,7 +129,7 @@ class LimitWatch:
         return limits
 
     def add(self, beat: Beat) -> None:
-        if beat.fault not in (BeatFault.GAP, BeatFault.INTERRUPTED, BeatFault.SHAPE):
+        if beat.fault not in NO_EVIDENCE_OF_PULSE:
             self._beats.append(beat)
 
     def tick(self, now_s: float, watch: PulseWatch, *, in_procedure: bool = False) -> None:
@@ -168,22 +169,20 @@ class LimitWatch:
 
     def _values(self, now_s: float, watch: PulseWatch) -> tuple[float | None, ...]:
         """In the order of `Vital`."""
-        fresh = [
-            beat
-            for beat in self._beats
-            if now_s - beat.time_s - beat.duration_s < _FRESH_S and beat.time_s >= self._off_patient_s
-        ]
-        clean = [beat for beat in fresh if beat.fault is not BeatFault.NOISE]
-        mean = _middle([beat.shown.mean for beat in fresh[-_MEDIAN_BEATS:]])
+        means, systolics, diastolics, clean_s = [], [], [], 0.0
+        for beat in self._beats:
+            if now_s - beat.time_s - beat.duration_s < _FRESH_S and beat.time_s >= self._off_patient_s:
+                means.append(beat.shown.mean)
+                if beat.fault is not BeatFault.NOISE:
+                    systolics.append(beat.shown.systolic)
+                    diastolics.append(beat.shown.diastolic)
+                    clean_s += beat.duration_s
+        mean = _middle(means)
         if watch.is_flat and not watch.is_sampled and (mean is None or watch.level < mean):
             # A rising pressure without pulses is a closed stopcock, so it may only ever count as low.
             mean = watch.level if watch.level < self.limits[Vital.MEAN].high else None
-        return (
-            _middle([beat.shown.systolic for beat in clean[-_MEDIAN_BEATS:]]),
-            _middle([beat.shown.diastolic for beat in clean[-_MEDIAN_BEATS:]]),
-            mean,
-            60 * len(clean) / sum(beat.duration_s for beat in clean) if len(clean) >= _LEAST_BEATS else None,
-        )
+        rate = 60 * len(systolics) / clean_s if len(systolics) >= _LEAST_BEATS else None
+        return _middle(systolics), _middle(diastolics), mean, rate
 
     def _values_on_pump(self, watch: PulseWatch) -> tuple[float | None, ...]:
         """Only the mean is charted, so only the mean alarms."""

@@ -14,7 +14,7 @@ from statistics import fmean, median
 import numpy as np
 
 from monitord.core.events.vitals import Beat, BeatFault, Pressures
-from monitord.core.samples import Samples
+from monitord.core.samples import Samples, mean_of
 from monitord.core.terms import LineKind
 from monitord.dsp.quality.beat_validation import SCALES
 from monitord.engine.alarms.level_course import STEP_S, LevelCourse
@@ -24,14 +24,14 @@ RHYTHM_BEATS = 8
 """The valid beats from which the usual pressure and the rhythm are taken: about two breaths."""
 _PULSE_LOST_S = 3.5
 """Longer than the slowest beat and the delay of reporting it."""
-_NO_EVIDENCE_OF_PULSE = (BeatFault.GAP, BeatFault.INTERRUPTED, BeatFault.SHAPE)
+NO_EVIDENCE_OF_PULSE = (BeatFault.GAP, BeatFault.INTERRUPTED, BeatFault.SHAPE)
 _PAUSE_S = 1.2
 """Between the end given to a beat that nothing followed, and the next beat."""
 _RUN_DOWN = 0.85
 """Of the usual diastolic. A missed beat leaves the pressure where it was; a missing one does not."""
 _FALLEN, _FALLEN_TIMES_AIR = 0.75, 3
 """Of the usual mean, or without one, times the level of an open line. No stopcock lowers the pressure."""
-_ARRESTED_MMHG, _HELD_MMHG = 40.0, 50.0
+ARRESTED_MMHG, _HELD_MMHG = 40.0, 50.0
 """The labelled arrests were under 40 when their pulse was found lost, and most blocked lines over 53."""
 _LEAST_PUMPED_MMHG = 25.0
 """A judgement: about what the labelled arrests settle at, and under the mean of a neonate on a pump."""
@@ -135,7 +135,7 @@ class PulseWatch:
         if beat.time_s - previous_end_s > _PAUSE_S:
             self._note_pause(previous_end_s, beat)
         # Knocks on an open line make waves too.
-        if beat.fault in _NO_EVIDENCE_OF_PULSE or (not beat.valid and beat.time_s < self._open_s):
+        if beat.fault in NO_EVIDENCE_OF_PULSE or (not beat.valid and beat.time_s < self._open_s):
             return
         if beat.fault is BeatFault.NOISE and self._has_fallen(beat.measured.mean):
             return
@@ -193,10 +193,10 @@ class PulseWatch:
         # No arrest holds the mean of a pulse, so a patient who was lower than that is their own measure.
         # Not after air, in which they may have arrested and the zero may have moved.
         held = _HELD_MMHG if self.open_seconds else min(_HELD_MMHG, usual.mean)
-        return self.course.stays_over(max(_ARRESTED_MMHG, held, _RUN_DOWN * usual.diastolic))
+        return self.course.stays_over(max(ARRESTED_MMHG, held, _RUN_DOWN * usual.diastolic))
 
     def tick(self, now_s: float, second: Samples) -> None:
-        self.level = float(second.sum()) / len(second)
+        self.level = mean_of(second)
         if math.isnan(self.level) and np.isnan(second).mean() < _MOST_MISSING:
             self.level = float(np.nanmean(second))
         self.course.add(self.level)

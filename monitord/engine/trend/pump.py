@@ -13,9 +13,8 @@ _STEADY_MMHG = 15.0
 """Between the seconds of an epoch. Judged: a breath moves the mean by less, and a short flush by more."""
 
 
-def mean_alone(line: LineContext, watch: PulseWatch, doubt: str, *, spoilt: bool) -> Trend:
+def mean_alone(line: LineContext, watch: PulseWatch, start_s: float, doubt: str, *, spoilt: bool) -> Trend:
     """Of the epoch that ends now. `spoilt` says that a valve or a nurse may be at work."""
-    start_s = round(line.timeline.now_s) - EPOCH_S
     seconds = [float(np.mean(second)) for second in np.array_split(line.last(EPOCH_S), EPOCH_S)]
     if np.isnan(seconds).any():
         return Trend(line.name, start_s, reason=BeatFault.GAP)
