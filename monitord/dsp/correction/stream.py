@@ -19,41 +19,70 @@ _FADE_S = 0.1
 """Judged: a shorter fade shows as a step, and a longer one keeps a withdrawn correction on the screen."""
 
 
+class _Finite:
+    """Each output is a product of the taps with the history. So it needs no state, and no care for gaps."""
+
+    def __init__(self, corrector: Corrector, first: int) -> None:
+        self._taps = np.array(corrector.numerator[::-1]) / corrector.denominator[0]
+        self._memory = len(self._taps) - 1
+        self._filled = first + self._memory
+
+    def apply(self, measured: History, start: int, stop: int) -> Samples:
+        if start >= self._filled:
+            return np.correlate(measured.read(start - self._memory, stop), self._taps)
+        unknown = np.full(min(stop, self._filled) - start, np.nan)
+        return (
+            np.append(unknown, self.apply(measured, self._filled, stop)) if stop > self._filled else unknown
+        )
+
+
+class _Recursive:
+    def __init__(self, corrector: Corrector, first: int, memory: int) -> None:
+        self._filter = StreamFilter(corrector.numerator, corrector.denominator)
+        self._memory = memory
+        self._last_gap = first - 1
+
+    def apply(self, measured: History, start: int, stop: int) -> Samples:
+        block = measured.read(start, stop)
+        output = self._filter.apply(block)
+        if start - self._last_gap <= self._memory or math.isnan(output.sum()):
+            samples = np.arange(start, stop)
+            gaps = np.maximum.accumulate(np.where(np.isnan(block), samples, self._last_gap))
+            output = np.where(samples - gaps <= self._memory, np.nan, output)
+            self._last_gap = int(gaps.max(initial=self._last_gap))
+        return output
+
+
 class _Stretch:
     """One corrector's time in force. Its output is NaN wherever a gap is still within its memory."""
 
     def __init__(self, corrector: Corrector, sample: int, rate_hz: float) -> None:
-        self._memory = memory(coefficients_of(corrector), rate_hz)
-        self._filter = StreamFilter(corrector.numerator, corrector.denominator)
+        length = memory(coefficients_of(corrector), rate_hz)
+        first, is_finite = max(0, sample - length), len(corrector.denominator) == 1
+        self._filter = _Finite(corrector, first) if is_finite else _Recursive(corrector, first, length)
         self._delay = delay_in_samples(corrector, rate_hz)
         self._fade = round(_FADE_S * rate_hz)
-        self._output = History(rate_hz, first=max(0, sample - self._memory))
-        self._last_gap = self._output.end - 1
+        self._output = History(rate_hz, first=first)
         self.start = sample
         self.stop: int | None = None
+        self.faded_out = math.inf
 
     @property
     def end(self) -> int:
         """The first sample that this corrector has no answer for yet."""
         return max(self.start, self._output.end - self._delay)
 
-    @property
-    def faded_out(self) -> float:
-        return math.inf if self.stop is None else self.stop + self._fade
+    def fade_out(self, sample: int) -> None:
+        self.stop, self.faded_out = sample, sample + self._fade
 
     def is_settled_since(self, sample: int) -> bool:
         return self.stop is None and self.start + self._fade <= sample
 
     def advance(self, measured: History) -> None:
-        first = self._output.end
-        block = measured.read(first, int(min(measured.end, self.faded_out + self._delay)))
-        output = self._filter.apply(block)
-        if first - self._last_gap <= self._memory or math.isnan(output.sum()):
-            samples = np.arange(first, first + len(block))
-            gaps = np.maximum.accumulate(np.where(np.isnan(block), samples, self._last_gap))
-            output = np.where(samples - gaps <= self._memory, np.nan, output)
-            self._last_gap = int(gaps.max(initial=self._last_gap))
-        self._output.append(output)
+        start = self._output.end
+        stop = measured.end if self.stop is None else min(measured.end, self.stop + self._fade + self._delay)
+        if start < stop:
+            self._output.append(self._filter.apply(measured, start, stop))
 
     def read(self, start: int, stop: int) -> Samples:
         return self._output.read(start + self._delay, stop + self._delay)
@@ -74,29 +103,41 @@ class CorrectedSignal:
     def __init__(self, measured: History) -> None:
         self._measured = measured
         self._stretches: list[_Stretch] = []
+        self._running: list[_Stretch] = []
+        """Those that have not yet faded out. Nearly always there is one at most."""
+        self._tidy_at = math.inf
 
     @property
     def end(self) -> int:
         """The first sample that cannot be shown yet, owing to the delay. It never moves back."""
-        pending = (each.end for each in self._stretches if each.end < each.faded_out)
-        return min(pending, default=self._measured.end)
+        running = self._running
+        if len(running) == 1:
+            return running[0].end
+        return min((each.end for each in running), default=self._measured.end)
 
     def advance(self) -> None:
         """Filter whatever the measured history has gained."""
-        forgotten = self._measured.end - (LOOK_BACK_S + MAX_BLOCK_S) * self._measured.rate_hz
-        if self._stretches and self._stretches[0].faded_out < forgotten:
-            self._stretches = [each for each in self._stretches if each.faded_out >= forgotten]
-        for each in self._stretches:
-            if each.end < each.faded_out:
-                each.advance(self._measured)
+        for each in self._running:
+            each.advance(self._measured)
+        if self._measured.end >= self._tidy_at:
+            self._tidy()
 
     def switch(self, corrector: Corrector | None, sample: int) -> None:
         """From `sample` on, fade to `corrector`, or to the measured pressure if there is none."""
         if self._stretches and self._stretches[-1].stop is None:
-            self._stretches[-1].stop = sample
+            self._stretches[-1].fade_out(sample)
         if corrector:
             self._stretches.append(_Stretch(corrector, sample, self._measured.rate_hz))
-            self.advance()
+        self._tidy()
+        self.advance()
+
+    def _tidy(self) -> None:
+        """Stop the correctors that have faded out, and forget those that nothing can read any more."""
+        kept = (LOOK_BACK_S + MAX_BLOCK_S) * self._measured.rate_hz
+        self._stretches = [each for each in self._stretches if each.faded_out + kept >= self._measured.end]
+        self._running = [each for each in self._stretches if each.end < each.faded_out]
+        ends = (each.faded_out + (0 if each in self._running else kept) for each in self._stretches)
+        self._tidy_at = min(ends, default=math.inf)
 
     def corrected(self, start: int, stop: int) -> Samples | None:
         """A beat's samples, if the corrector in force has corrected each in full and none was clipped."""
