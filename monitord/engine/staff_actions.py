@@ -48,7 +48,7 @@ def describe(command: LineCommand) -> tuple[str, str]:
             assert_never(command)
 
 
-def carry_out(command: LineCommand, line: LineMonitor) -> None:
+def carry_out(command: LineCommand, line: LineMonitor, behind_s: float = 0.0) -> None:
     match command:
         case RequestTest():
             line.scheduler.demand()
@@ -57,7 +57,7 @@ def carry_out(command: LineCommand, line: LineMonitor) -> None:
         case ConfirmClamped():
             line.guard.flow.on_clamped(command.by)
         case SetProcedure():
-            _set_procedure(command, line)
+            _set_procedure(command, line, behind_s)
         case SetContinuousFlow():
             _set_continuous_flow(command, line)
         case Calibrate():
@@ -85,12 +85,12 @@ def _set_armed(command: SetArmed, line: LineMonitor) -> None:
         line.scheduler.want(Trigger.FIRST)
 
 
-def _set_procedure(command: SetProcedure, line: LineMonitor) -> None:
+def _set_procedure(command: SetProcedure, line: LineMonitor, behind_s: float) -> None:
     if command.under_way:
         line.procedure.begin(command.by)
         line.guard.handled_s = line.context.timeline.now_s
     else:
-        line.procedure.end(command.behind_s)
+        line.procedure.end(behind_s)
 
 
 def _set_continuous_flow(command: SetContinuousFlow, line: LineMonitor) -> None:

@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 import wfdb
 
-from monitord.acquisition.task import Block
 from monitord.core.commands import AssignPatient
 from monitord.core.events.alarms import AlarmChange, AlarmKind
 from monitord.core.events.flushes import CorrectionChange
@@ -138,8 +137,7 @@ async def test_empty_blocks_and_a_restart_at_another_rate_lose_no_sample(tmp_pat
             rig.bed._start_engine(rig.bed.engine.memory())
             rig.start_clock(at(start))
             for part in (slice(0), slice(20 * rate_hz), slice(0), slice(20 * rate_hz, None)):
-                rig.bed._correct(Block(pulse(27, rate_hz)[part, None], 0.0))
-                rig.bed._decide()
+                rig.take(pulse(27, rate_hz)[part, None])
     waves = list(read_waves(WaveFolder(tmp_path / "state"), Selection()))
     assert joined(waves).tobytes() == np.append(pulse(27), pulse(27, 500)).tobytes()
     assert [each.heading.until for each in waves] == [at(20), at(27), at(50), at(57)]
