@@ -44,9 +44,10 @@ class _Offsets:
         self._offsets = [first]
 
     def at(self, time_s: float) -> float:
-        after = bisect_right(self._times_s, time_s)
-        if after in (0, len(self._times_s)):
-            return self._offsets[max(0, after - 1)]
+        if time_s >= self._times_s[-1]:
+            return self._offsets[-1]
+        if not (after := bisect_right(self._times_s, time_s)):
+            return self._offsets[0]
         start_s, stop_s = self._times_s[after - 1 : after + 1]
         start, stop = self._offsets[after - 1 : after + 1]
         return start + (stop - start) * (time_s - start_s) / (stop_s - start_s)
@@ -95,7 +96,8 @@ class SampleClock:
         """That many more samples have fallen due on the host's own clock."""
         self.count += count
         if self._live:
-            self._offsets.follow(self.count / self.rate_hz, self._wanted_offset(), self.pace - 1)
+            now_s = self.count / self.rate_hz
+            self._offsets.follow(now_s, self._wanted_offset(now_s), self.pace - 1)
 
     def arrive(self, count: int) -> None:
         """That many more have come from a device with a clock of its own, the last of them just now."""
@@ -107,7 +109,7 @@ class SampleClock:
         self._position = min(recent, key=lambda each: each.monotonic - each.time_s * self.pace)
         self._learn_pace()
         if not self.count:
-            self._offsets.bend(0.0, 0.0, self._wanted_offset())
+            self._offsets.bend(0.0, 0.0, self._wanted_offset(0.0))
         self.advance(count)
 
     def overdue(self) -> int:
@@ -122,8 +124,7 @@ class SampleClock:
         """When, on `time.monotonic`, the sample at `time_s` arrives. For times near the present."""
         return self._position.monotonic + (time_s - self._position.time_s) * self.pace
 
-    def _wanted_offset(self) -> float:
-        now_s = self.count / self.rate_hz
+    def _wanted_offset(self, now_s: float) -> float:
         return self.monotonic_time(now_s) + self._wall() - self.monotonic() - now_s
 
     def _learn_pace(self) -> None:

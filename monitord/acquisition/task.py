@@ -15,7 +15,8 @@ import anyio
 import numpy as np
 
 from monitord.acquisition.clock import SampleClock
-from monitord.acquisition.devices.interfaces import Instrument, Source, StampedInstrument
+from monitord.acquisition.devices.interfaces import Deliver, Instrument, Source, StampedInstrument
+from monitord.acquisition.devices.pacing import PromptDeliver
 from monitord.acquisition.jitter_buffer import NOTABLE_RATE_ERROR, Flow, JitterBuffer
 from monitord.acquisition.stamped_buffer import StampedBuffer
 from monitord.core.errors import DeviceError
@@ -55,6 +56,8 @@ class Block(NamedTuple):
 
 
 Put = Callable[[Block], Awaitable[None]]
+Offer = Callable[[Block], bool]
+"""As `Put`, but it declines rather than wait."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,21 +81,25 @@ class _Patience:
         )
 
 
-async def acquire(bed: str, source: Source, columns: int, clock: SampleClock, out: Put) -> None:
+async def acquire(
+    bed: str, source: Source, columns: int, clock: SampleClock, out: Put, offer: Offer | None = None
+) -> None:
     """Ends only by raising `RateChanged`, in a group."""
-    acquisition = _Acquisition(bed, source, columns, clock, out)
+    acquisition = _Acquisition(bed, source, columns, clock, out, offer)
     async with anyio.create_task_group() as tasks:
         tasks.start_soon(acquisition.keep_time)
         await acquisition.keep_connected()
 
 
 class _Acquisition:
-    def __init__(self, bed: str, source: Source, columns: int, clock: SampleClock, out: Put) -> None:
+    def __init__(
+        self, bed: str, source: Source, columns: int, clock: SampleClock, out: Put, offer: Offer | None
+    ) -> None:
         self._bed = bed
         self._source = source
         self._columns = columns
         self._clock = clock
-        self._out = out
+        self._out, self._offer_out = out, offer
         self._stamped = source if isinstance(source, StampedInstrument) else None
         self._buffer: JitterBuffer | StampedBuffer | None = None
         if isinstance(source, Instrument):
@@ -108,13 +115,14 @@ class _Acquisition:
 
     async def keep_connected(self) -> None:
         retry_s = _FIRST_RETRY_S
+        deliver: Deliver = self._deliver if self._buffer else PromptDeliver(self._deliver, self._offer)
         # Nothing is awaited from here until a paced source takes its own origin, so the two agree.
         self._clock.start()
         while True:
             began, self._silent_s = time.monotonic(), 0.0
             try:
                 with anyio.CancelScope() as self._connection:
-                    await self._source.stream(self._deliver)
+                    await self._source.stream(deliver)
                 self._fail(self._silence() if self._connection.cancelled_caught else "the source has ended")
             except DeviceError as error:
                 self._fail(str(error))
@@ -163,6 +171,13 @@ class _Acquisition:
         if count := min(self._clock.overdue(), round(_LONGEST_GAP_BLOCK_S * self._clock.rate_hz)):
             self._clock.advance(count)
             await self._send(np.full((count, self._columns), np.nan), time.monotonic(), self._fault)
+
+    def _offer(self, samples: Samples) -> bool:
+        """From a replay or a simulation. After a failure it must take turns with the marking of the gap."""
+        if self._fault or not self._offer_out or not self._offer_out(Block(samples, time.monotonic())):
+            return False
+        self._clock.advance(len(samples))
+        return True
 
     async def _deliver(self, samples: Samples, fault: str = "", disarm: str = "", first: int = 0) -> None:
         self._disarm = disarm or self._disarm

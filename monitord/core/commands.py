@@ -39,8 +39,6 @@ class SetProcedure:
     line: str
     under_way: bool
     by: str
-    behind_s: float = 0.0
-    """Signal from before the command that a monitor has yet to send."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,4 +1,7 @@
-"""One bed's group of tasks. Its failure is that bed's alarm and a restart, and touches no other bed."""
+"""One bed in the daemon: its engine, its memory and its records.
+
+A failure of its tasks is that bed's alarm and a restart, and touches no other bed.
+"""
 
 import logging
 import time
@@ -9,23 +12,22 @@ from functools import partial
 from pathlib import Path
 
 import anyio
-from anyio.abc import TaskGroup
-from anyio.lowlevel import checkpoint
 
 from monitord.acquisition.clock import SampleClock
 from monitord.acquisition.devices.catalogue import BedDevices
-from monitord.acquisition.devices.interfaces import RateChanged, StampedInstrument
-from monitord.acquisition.task import Block, acquire
+from monitord.acquisition.devices.interfaces import Instrument, RateChanged
+from monitord.acquisition.task import Block
 from monitord.config.beds import BedSettings
-from monitord.core.commands import Command, SetProcedure
+from monitord.core.commands import Command
 from monitord.core.errors import Refusal
 from monitord.core.events import Event, Record
-from monitord.core.events.actions import PatientChange
+from monitord.core.events.actions import PatientChange, StaffAction
 from monitord.core.events.alarms import AlarmChange, AlarmKind, AlarmPhase, AlarmState
-from monitord.core.events.flushes import FlushCapture, ValveOpening
+from monitord.core.events.flushes import FlushCapture
 from monitord.core.events.vitals import Beat
+from monitord.daemon.bed_tasks import BedTasks
 from monitord.daemon.cross_validation import CrossValidator
-from monitord.daemon.feeding import LiveFeed
+from monitord.daemon.feeding import Feed
 from monitord.daemon.memory_file import MemoryFile
 from monitord.daemon.rounds import Rounds
 from monitord.daemon.valve_task import ValveTask
@@ -39,10 +41,6 @@ log = logging.getLogger(__name__)
 
 _RESTART_S = 1.0
 """So that a fault that comes back at once does not fill a core."""
-_HEALTHY_S = 30.0
-"""By then a restarted bed has been through beats, epochs and a first test."""
-_OVERLOAD_S, _RECOVERED_S = 2.0, 0.5
-"""A lag that begins to delay alarms, and one well under it, so that this alarm does not flicker."""
 
 
 class BedRunner:
@@ -62,10 +60,6 @@ class BedRunner:
         self.devices = devices
         self._validator = validator
         self._rounds = rounds
-        self._tasks: TaskGroup | None = None
-        """Of a live bed, while they run."""
-        self._feed: LiveFeed | None = None
-        self._valves: dict[str, ValveTask] = {}
         self._record = record
         self._why_not_held = why_not_held
         self._first_test_s = first_test_s
@@ -74,7 +68,6 @@ class BedRunner:
         """Whether `remember` last reached the database, where another daemon may need it."""
         self._is_running = custody is None or settings.id in custody.held
         self.file = MemoryFile(state_dir, settings.id)
-        self._lines = {line.name: line for line in settings.lines}
         self.last_fed = time.monotonic()
         """When the engine last took a block, on `time.monotonic`."""
         self.on_latency: Callable[[float], None] | None = None
@@ -85,19 +78,19 @@ class BedRunner:
 
     def catch_up(self) -> bool:
         """Decide on every sample that has come. False unless the bed runs; a failure restarts it alone."""
-        return self._feed is not None and self._feed.catch_up()
+        return self._tasks is not None and self._tasks.queue.catch_up()
 
     def command(self, command: Command) -> None:
         """Raises `Refusal`. The samples that came before it are judged without it."""
         if not self._is_running:
             raise Refusal(f"another daemon has bed {self.settings.id}")
         self.catch_up()
-        if isinstance(command, SetProcedure) and isinstance(self.devices.source, StampedInstrument):
-            command = replace(command, behind_s=self.clock.overdue() / self.clock.rate_hz)
+        # A monitor that sends whole records has yet to send the signal from just before the command.
+        is_behind = isinstance(source := self.devices.source, Instrument) and source.record_s > 0
         try:
-            self.engine.command(command)
+            self.engine.command(command, self.clock.overdue() / self.clock.rate_hz if is_behind else 0.0)
         finally:
-            self._publish(self.engine.take_events())
+            self._publish(self.engine.take_events(), datetime.now(UTC) if is_behind else None)
 
     def report(self, kind: AlarmKind, present: bool, detail: str = "") -> None:
         self.engine.report(kind, present, detail)
@@ -120,7 +113,7 @@ class BedRunner:
         """Start afresh. The caller ends any tasks that still run, and starts them again."""
         old = self.engine.alarms if self._is_running and self.engine.samples_taken else ()
         self.put_down()
-        self._is_running, self._tasks = True, None
+        self._is_running = True
         self._start_engine(memory)
         self.last_fed = time.monotonic()
         # The hospital has been told of these, and would never hear of their end.
@@ -133,8 +126,8 @@ class BedRunner:
     def put_down(self) -> None:
         """Until its tasks have ended, nothing that they do is recorded."""
         self._is_running = False
-        if self._feed:
-            self._feed.end()
+        if self._tasks:
+            self._tasks.queue.end()
 
     def doubt(self, reason: str) -> None:
         log.error("%s: what was known of this bed is in doubt: %s", self.settings.id, reason)
@@ -142,9 +135,6 @@ class BedRunner:
         self._publish(self.engine.take_events())
 
     async def run(self) -> None:
-        if self.engine.samples_taken:
-            # The tasks of an earlier holding gave it their last blocks.
-            self._start_engine(self._memory())
         # The last save waits for the last decision.
         saving = anyio.CancelScope(shield=True)
 
@@ -173,7 +163,7 @@ class BedRunner:
 
     async def _run_at_one_rate(self) -> None:
         try:
-            await self._run_group()
+            await self._run_tasks()
         except* RateChanged:
             log.info("%s: the source gives %g Hz", self.settings.id, self.devices.source.rate_hz)
             self._start_engine(self._memory())
@@ -181,9 +171,7 @@ class BedRunner:
     def _start_engine(self, memory: BedMemory) -> None:
         settings, source = self.settings, self.devices.source
         self._patient = memory.person.patient
-        self._checked_second, self._fault = 0, ""
-        self._second_ended_s: float | None = None
-        """The end of the block that completed the oldest second which is still undecided."""
+        self._tasks: BedTasks | None = None
         self.clock = SampleClock(source.rate_hz, source.speed)
         self.engine = BedEngine(
             settings.id,
@@ -195,6 +183,13 @@ class BedRunner:
             first_test_s=self._first_test_s,
             memory=memory,
         )
+        self._feed = Feed(
+            self.engine,
+            self.clock if source.speed == 1 else None,
+            self._why_not_held if self.devices.valves else None,
+            self._on_corrected,
+            partial(self._on_decided, self.engine),
+        )
 
     def _why_shut(self, engine: BedEngine) -> str:
         """Asked as the valve moves, after `remember`."""
@@ -205,96 +200,32 @@ class BedRunner:
     def _memory(self) -> BedMemory:
         return self.engine.memory()
 
-    async def _run_group(self) -> None:
-        source = self.devices.source
-        self._publish(self.engine.take_events())
-        for line in self.engine.status().lines:
-            if self._lines[line.name].flush.automatic and line.disarmed:
+    async def _run_tasks(self) -> None:
+        engine, clock = self.engine, self.clock
+        lines = {line.name: line for line in self.settings.lines}
+        self._publish(engine.take_events())
+        for line in engine.status().lines:
+            if lines[line.name].flush.automatic and line.disarmed:
                 log.warning("%s %s: the valve is disarmed: %s", self.settings.id, line.name, line.disarmed)
-        why_shut = partial(self._why_shut, self.engine)
-        self._valves = {
-            name: ValveTask(
-                self._lines[name],
-                valve,
-                self.engine.valves,
-                self.clock,
-                self.remember,
-                self.catch_up,
-                why_shut,
-            )
+        why_shut = partial(self._why_shut, engine)
+        valves = {
+            name: ValveTask(lines[name], valve, engine.valves, clock, self.remember, self.catch_up, why_shut)
             for name, valve in self.devices.valves.items()
         }
-        self._feed = feed = LiveFeed(self.engine, self._rounds, self._correct, self._decide)
-        put = feed.put if source.speed == 1 else self._feed_in_step
-        try:
-            async with anyio.create_task_group() as tasks:
-                self._tasks = tasks if source.speed == 1 else None
-                tasks.start_soon(
-                    acquire, self.settings.id, source, len(self.settings.channels), self.clock, put
-                )
-                for valve in self._valves.values():
-                    tasks.start_soon(valve.run)
-                await feed.run()
-        finally:
-            self._tasks = None
-            self._decide_on_the_rest()
+        source = self.devices.source
+        self._tasks = BedTasks(self.settings, source, self._feed, valves, self._validator, self._rounds)
+        await self._tasks.run(clock)
 
-    def _decide_on_the_rest(self) -> None:
-        try:
-            self._decide()
-        except Exception:
-            log.exception("%s: the last samples could not be judged", self.settings.id)
-
-    async def _feed_in_step(self, block: Block) -> None:
-        """A source that is not bound to the clock waits for verdicts, so that its speed changes no result."""
-        self._correct(block)
-        for event in self._decide():
-            if isinstance(event, FlushCapture):
-                await self._cross_validate(event)
-            elif isinstance(event, ValveOpening):
-                await self._valves[event.line].give(event, on_time=False)
-        await checkpoint()
-
-    def _correct(self, block: Block) -> None:
-        engine = self.engine
-        if block.fault != self._fault:
-            # The seconds before this block keep their own cause.
-            self._decide()
-            self._fault = block.fault
-            engine.explain_gap(block.fault)
-        if block.disarm:
-            engine.valves.disarm_all(block.disarm)
-        engine.correct(block.samples)
+    def _on_corrected(self, block: Block) -> None:
         self.last_fed = time.monotonic()
-        taken_s = engine.samples_taken / engine.rate_hz
-        if self._second_ended_s is None and int(taken_s) != self._checked_second:
-            self._second_ended_s = taken_s
         if self.on_latency and len(block.samples):
             self.on_latency(self.last_fed - block.arrived)
 
-    def _decide(self) -> list[Event]:
-        engine = self.engine
-        if self._valves:
-            engine.valves.set_not_held(self._why_not_held())
-        engine.decide()
-        if self._second_ended_s is not None:
-            lag_s = time.monotonic() - self.clock.monotonic_time(self._second_ended_s)
-            self._checked_second, self._second_ended_s = int(engine.now_s), None
-            self._watch_health(lag_s if self.devices.source.speed == 1 else 0.0)
-            self._save_any_change()
-        events = engine.take_events()
-        self._publish(events)
-        return events
-
-    def _watch_health(self, lag_s: float) -> None:
-        if lag_s > _OVERLOAD_S or lag_s < _RECOVERED_S:
-            self.engine.report(AlarmKind.OVERLOAD, lag_s > _OVERLOAD_S, f"{lag_s:.1f} s behind the signal")
-        if self.engine.now_s > _HEALTHY_S:
-            self.engine.report(AlarmKind.BED_FAULT, False)
-
-    async def _cross_validate(self, capture: FlushCapture) -> None:
-        self.engine.conclude(await self._validator.judge(capture, self._lines[capture.line].correction))
-        self._publish(self.engine.take_events())
+    def _on_decided(self, engine: BedEngine, has_second_ended: bool) -> None:
+        if engine is self.engine:
+            if has_second_ended:
+                self._save_any_change()
+            self._publish(engine.take_events())
 
     def _save_any_change(self) -> None:
         if self.engine.has_memory_changed():
@@ -302,15 +233,13 @@ class BedRunner:
             if self._custody:
                 self._custody.note_change(self.settings.id)
 
-    def _publish(self, events: list[Event]) -> None:
+    def _publish(self, events: list[Event], given_at: datetime | None = None) -> None:
+        """`given_at` is the time of the command that caused them, if the signal has yet to reach it."""
         if not self._is_running:
             return
         if self._tasks:
             for event in events:
-                if isinstance(event, FlushCapture):
-                    self._tasks.start_soon(self._cross_validate, event)
-                elif isinstance(event, ValveOpening):
-                    self._valves[event.line].order(event)
+                self._tasks.follow_up(event)
         recorded = [event for event in events if not isinstance(event, Beat | FlushCapture)]
         if recorded:
             self._save_any_change()
@@ -319,4 +248,11 @@ class BedRunner:
             if isinstance(event, PatientChange):
                 patient, self._patient = event.new or event.old, event.new
             at = self.clock.wall_time(event.time_s)
+            at = max(at, given_at) if given_at and _is_deed(event) else at
             self._record(Record(self.settings.id, at, patient, event, self.devices.source.simulated))
+
+
+def _is_deed(event: Event) -> bool:
+    """What somebody did. Its effects on the signal keep the time of the sample from which they hold."""
+    is_answer = isinstance(event, AlarmChange) and event.phase is AlarmPhase.ACKNOWLEDGED
+    return is_answer or isinstance(event, StaffAction | PatientChange)

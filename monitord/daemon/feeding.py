@@ -1,37 +1,99 @@
-"""Takes a live bed's blocks from its acquisition to its engine: corrected in rounds, decided when due."""
+"""Takes a bed's blocks from its acquisition to one engine: corrected in rounds, and decided when due."""
 
+import time
 from collections import deque
 from collections.abc import Callable
 
 import anyio
 
+from monitord.acquisition.clock import SampleClock
 from monitord.acquisition.task import Block
+from monitord.core.events.alarms import AlarmKind
 from monitord.daemon.rounds import Rounds
 from monitord.engine.bed import BedEngine
 
 _QUEUED_BLOCKS = 64
 """About 2 s of signal, by when the bed alarms as late."""
+_HEALTHY_S = 30.0
+"""By then a restarted bed has been through beats, epochs and a first test."""
+_OVERLOAD_S, _RECOVERED_S = 2.0, 0.5
+"""A lag that begins to delay alarms, and one well under it, so that this alarm does not flicker."""
 
 
-class LiveFeed:
+class Feed:
+    """The two steps. It ends with its engine, so a task that outlives that cannot reach the next."""
+
     def __init__(
         self,
         engine: BedEngine,
-        rounds: Rounds,
-        correct: Callable[[Block], None],
-        decide: Callable[[], object],
+        live_clock: SampleClock | None,
+        why_not_held: Callable[[], str] | None,
+        on_corrected: Callable[[Block], None],
+        on_decided: Callable[[bool], None],
     ) -> None:
-        self._engine = engine
+        """Only a bed with a valve needs `why_not_held`. `on_decided` is told whether a second has ended."""
+        self.engine = engine
+        self._live_clock = live_clock
+        self._why_not_held = why_not_held
+        self._on_corrected = on_corrected
+        self._on_decided = on_decided
+        self._fault = ""
+        self._second_ends = engine.rate_hz
+        self._second_ended: int | None = None
+        """The end of the block that completed the oldest second which is still undecided."""
+
+    def correct(self, block: Block) -> None:
+        engine = self.engine
+        if block.fault != self._fault:
+            # The seconds before this block keep their own cause.
+            self.decide()
+            self._fault = block.fault
+            engine.explain_gap(block.fault)
+        if block.disarm:
+            engine.valves.disarm_all(block.disarm)
+        engine.correct(block.samples)
+        if engine.samples_taken >= self._second_ends and self._second_ended is None:
+            self._second_ended = engine.samples_taken
+        self._on_corrected(block)
+
+    def decide(self) -> None:
+        engine, ended = self.engine, self._second_ended
+        if self._why_not_held:
+            engine.valves.set_not_held(self._why_not_held())
+        engine.decide()
+        if ended is not None:
+            self._second_ends, self._second_ended = (int(engine.now_s) + 1) * engine.rate_hz, None
+            self._watch_health(ended / engine.rate_hz)
+        self._on_decided(ended is not None)
+
+    def _watch_health(self, ended_s: float) -> None:
+        lag_s = time.monotonic() - self._live_clock.monotonic_time(ended_s) if self._live_clock else 0.0
+        if lag_s > _OVERLOAD_S or lag_s < _RECOVERED_S:
+            self.engine.report(AlarmKind.OVERLOAD, lag_s > _OVERLOAD_S, f"{lag_s:.1f} s behind the signal")
+        if self.engine.now_s > _HEALTHY_S:
+            self.engine.report(AlarmKind.BED_FAULT, False)
+
+
+class FeedInRounds:
+    """Queues a live bed's blocks, and asks the shared tasks for each step."""
+
+    def __init__(self, feed: Feed, rounds: Rounds) -> None:
+        self._feed = feed
         self._rounds = rounds
-        self._correct = correct
-        self._decide = decide
         self._blocks: deque[Block] = deque()
         self._drained: anyio.Event | None = None
-        self._ended = anyio.Event()
+        self._has_ended, self._ending = False, anyio.Event()
         self._failure: Exception | None = None
 
+    def offer(self, block: Block) -> bool:
+        """False if the bed has fallen far behind."""
+        if len(self._blocks) >= _QUEUED_BLOCKS:
+            return False
+        self._blocks.append(block)
+        self._rounds.corrections.join(self._correct_in_turn)
+        return True
+
     async def put(self, block: Block) -> None:
-        """Waits only if the bed has fallen far behind."""
         self._blocks.append(block)
         self._rounds.corrections.join(self._correct_in_turn)
         while len(self._blocks) > _QUEUED_BLOCKS:
@@ -41,31 +103,37 @@ class LiveFeed:
     def catch_up(self) -> bool:
         """Decide, out of turn, on every sample that has come. False if the bed has failed or stopped."""
         self._decide_in_turn()
-        while self._blocks and not self._ended.is_set():
+        while self._blocks and not self._has_ended:
             self._correct_in_turn()
             self._decide_in_turn()
-        return not self._ended.is_set()
+        return not self._has_ended
 
     async def run(self) -> None:
         """Raises, in the bed's own task, what correcting or deciding did in a shared one."""
         try:
-            await self._ended.wait()
+            await self._ending.wait()
             if self._failure:
                 raise self._failure
         finally:
-            self._ended.set()
+            self.end()
+
+    def end(self) -> None:
+        """No sample that still waits reaches the engine."""
+        self._has_ended = True
+        self._ending.set()
 
     def _correct_in_turn(self) -> None:
-        engine = self._engine
-        if self._ended.is_set():
+        feed, engine = self._feed, self._feed.engine
+        if self._has_ended:
             return
         try:
             while self._blocks and engine.has_room:
-                self._correct(self._blocks.popleft())
+                feed.correct(self._blocks.popleft())
         except Exception as error:
             self._fail(error)
         if self._drained:
             self._drained.set()
+            self._drained = None
         if engine.works_valve:
             # An opening is ordered a fifth of a second ahead, so it cannot queue.
             self._decide_in_turn()
@@ -73,19 +141,15 @@ class LiveFeed:
             self._rounds.decisions.join(self._decide_in_turn)
 
     def _decide_in_turn(self) -> None:
-        if self._ended.is_set():
+        if self._has_ended:
             return
         try:
-            self._decide()
+            self._feed.decide()
         except Exception as error:
             self._fail(error)
         if self._blocks:
             self._rounds.corrections.join(self._correct_in_turn)
 
-    def end(self) -> None:
-        """No sample that still waits reaches the engine."""
-        self._ended.set()
-
     def _fail(self, error: Exception) -> None:
         self._failure = error
-        self._ended.set()
+        self.end()

@@ -12,7 +12,7 @@ import anyio
 from anyio.lowlevel import checkpoint
 
 Step = Callable[[], None]
-_SLICE_S = 0.004
+_SLICE_S = 0.001
 """A round waits for three such slices at most: one for each turn of the event loop on its way."""
 _QUEUE_SHARE = 16
 """A slice takes at least one in this many of the beds that wait."""
@@ -58,7 +58,7 @@ class Rounds:
             until = time.perf_counter() + _SLICE_S
             # A long queue is worked off in proportion, so that an overload delays rounds and not alarms.
             least = len(waiting) // _QUEUE_SHARE
-            while waiting and (least > 0 or time.perf_counter() < until):
+            while waiting and (least > 0 or (time.perf_counter() < until and not self.corrections.waiting)):
                 step, least = next(iter(waiting)), least - 1
                 del waiting[step]
                 step()

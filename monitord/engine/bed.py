@@ -154,8 +154,11 @@ class BedEngine:
         self._lines[test.line].tests.conclude(test)
         self._timeline.run_until(self._timeline.now)
 
-    def command(self, command: Command) -> None:
-        """Raises `Refusal` with the reason. A refused request is on the record too."""
+    def command(self, command: Command, behind_s: float = 0.0) -> None:
+        """Raises `Refusal` with the reason. A refused request is on the record too.
+
+        `behind_s` is the signal from before the command that has yet to come.
+        """
         self.decide()
         match command:
             case Acknowledge():
@@ -163,7 +166,7 @@ class BedEngine:
             case AssignPatient():
                 self._occupancy.assign(command)
             case _:
-                self._act(command)
+                self._act(command, behind_s)
         self.decide()
 
     def report(self, kind: AlarmKind, present: bool, detail: str = "", line: str = "") -> None:
@@ -261,12 +264,12 @@ class BedEngine:
             self._memory.bed.running_s = second
         self._plan_tick(second + 1)
 
-    def _act(self, command: LineCommand) -> None:
+    def _act(self, command: LineCommand, behind_s: float) -> None:
         if command.line not in self._lines:
             raise Refusal(f"there is no line {command.line!r}; this bed has {', '.join(self._lines)}")
         action, detail = describe(command)
         try:
-            carry_out(command, self._lines[command.line])
+            carry_out(command, self._lines[command.line], behind_s)
         except Refusal as refusal:
             self._timeline.emit(
                 StaffAction(command.line, self.now_s, action, command.by, detail, str(refusal))

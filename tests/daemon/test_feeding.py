@@ -146,7 +146,7 @@ async def test_a_second_that_waits_for_its_decision_is_late_although_the_correct
         await bed.corrected(1)
         await bed.corrected(1)
         now = bed.runner.clock.monotonic_time(3.1)
-        monkeypatch.setattr("monitord.daemon.bed.time", SimpleNamespace(monotonic=lambda: now))
+        monkeypatch.setattr("monitord.daemon.feeding.time", SimpleNamespace(monotonic=lambda: now))
         bed.take(bed.rounds.decisions)
         assert [alarm.detail for alarm in bed.alarms(AlarmKind.OVERLOAD)] == ["2.1 s behind the signal"]
 

@@ -55,10 +55,17 @@ class RecordedBed:
     def feed(self, samples, block=100):
         for first in range(0, len(samples), block):
             rows = samples[first : first + block]
-            self.bed._correct(Block(rows.reshape(len(rows), -1), 0.0))
-            for event in self.bed._decide():
-                if isinstance(event, FlushCapture):
-                    self.bed.engine.conclude(examine(event, self.settings.beds[0].lines[0].correction))
+            self.take(rows.reshape(len(rows), -1))
+
+    def take(self, rows):
+        events = []
+        self.bed._tasks = SimpleNamespace(follow_up=events.append)
+        self.bed._feed.correct(Block(rows, 0.0))
+        self.bed._feed.decide()
+        self.bed._tasks = None
+        for event in events:
+            if isinstance(event, FlushCapture):
+                self.bed.engine.conclude(examine(event, self.settings.beds[0].lines[0].correction))
 
     async def store(self, rows=True):
         """What the daemon's tasks would have done by now."""
