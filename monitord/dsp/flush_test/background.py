@@ -11,11 +11,12 @@ from enum import StrEnum
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import solve_toeplitz, toeplitz
-from scipy.ndimage import map_coordinates
 
+from monitord.core.filters import toeplitz
 from monitord.core.samples import Samples
+from monitord.dsp.flush_test.modes import span_of
 from monitord.dsp.flush_test.segmentation import Mask
+from monitord.dsp.flush_test.splines import spline_at
 
 _MOST_BEATS = 7
 """Judged: fewer give a poor covariance, and more take in beats that match badly."""
@@ -147,7 +148,7 @@ def _baseline(size: int, sizes_mmhg: tuple[float, float, float] = _BASELINE_MMHG
 
 
 def _without(waves: Samples, rows: Samples) -> Samples:
-    basis = np.linalg.qr(rows.T)[0]
+    basis = span_of(rows)
     return np.asarray(waves - waves @ basis @ basis.T)
 
 
@@ -164,13 +165,13 @@ def _matching_beats(
     differences = sliding_window_view(pulse, size)[starts] - np.where(weights, response, 0)
     differences *= weights
     ignored = np.vstack((ringing, _baseline(size)[:2]))
-    explained = differences @ np.linalg.qr((ignored * weights).T)[0]
+    explained = differences @ span_of(ignored * weights)
     cost = np.full(len(pulse) + 1, np.inf)
     cost[starts] = np.einsum("ij,ij->i", differences, differences) - (explained**2).sum(axis=1)
     positions = _minima(cost, round(_BEATS_APART_S * rate_hz))
     known = np.flatnonzero(np.isfinite(pulse))
     filled = np.interp(np.arange(len(pulse)), known, pulse[known])
-    return np.asarray(map_coordinates(filled, [np.add.outer(positions, np.arange(size))], mode="nearest"))
+    return spline_at(filled, np.add.outer(positions, np.arange(size)), degree=3)
 
 
 def _minima(cost: Samples, apart: int) -> Samples:
@@ -196,6 +197,6 @@ def _stationary_covariance(leftovers: Samples) -> Samples:
     taper = np.sin(np.pi * (np.arange(size) + 0.5) / size)
     power = (np.abs(np.fft.rfft(leftovers * taper, 2 * size)) ** 2).mean(axis=0) / (taper @ taper)
     lags = np.fft.irfft(power + _LEAST_NOISE_MMHG**2)[: _NOISE_ORDER + 1]
-    weights = solve_toeplitz(lags[:-1], lags[1:])
+    weights = np.linalg.solve(toeplitz(lags[:-1]), lags[1:])
     spectrum = (lags[0] - weights @ lags[1:]) / np.abs(np.fft.rfft(np.append(1, -weights), 8 * size)) ** 2
-    return np.asarray(toeplitz(np.fft.irfft(spectrum)[:size]))
+    return toeplitz(np.fft.irfft(spectrum)[:size])

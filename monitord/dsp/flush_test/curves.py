@@ -5,9 +5,9 @@ samples. A spline through the last unbroken run of samples gives them.
 """
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from monitord.core.samples import Samples
+from monitord.dsp.flush_test.splines import spline_at
 
 FINE_RATE_HZ = 4000.0
 """Places a point within 1% of a period of ringing at 40 Hz, the fastest that Habets expects (5.4.1)."""
@@ -24,5 +24,4 @@ def finely(wave: Samples, rate_hz: float) -> Samples:
     """`wave` at `FINE_RATE_HZ`; empty if it is too short to interpolate."""
     if len(wave) <= _DEGREE:
         return np.empty(0)
-    spline = make_interp_spline(np.arange(len(wave)), wave, k=_DEGREE, check_finite=False)
-    return np.asarray(spline(np.arange(0, len(wave) - 1, rate_hz / FINE_RATE_HZ)))
+    return spline_at(wave, np.arange(0, len(wave) - 1, rate_hz / FINE_RATE_HZ), _DEGREE)

@@ -15,10 +15,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from numpy.typing import NDArray
 
 from monitord.core.samples import Samples
-from monitord.dsp.flush_test.modes import Mode, free_responses, sensitivities
+from monitord.dsp.flush_test.modes import Mode, free_responses, sensitivities, span_of
 from monitord.dsp.flush_test.segmentation import Mask
 
 AS_EXPECTED = 1.3
@@ -97,6 +97,18 @@ class _Station(NamedTuple):
         return np.asarray(move.reshape(-1, 2) / max(1.0, 2 * np.abs(move).max()), dtype=float)
 
 
+def _inverse_of_triangle(lower: NDArray[np.floating]) -> Samples:
+    """By halves, at a fraction of the work of a general inverse."""
+    half = len(lower) // 2
+    if half < 16:
+        return np.tril(np.linalg.inv(lower)).astype(float)
+    inverse = np.zeros(lower.shape)
+    top = inverse[:half, :half] = _inverse_of_triangle(lower[:half, :half])
+    bottom = inverse[half:, half:] = _inverse_of_triangle(lower[half:, half:])
+    inverse[half:, :half] = -bottom @ (lower[half:, :half] @ top)
+    return inverse
+
+
 class ModelFitter:
     """Whitens backwards in time, so that a later start only drops the last whitened samples."""
 
@@ -104,9 +116,9 @@ class ModelFitter:
         self._rate_hz = rate_hz
         self._time_s = np.arange(len(response)) / rate_hz
         self._order = np.flatnonzero(usable)[::-1]
-        factor = cholesky(covariance[np.ix_(self._order, self._order)], lower=True, check_finite=False)
+        factor = np.linalg.cholesky(covariance[np.ix_(self._order, self._order)])
         self._whitener = np.zeros((len(response), len(self._order)))
-        self._whitener[self._order] = solve_triangular(factor, np.eye(len(factor)), lower=True).T
+        self._whitener[self._order] = _inverse_of_triangle(factor).T
         self._target = np.where(usable, response, 0) @ self._whitener
         self._bounds = np.log([[_FREQUENCY_HZ[0], _DAMPING[0]], [_highest_hz(rate_hz), _DAMPING[1]]])
 
@@ -145,7 +157,7 @@ class ModelFitter:
     def largest_hidden(self, fit: Fit, rows: Samples) -> float:
         """How much of any mix of `rows` the response may hold without `fit` showing it."""
         kept = int((self._order >= fit.start).sum())
-        known = np.linalg.qr((fit.tangents @ self._whitener[:, :kept]).T)[0]
+        known = span_of(fit.tangents @ self._whitener[:, :kept])
         basis = rows @ self._whitener[:, :kept]
         basis -= basis @ known @ known.T
         amplitudes, _, _, strengths = np.linalg.lstsq(basis.T, self._target[:kept])
@@ -194,7 +206,7 @@ class ModelFitter:
         if beside:
             time_s = self._time_s[: len(whitener)]
             rows = np.concatenate([free_responses(mode, time_s) for mode in beside.modes])
-            known = np.linalg.qr((np.vstack((rows, rows * time_s)) @ whitener).T)[0]
+            known = span_of(np.vstack((rows, rows * time_s)) @ whitener)
             basis, target = basis - basis @ known @ known.T, target - known @ (target @ known)
         first, second = basis[0::2].astype(float), basis[1::2].astype(float)
         first_size, cross = (first**2).sum(axis=1) + 1e-9, (first * second).sum(axis=1)

@@ -16,6 +16,9 @@ from monitord.core.terms import MonitorFilter
 FILTER_DAMPING = 0.55
 """A mode damped more may be a filter. Judged: Butterworth's 0.71 less a margin; lower takes in lines."""
 
+_LEAST_INDEPENDENCE = 1e-12
+"""Four digits above rounding. At 1e-8, beats in the wrong phase passed for the first mode of a line."""
+
 
 class Mode(NamedTuple):
     frequency_hz: float
@@ -55,6 +58,17 @@ def sensitivities(mode: Mode, time_s: Samples, responses: Samples, amplitudes: S
         mode.damping * (first * angle * sine - second * (angle * cosine - sine) / ring) - angle * curve
     )
     return np.array((by_frequency, mode.damping * by_damping))
+
+
+def span_of(rows: Samples) -> Samples:
+    """Orthonormal columns that span the rows.
+
+    Late in a response the rows of a fast mode are all but alike. A QR factorisation would then add a
+    direction made of rounding errors, and the verdict would depend on the machine.
+    """
+    sizes = np.abs(rows).max(axis=1, keepdims=True)
+    basis, strengths, _ = np.linalg.svd((rows / np.where(sizes, sizes, 1)).T, full_matrices=False)
+    return np.asarray(basis[:, strengths > _LEAST_INDEPENDENCE * strengths[0]], float)
 
 
 def filter_responses(monitor_filter: MonitorFilter | None, time_s: Samples) -> Samples:

@@ -11,13 +11,13 @@ from monitord.acquisition.recordings.opening import open_recording
 from monitord.acquisition.recordings.recording import Recording, Signals
 from monitord.acquisition.recordings.writing import WRITERS
 from monitord.config.beds import LineSettings
-from monitord.config.correction import CorrectionSettings
 from monitord.core.events import Event
 from monitord.core.events.alarms import AlarmChange, AlarmKind, AlarmPhase
-from monitord.core.events.flushes import FlushCapture, FlushTest
+from monitord.core.events.flushes import FlushTest
 from monitord.core.events.vitals import Beat, Trend
 from monitord.core.samples import MAX_BLOCK_S, Samples
 from monitord.core.terms import EPOCH_S, LineKind
+from monitord.dsp.flush_test.examination import examine
 from monitord.engine.bed import BedEngine
 from monitord.reports.analysis.request import AnalysisRequest, choose_lines
 from monitord.reports.analysis.staging import staged
@@ -66,13 +66,6 @@ def analyze(
         return write_summary(outcome, folder)
 
 
-def _examine(capture: FlushCapture, settings: CorrectionSettings) -> FlushTest:
-    # The estimators' libraries take longer to import than a short recording without a flush takes in all.
-    from monitord.dsp.flush_test.examination import examine
-
-    return examine(capture, settings)
-
-
 def _engine_blocks(signals: Signals) -> Iterator[Samples]:
     """As long as the engine takes at once: fewer would cost time, more would outrun its history."""
     step = int(MAX_BLOCK_S * signals.rate_hz)
@@ -113,7 +106,7 @@ class _Run:
         tables: Tables,
     ) -> None:
         respiration = request.respiration is not None
-        self._engine = BedEngine("file", lines, rate_hz, respiration=respiration, examiner=_examine)
+        self._engine = BedEngine("file", lines, rate_hz, respiration=respiration, examiner=examine)
         self._tables = tables
         self.tallies = {line.name: LineTally(line) for line in lines}
         self.alarms = AlarmSpans()
