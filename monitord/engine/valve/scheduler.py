@@ -1,6 +1,6 @@
 """When a line is tested (Habets 3.6.3 and 7.4.2).
 
-A test is wanted on an interval, on demand, on doubt or drift, and after the line was handled. If the
+A test is wanted after a `rest`, on demand, on doubt or drift, and after the line was handled. If the
 interlocks allow it, an opening is placed in a coming beat. If only a nurse can do the test, one is
 asked through `LineCare`, and any manual flush counts. An inconclusive test is repeated. The third, a line
 found beyond correction or a plainly damped pulse raises "Flushing needed", which a passed test or a recovered
@@ -15,7 +15,7 @@ from monitord.core.errors import Refusal
 from monitord.core.events.alarms import AlarmKind
 from monitord.core.events.flushes import Finding, FlushTest, TestDecision, Trigger, ValveOpening
 from monitord.core.events.vitals import Beat
-from monitord.core.terms import LineKind, LineParameters
+from monitord.core.terms import LineKind
 from monitord.dsp.quality.screen import PLAIN, Impression
 from monitord.engine.alarms.line_care import LineCare
 from monitord.engine.alarms.pulse_watch import PulseWatch
@@ -24,6 +24,7 @@ from monitord.engine.valve.clot import ClotWatch
 from monitord.engine.valve.guard import ValveGuard
 from monitord.engine.valve.interlocks import MOST_ATTEMPTS, VERDICT_PATIENCE_S, Block, Lasts
 from monitord.engine.valve.placement import opening_time_s
+from monitord.engine.valve.rest import Rest
 
 _NOTICE_S = 0.2
 """The daemon needs this long to put an opening in the budget on disk before the valve moves."""
@@ -35,10 +36,6 @@ _ASKED_FOR_S = 30.0
 """A request overrules a failed test only while whoever made it is likely still at the bed."""
 _LASTING_DOUBT_S = 20
 """Before a nurse is asked. On good stretches of the labelled records, most doubts pass sooner."""
-_BY_HAND_S = 8 * 3600.0
-"""Once a shift."""
-_SAME_FREQUENCY, _SAME_DAMPING = 0.1, 0.06
-"""Repeated flushes of one real line differ by up to 9% in frequency."""
 
 
 class Phase(StrEnum):
@@ -72,13 +69,6 @@ _TRANSITIONS = {
 }
 
 
-def _agree(one: LineParameters | None, other: LineParameters | None) -> bool:
-    if one is None or other is None:
-        return one is other
-    same = math.isclose(one.natural_frequency_hz, other.natural_frequency_hz, rel_tol=_SAME_FREQUENCY)
-    return same and abs(one.damping - other.damping) < _SAME_DAMPING
-
-
 class FlushScheduler:
     def __init__(self, line: LineContext, watch: PulseWatch, guard: ValveGuard, care: LineCare) -> None:
         self._line = line
@@ -92,8 +82,7 @@ class FlushScheduler:
         self._clot = ClotWatch(self._flushes)
         self.phase = Phase.RESTING
         self.refusal = ""
-        self._rested_s = self._timeline.now_s
-        self._due_by_s = math.inf
+        self._rest = Rest(line)
         self._suspect_seconds = 0
         self._refusals_recorded: set[str] = set()
         self._trigger = Trigger.FIRST
@@ -106,13 +95,7 @@ class FlushScheduler:
 
     @property
     def due_s(self) -> float:
-        """A valve, or a configured interval, keeps to the interval. A nurse is otherwise left in peace."""
-        line = self._line
-        regular = line.own.armed_by or "interval_s" in self._flush.model_fields_set
-        rest_s = line.known.interval_s if regular else _BY_HAND_S
-        if regular or line.own.flushes.distortion:
-            rest_s = min(rest_s, line.settings.correction.max_age_s)
-        return min(self._rested_s + rest_s, self._due_by_s)
+        return self._rest.end_s
 
     @property
     def needs_each_beat(self) -> bool:
@@ -142,7 +125,7 @@ class FlushScheduler:
 
     def shorten_rest(self) -> None:
         """The next test is due one shortest interval after the last, however well results have agreed."""
-        self._due_by_s = min(self._due_by_s, self._phase_since_s + self._flush.interval_s)
+        self._rest.end_by(self._phase_since_s + self._flush.interval_s)
 
     def demand(self) -> None:
         if self.phase in (Phase.PLACED, Phase.TESTING):
@@ -281,14 +264,11 @@ class FlushScheduler:
             self._care.ask_for_test(f"{self._trigger}: {block.reason}")
 
     def _pass(self, test: FlushTest) -> None:
-        known, flush = self._line.known, self._flush
-        agrees = known.last_passed is not None and _agree(known.last_passed.parameters, test.parameters)
-        known.last_passed = test
+        self._settle(test)
+        self._line.known.last_passed = test
         self._flushes.attempts = 0
         self._clot.on_passed_test()
         self._care.withdraw()
-        longest_s = max(flush.interval_s, flush.longest_interval_s)
-        self._rest(min(2 * known.interval_s, longest_s) if agrees else flush.interval_s)
 
     def _fail(self, reason: str) -> None:
         self._flushes.attempts = 0
@@ -299,7 +279,7 @@ class FlushScheduler:
         self._failure = reason
         self._care.ask_for_flushing(reason)
         self._line.known.last_passed = None
-        self._rest(self._flush.interval_s)
+        self._settle()
 
     def _step_down(self) -> None:
         """The pulse has recovered, so a test will do. A nurse who was never called is not called for one."""
@@ -312,15 +292,14 @@ class FlushScheduler:
             self.want(Trigger.HANDLING)
         self._care.step_down()
 
-    def _rest(self, interval_s: float) -> None:
-        self._line.known.interval_s = interval_s
-        self._rested_s, self._due_by_s = self._timeline.now_s, math.inf
+    def _settle(self, passed: FlushTest | None = None) -> None:
+        self._rest.begin(passed)
         self._move(_Input.SETTLE)
 
     def _repeat(self, reason: str) -> None:
         if not self._testable:
             self._flushes.attempts = 0
-            self._rest(self._flush.interval_s)
+            self._settle()
         elif self._flushes.attempts >= MOST_ATTEMPTS:
             self._fail(f"{MOST_ATTEMPTS} tests gave no usable result; the last: {reason}")
         else:
