@@ -11,6 +11,8 @@ from monitord.config.devices import SourceSettings, ValveSettings
 from monitord.config.ventilation import VentilationSettings
 from monitord.core.terms import MAX_OPENING_S, AgeGroup, Channel, LineKind, MonitorFilter, Patient, Vital
 
+MOST_LINES = 8
+"""Of a bed."""
 _ChannelSetting = Annotated[StrictInt, Field(ge=0)] | Annotated[str, Field(min_length=1)]
 
 
@@ -130,7 +132,7 @@ class BedSettings(Section):
     patient: PatientSettings | None = None
     source: SourceSettings
     respiration_channel: _ChannelSetting | None = None
-    lines: tuple[LineSettings, ...] = Field(min_length=1, max_length=8)
+    lines: tuple[LineSettings, ...] = Field(min_length=1, max_length=MOST_LINES)
 
     @property
     def channels(self) -> list[Channel]:

@@ -13,6 +13,8 @@ from monitord.config.base import Port, Section, SettingsPath, require_unique
 from monitord.core.charsets import codec_named
 from monitord.core.default_codes import DEFAULT_CODES, STANDARD_CODES
 
+MOST_MESSAGE_BYTES = 16 * 2**20
+"""The most that a listener can be set to take."""
 Charset = Literal["utf-8", "iso-8859-1", "ascii"]
 
 
@@ -139,7 +141,7 @@ class ListenerSettings(Section):
     allowed_peers: tuple[_Peer, ...] = ()
     """Loopback alone if empty."""
     tls: TlsSettings | None = None
-    max_message_bytes: int = Field(default=262144, ge=256, le=16 * 2**20)
+    max_message_bytes: int = Field(default=262144, ge=256, le=MOST_MESSAGE_BYTES)
     charset: Annotated[str, AfterValidator(_charset_name)] = "utf-8"
     """For a message that names none."""
     time_zone: _ZoneName = "local"

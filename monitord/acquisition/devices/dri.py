@@ -23,23 +23,23 @@ PRESSURE_RATE_HZ = 100
 MMHG_PER_COUNT = 0.01
 """The specification's scale for invasive pressure, which therefore ends at 327.67 mmHg."""
 
-_FLAG, _ESCAPE = b"\x7e", b"\x7d"
+FLAG, _ESCAPE = b"\x7e", b"\x7d"
 _LONGEST_FRAME = 2 * (LONGEST_RECORD + 1)
 """Bytes, if every one of the record and its checksum had to be escaped."""
-_HEADER = struct.Struct("<hBBHIBBHh")
+HEADER = struct.Struct("<hBBHIBBHh")
 _DESCRIPTOR = struct.Struct("<hB")
-_HEADER_SIZE = 40
-"""Bytes: the 16 of `_HEADER`, and eight descriptors of three."""
-_END = 0xFF
+HEADER_SIZE = 40
+"""Bytes: the 16 of `HEADER`, and eight descriptors of three."""
+END = 0xFF
 """The type that ends a list of subrecords or of requested waves. What follows it may be rubbish."""
-_WAVE_HEADER = struct.Struct("<hHH")
+WAVE_HEADER = struct.Struct("<hHH")
 _GAP_FLAG = 0x0001
 """In a wave's status: samples were lost before this block. Other bits are set in normal running."""
 _HIGHEST_SPECIAL_VALUE = -32000
 """By the specification, counts up to this one are codes, such as invalid or out of range."""
-_DISPLAYED = 1
+DISPLAYED = 1
 """The type of the numerics now on the screen, as against the 10 s and 60 s trends."""
-_NUMERICS_SIZE = 278
+NUMERICS_SIZE = 278
 """Bytes in a subrecord of numerics. Bits 8 to 11 of its last word give its class."""
 _BASIC, _EXT1 = 0, 1
 """Classes of numerics. A request gets the basic one, and each other whose bit it sets."""
@@ -54,7 +54,7 @@ _ZEROED_LEVEL, _EIGHT_PRESSURES_LEVEL = 8, 9
 """The levels of the interface from which a monitor sets `_ZEROED`, and has channels 7 and 8."""
 
 
-class _MainType(IntEnum):
+class MainType(IntEnum):
     NUMERICS = 0
     WAVES = 1
 
@@ -111,25 +111,25 @@ Message = DriWaves | Numerics | Damaged | Other
 
 def frame(record: bytes) -> bytes:
     body = record + bytes([sum(record) % 256])
-    return _FLAG + body.replace(_ESCAPE, b"\x7d\x5d").replace(_FLAG, b"\x7d\x5e") + _FLAG
+    return FLAG + body.replace(_ESCAPE, b"\x7d\x5d").replace(FLAG, b"\x7d\x5e") + FLAG
 
 
 def request_waves(types: Sequence[int]) -> bytes:
     """Up to eight; none stops them."""
-    listed = bytes([*types, _END])[:8].ljust(28, b"\0")
-    return _request(_MainType.WAVES, struct.pack("<hh", not types, 0) + listed)
+    listed = bytes([*types, END])[:8].ljust(28, b"\0")
+    return _request(MainType.WAVES, struct.pack("<hh", not types, 0) + listed)
 
 
 def request_numerics(interval_s: int) -> bytes:
     """The displayed values of the two classes that carry pressures' labels. An interval of 0 stops them."""
     classes = 1 << _EXT1 if interval_s else 0
-    return _request(_MainType.NUMERICS, struct.pack("<BhIh", _DISPLAYED, interval_s, classes, 0))
+    return _request(MainType.NUMERICS, struct.pack("<BhIh", DISPLAYED, interval_s, classes, 0))
 
 
-def _request(main_type: _MainType, data: bytes) -> bytes:
-    header = _HEADER.pack(_HEADER_SIZE + len(data), 0, 0, 0, 0, 0, 0, 0, main_type)
-    descriptors = _DESCRIPTOR.pack(0, 0) + _DESCRIPTOR.pack(0, _END)
-    return frame((header + descriptors).ljust(_HEADER_SIZE, b"\0") + data)
+def _request(main_type: MainType, data: bytes) -> bytes:
+    header = HEADER.pack(HEADER_SIZE + len(data), 0, 0, 0, 0, 0, 0, 0, main_type)
+    descriptors = _DESCRIPTOR.pack(0, 0) + _DESCRIPTOR.pack(0, END)
+    return frame((header + descriptors).ljust(HEADER_SIZE, b"\0") + data)
 
 
 class FrameReader:
@@ -137,57 +137,62 @@ class FrameReader:
         self._unfinished = b""
 
     def feed(self, data: bytes) -> list[Message]:
-        *pieces, rest = (self._unfinished + data).split(_FLAG)
+        *pieces, rest = (self._unfinished + data).split(FLAG)
         self._unfinished = rest[: _LONGEST_FRAME + 1]
         return [_unframe(piece) for piece in pieces if piece]
 
 
+def unescaped(piece: bytes) -> bytes:
+    """The record and its checksum, from what lies between two flags."""
+    return piece.replace(b"\x7d\x5e", FLAG).replace(b"\x7d\x5d", _ESCAPE)
+
+
 def _unframe(piece: bytes) -> Message:
-    body = piece.replace(b"\x7d\x5e", _FLAG).replace(b"\x7d\x5d", _ESCAPE)
+    body = unescaped(piece)
     return decode(body[:-1]) if sum(body[:-1]) % 256 == body[-1] else Damaged()
 
 
 def decode(record: bytes) -> Message:
     """A one-byte checksum lets through one damaged frame in 256, so every length is checked too."""
-    if not _HEADER_SIZE <= len(record) <= LONGEST_RECORD:
+    if not HEADER_SIZE <= len(record) <= LONGEST_RECORD:
         return Damaged()
-    length, number, level, _, sent_s, _, _, _, main_type = _HEADER.unpack_from(record)
+    length, number, level, _, sent_s, _, _, _, main_type = HEADER.unpack_from(record)
     if length != len(record):
         return Damaged()
     try:
-        if main_type == _MainType.WAVES:
+        if main_type == MainType.WAVES:
             return DriWaves(sent_s, number, {kind: _wave(data) for kind, data in _subrecords(record) if kind})
-        return _numerics(record, number, level) if main_type == _MainType.NUMERICS else Other(number)
+        return _numerics(record, number, level) if main_type == MainType.NUMERICS else Other(number)
     except (ValueError, struct.error):
         return Damaged()
 
 
 def _subrecords(record: bytes) -> Iterator[tuple[int, bytes]]:
     listed = []
-    for offset, kind in _DESCRIPTOR.iter_unpack(record[_HEADER.size : _HEADER_SIZE]):
-        if kind == _END:
+    for offset, kind in _DESCRIPTOR.iter_unpack(record[HEADER.size : HEADER_SIZE]):
+        if kind == END:
             break
-        if not 0 <= offset < len(record) - _HEADER_SIZE:
+        if not 0 <= offset < len(record) - HEADER_SIZE:
             raise ValueError("a subrecord lies outside its record")
-        listed.append((_HEADER_SIZE + offset, kind))
+        listed.append((HEADER_SIZE + offset, kind))
     for start, kind in listed:
         stop = min((other for other, _ in listed if other > start), default=len(record))
         yield kind, record[start:stop]
 
 
 def _wave(data: bytes) -> DriWave:
-    count, status, _ = _WAVE_HEADER.unpack_from(data)
+    count, status, _ = WAVE_HEADER.unpack_from(data)
     if count < 0:
         raise ValueError("a negative number of samples")
-    counts = np.frombuffer(data, dtype="<i2", count=count, offset=_WAVE_HEADER.size)
+    counts = np.frombuffer(data, dtype="<i2", count=count, offset=WAVE_HEADER.size)
     return DriWave(np.where(counts > _HIGHEST_SPECIAL_VALUE, counts, np.nan), bool(status & _GAP_FLAG))
 
 
 def _numerics(record: bytes, number: int, level: int) -> Numerics | Other:
     classes = {
-        struct.unpack_from("<H", data, _NUMERICS_SIZE - 2)[0] >> 8 & 0xF: data
+        struct.unpack_from("<H", data, NUMERICS_SIZE - 2)[0] >> 8 & 0xF: data
         for kind, data in _subrecords(record)
-        if kind == _DISPLAYED
+        if kind == DISPLAYED
     }
     if _BASIC not in classes:
         return Other(number)

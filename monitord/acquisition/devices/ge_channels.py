@@ -9,6 +9,7 @@ import numpy as np
 
 from monitord.acquisition.devices import dri
 from monitord.acquisition.devices.ge_losses import LossCounter
+from monitord.acquisition.devices.interfaces import BLANK_AFTER_CHANGE_S
 from monitord.config.beds import BedSettings, LineSettings
 from monitord.config.wiring import GE_PRESSURE_LABELS, GE_RESPIRATION_WAVES
 from monitord.core.samples import Samples
@@ -16,10 +17,8 @@ from monitord.core.terms import LineKind
 
 _RESPIRATION = dict(zip(GE_RESPIRATION_WAVES, ((9, 0.01), (13, 0.1), (14, 0.1), (15, 0.01)), strict=True))
 """The wave type of each, and the size of one count, by GE's specification."""
-_ALIKE = {LineKind.ARTERIAL: ("ART", "ABP", "FEM", "UAC"), LineKind.PULMONARY: ("PA",)}
+LABELS_OF_KIND = {LineKind.ARTERIAL: ("ART", "ABP", "FEM", "UAC"), LineKind.PULMONARY: ("PA",)}
 _NEUTRAL = ("unlabelled", "SP", "P1", "P2", "P3", "P4", "P5", "P6", "P7", "P8")
-_BLANK_AFTER_CHANGE_S = 6
-"""Long enough for the engine to treat the line as handled, and withdraw its correction."""
 
 
 class ChannelMap:
@@ -66,7 +65,7 @@ class ChannelMap:
             gone = self._current[column] is not None and before not in idle
             if before and now != before and (now or gone):
                 changes.append(f"the monitor's label for line {line.name} changed")
-                self._blank[column] = _BLANK_AFTER_CHANGE_S * dri.PRESSURE_RATE_HZ
+                self._blank[column] = BLANK_AFTER_CHANGE_S * dri.PRESSURE_RATE_HZ
             if now:
                 self._last_seen[line.name] = now
             self._current[column] = slot
@@ -100,7 +99,7 @@ class ChannelMap:
         channel = line.source_channel
         labels = {slot: _label(each) for slot, each in self._present.items() if not _is_idle(each)}
         if isinstance(channel, int):
-            return channel if labels.get(channel) in (*_ALIKE[line.kind], *_NEUTRAL) else None
+            return channel if labels.get(channel) in (*LABELS_OF_KIND[line.kind], *_NEUTRAL) else None
         slots = [slot for slot, label in labels.items() if label == channel.upper()]
         if len(slots) > 1:
             # A second transducer that is only being set up does not take the line's signal away.

@@ -5,6 +5,9 @@ from typing import Protocol, runtime_checkable
 from monitord.core.errors import DeviceError
 from monitord.core.samples import Samples
 
+BLANK_AFTER_CHANGE_S = 6
+"""Of a line's label. The engine then treats the line as handled, and withdraws its correction."""
+
 
 class Deliver(Protocol):
     async def __call__(self, samples: Samples, fault: str = "", disarm: str = "", first: int = 0) -> None:

@@ -8,6 +8,7 @@ import anyio
 
 from monitord.acquisition.devices.hl7_waves.reports import Calendar, Family, Report, split_reports
 from monitord.acquisition.devices.hl7_waves.waves import TIMING, Assumed, WaveReader
+from monitord.config.hl7 import MOST_MESSAGE_BYTES
 from monitord.config.waves import WavesSettings, plain_location
 from monitord.daemon.probe.capture import Entry, Save
 from monitord.daemon.probe.safe_hl7 import EPOCH_S, SafeHl7
@@ -75,7 +76,7 @@ class Hl7WavesProbe:
             )
         section = dict(self._section)
         if 2 * self._longest > _DEFAULTS["max_message_bytes"].default:
-            section["max_message_bytes"] = min(2 * self._longest, 2**24)
+            section["max_message_bytes"] = min(2 * self._longest, MOST_MESSAGE_BYTES)
         return Survey([bed.found() for _, bed in sorted(self._beds.items())], notes, {"waves": section})
 
     def _hear(self, time_s: float, text: str, calendar: Calendar) -> list[Report]:

@@ -10,6 +10,7 @@ import anyio
 from pydantic import BaseModel, ValidationError
 
 from monitord.config.devices import GeSource, IntellivueSource, SerialTextSource
+from monitord.config.hl7 import MOST_MESSAGE_BYTES
 from monitord.config.waves import WavesSettings
 from monitord.core.errors import DeviceError, InputError
 from monitord.core.terms import MIN_RATE_HZ
@@ -22,8 +23,6 @@ from monitord.daemon.service import until_signalled
 
 _Settings = TypeVar("_Settings", bound=BaseModel)
 _Probe = IntellivueProbe | Hl7WavesProbe | SerialProbe
-_LARGEST_MESSAGE = 2**24
-"""All that `[waves]` could be set to take."""
 _SOME_PORT = "/dev/ttyUSB0"
 """For the table of a saved stream, which does not say where it was heard."""
 
@@ -38,7 +37,7 @@ async def probe(
     if kind == "hl7-waves":
         prober = Hl7WavesProbe(keys, location)
         listen = partial(
-            prober.listen, _checked(WavesSettings, keys | {"max_message_bytes": _LARGEST_MESSAGE})
+            prober.listen, _checked(WavesSettings, keys | {"max_message_bytes": MOST_MESSAGE_BYTES})
         )
     elif kind == "intellivue":
         prober = IntellivueProbe(source)

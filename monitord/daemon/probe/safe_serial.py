@@ -7,9 +7,9 @@ from monitord.acquisition.devices import dri
 from monitord.acquisition.devices.serial_text import LONGEST_LINE
 from monitord.daemon.probe.safe_hl7 import short_number
 
-_DESCRIPTORS, _HEADER_SIZE, _LONGEST_FRAME = 16, 40, 4096
-_WAVE_HEADER_SIZE, _NUMERICS_SIZE = 6, 278
-_NUMERICS, _WAVES, _DISPLAYED, _END = 0, 1, 1, 0xFF
+_DESCRIPTORS = dri.HEADER.size
+"""Where a header's list of subrecords begins."""
+_LONGEST_FRAME = 4096
 _DAMAGED = b"\x7e\x00\x01\x7e"
 """A frame with a wrong checksum, in the place of one whose bytes could be anything."""
 
@@ -22,39 +22,38 @@ class SafeGe:
         self._first_s: int | None = None
 
     def rewrite(self, data: bytes) -> bytes:
-        *frames, rest = (self._unfinished + data).split(b"\x7e")
+        *frames, rest = (self._unfinished + data).split(dri.FLAG)
         self._unfinished = rest[:_LONGEST_FRAME]
         return b"".join(self._frame(each) for each in frames if each)
 
     def _frame(self, escaped: bytes) -> bytes:
-        (message,) = dri.FrameReader().feed(escaped + b"\x7e")
+        (message,) = dri.FrameReader().feed(escaped + dri.FLAG)
         if isinstance(message, dri.Damaged):
             return _DAMAGED
-        record = escaped.replace(b"\x7d\x5e", b"\x7e").replace(b"\x7d\x5d", b"\x7d")[:-1]
+        record = dri.unescaped(escaped)[:-1]
         sent_s, main_type = struct.unpack_from("<I4xh", record, 6)
-        if main_type not in (_NUMERICS, _WAVES):
-            record = record[:_DESCRIPTORS].ljust(
-                _HEADER_SIZE, b"\xff"
-            )  # Its number may matter to the waves'.
+        if main_type not in (dri.MainType.NUMERICS, dri.MainType.WAVES):
+            # Its number may matter to the waves'.
+            record = record[:_DESCRIPTORS].ljust(dri.HEADER_SIZE, b"\xff")
         self._first_s = sent_s if self._first_s is None else self._first_s
         safe = bytearray(len(record))
         # The record's number and the interface's level; then the type.
         safe[:4], safe[14:_DESCRIPTORS] = struct.pack("<h", len(safe)) + record[2:4], record[14:_DESCRIPTORS]
         struct.pack_into("<I", safe, 6, (sent_s - self._first_s) % 2**16)
         listed = []
-        for place in range(_DESCRIPTORS, _HEADER_SIZE, 3):
+        for place in range(_DESCRIPTORS, dri.HEADER_SIZE, 3):
             offset, kind = struct.unpack_from("<HB", record, place)
-            struct.pack_into("<HB", safe, place, offset * (kind != _END), kind)
-            if kind == _END:
+            struct.pack_into("<HB", safe, place, offset * (kind != dri.END), kind)
+            if kind == dri.END:
                 break
-            listed.append((_HEADER_SIZE + offset, kind))
+            listed.append((dri.HEADER_SIZE + offset, kind))
         for start, kind in listed:
             stop = min((other for other, _ in listed if other > start), default=len(record))
-            if main_type == _WAVES and kind:
-                stop = start + _WAVE_HEADER_SIZE + 2 * struct.unpack_from("<h", record, start)[0]
+            if main_type == dri.MainType.WAVES and kind:
+                stop = start + dri.WAVE_HEADER.size + 2 * struct.unpack_from("<h", record, start)[0]
                 safe[start:stop] = record[start:stop]
-            elif main_type == _NUMERICS and kind == _DISPLAYED:
-                stop = min(stop, start + _NUMERICS_SIZE)
+            elif main_type == dri.MainType.NUMERICS and kind == dri.DISPLAYED:
+                stop = min(stop, start + dri.NUMERICS_SIZE)
                 safe[start + 4 : stop] = record[start + 4 : stop]  # After its time.
         return dri.frame(bytes(safe))
 

@@ -12,9 +12,12 @@ from typing import Any
 import anyio
 import numpy as np
 
+from monitord.acquisition.devices import dri
 from monitord.acquisition.devices.catalogue import make_devices
+from monitord.acquisition.devices.ge_channels import LABELS_OF_KIND
 from monitord.acquisition.devices.link import Wire, connected, overheard
 from monitord.config import Settings
+from monitord.config.beds import MOST_LINES
 from monitord.config.devices import GeSource, SerialTextSource
 from monitord.config.wiring import MOST_TEXT_COLUMNS
 from monitord.core.errors import DeviceError
@@ -27,8 +30,6 @@ from monitord.daemon.probe.safe_serial import SafeGe, SafeText
 from monitord.daemon.probe.stamped_beds import FILTER_ADVICE
 from monitord.daemon.probe.survey import BedFound, Survey, WaveFound
 
-_GE_LINES = {"ART": "arterial", "ABP": "arterial", "FEM": "arterial", "UAC": "arterial", "PA": "pulmonary"}
-_MOST_LINES = 8
 _SAMPLE_LINES = 20
 """From which the columns are found: enough to outvote a greeting and a first line that is cut."""
 _SAMPLE_BYTES = 32_768
@@ -44,7 +45,9 @@ class SerialProbe:
         self._source = source
         self._is_ge = source["kind"] == "ge-s5"
         self._lines: list[dict[str, Any]] = [
-            {"name": label, "kind": kind, "channel": label} for label, kind in _GE_LINES.items()
+            {"name": label, "kind": kind.value, "channel": label}
+            for kind, labels in LABELS_OF_KIND.items()
+            for label in labels
         ]
         self._heard: Heard | None = None
 
@@ -86,7 +89,7 @@ class SerialProbe:
         bed = BedFound("monitor" if self._is_ge else "sender", dict(self._source), rows=rows[:, present])
         bed.lines = [self._lines[column] for column in present]
         if self._is_ge:
-            bed.rate_hz, bed.advice = 100, [FILTER_ADVICE]
+            bed.rate_hz, bed.advice = dri.PRESSURE_RATE_HZ, [FILTER_ADVICE]
         else:
             bed.rate_hz = bed.source["rate_hz"] = _rounded(heard.rate_hz())
             bed.advice = [
@@ -94,7 +97,7 @@ class SerialProbe:
             ]
             if not MIN_RATE_HZ <= bed.rate_hz <= MAX_RATE_HZ:
                 bed.advice.append(f"The rate must be {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz.")
-        scale = "0.01 mmHg a count" if self._is_ge else ""
+        scale = f"{dri.MMHG_PER_COUNT:g} mmHg a count" if self._is_ge else ""
         for line, values in zip(bed.lines, bed.rows.T, strict=True):
             bed.waves.append(WaveFound(str(line["channel"]), bed.rate_hz, 0, scale, values))
         # Of GE's fault only the list of labels matters: no monitor has all that were asked for.
@@ -118,7 +121,7 @@ class SerialProbe:
         ]
         if not numeric or width > MOST_TEXT_COLUMNS:
             raise DeviceError("the data is not lines of numbers; check the baud rate")
-        self._lines = [{"name": f"column-{place}", "channel": place} for place in numeric[:_MOST_LINES]]
+        self._lines = [{"name": f"column-{place}", "channel": place} for place in numeric[:MOST_LINES]]
 
 
 def _rounded(rate_hz: float) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from monitord.acquisition.devices.hl7_waves.waves import NO_SCALE
 from monitord.acquisition.devices.stamped.bed_waves import BedWaves, Timing
 from monitord.acquisition.devices.stamped.wave import DEMO, Wave
-from monitord.config.beds import BedSettings, LineSettings
+from monitord.config.beds import MOST_LINES, BedSettings, LineSettings
 from monitord.config.wave_labels import PRESSURES, RESPIRATION, names_no_site
 from monitord.core.samples import Samples
 from monitord.daemon.probe.survey import BedFound, WaveFound
@@ -19,7 +19,6 @@ FILTER_ADVICE = (
 )
 _MOST_MESSAGES = 5000
 """Of a bed: twice what the longest probe gets from a live monitor. A backlog is cut off there."""
-_MOST_LINES = 8
 _KINDS = {label: kind for kind, labels in PRESSURES.items() for label in labels}
 
 
@@ -83,7 +82,7 @@ def _propose(bed: BedFound, waves: list[Wave]) -> None:
     counts = Counter(wave.label for wave in waves)
     for wave in waves:
         channel = wave.number if counts[wave.label] > 1 and wave.number else wave.label
-        is_new = len(bed.lines) < _MOST_LINES and all(line["channel"] != channel for line in bed.lines)
+        is_new = len(bed.lines) < MOST_LINES and all(line["channel"] != channel for line in bed.lines)
         if wave.label in _KINDS and is_new:
             name = wave.label if channel == wave.label else f"{wave.label}-{channel}"
             bed.lines.append({"name": name, "kind": _KINDS[wave.label].value, "channel": channel})

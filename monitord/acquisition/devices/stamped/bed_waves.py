@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitord.acquisition.devices.interfaces import BLANK_AFTER_CHANGE_S
 from monitord.acquisition.devices.stamped.choice import Offer, Wanted, wanted_by
 from monitord.acquisition.devices.stamped.rate_check import RateCheck
 from monitord.acquisition.devices.stamped.track import Track
@@ -27,8 +28,6 @@ _KEPT_S = 20
 """Over two of the longest blocks. A stamp further off than this begins the axis anew."""
 _GRACE_S = 1.0
 """Beyond a record, for a wave to count as still arriving. Waiting longer would put a gap in the others."""
-_BLANK_S = 6
-"""Long enough for the engine to treat the line as handled, and withdraw its correction."""
 _REMEMBERED_BLOCKS = 64
 """Their longest is the record's length, so that blocks of mixed lengths are no silence."""
 
@@ -191,7 +190,8 @@ class BedWaves:
             column.track, column.rate_check, column.grown_at = None, None, -math.inf
 
     def _blank(self, column: _Column, now: float, why: str) -> None:
-        column.blank_until, column.why_blank = now + max(_BLANK_S, self.record_s + _GRACE_S), why
+        column.blank_until = now + max(BLANK_AFTER_CHANGE_S, self.record_s + _GRACE_S)
+        column.why_blank = why
 
     def _is_arriving(self, column: _Column, now: float) -> bool:
         return now - column.grown_at <= self.record_s + _GRACE_S
