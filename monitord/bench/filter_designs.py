@@ -59,7 +59,7 @@ def windowed(band: Band, order: int, window: str) -> Coefficients:
 
 
 def kaiser(band: Band, ripple: float, transition_hz: float) -> Coefficients:
-    """Kaiser's estimate of the length that keeps every band within `ripple` (Habets 5.5)."""
+    """The length is Kaiser's estimate (Habets 5.5), so a band can be slightly over `ripple`."""
     room_hz = np.diff([-band.edges_hz[0], *band.edges_hz, band.rate_hz - band.edges_hz[-1]]).min()
     if transition_hz >= room_hz:
         raise InputError(f"--transition: these bands leave room for less than {room_hz:g} Hz")

@@ -63,11 +63,10 @@ def alarm_report(
         draft.add_device_rows()
         if channel:
             draft.add_channel_row(channel, alarm.line)
-    place = f"1.1.{channel}.1" if channel else "1.1.0.1"
     facets = [*_event_and_source(CodeBook(settings), change, kind), *_condition(change)]
     for number, (code, fields) in enumerate(facets, start=1):
         time = draft.time(record.at) if number == 1 else ""
-        draft.add_row(code, f"{place}.{number}", {11: "F", 14: time, **fields})
+        draft.add_row(code, f"1.1.{channel}.1.{number}", {11: "F", 14: time, **fields})
     return OutboundMessage(
         draft.control_id, Queue.ALARMS, draft.encoded(), onset_id, bed.id if of_system else ""
     )

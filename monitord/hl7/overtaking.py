@@ -12,6 +12,7 @@ from monitord.hl7.notices import ENDINGS, PLACINGS, Action, Notice
 _REMEMBERED_PATIENTS = 10_000
 """Some days of a large hospital's inpatients and months of its merges, in about 10 MB."""
 
+_NEW_IDS = (Action.MERGE, Action.CHANGE_ID, Action.REFILE)
 _Fact = TypeVar("_Fact")
 
 
@@ -24,7 +25,7 @@ class Overtaking:
 
     def note(self, notice: Notice) -> None:
         """A merge overtakes what was sent before it under the old id."""
-        if notice.prior and notice.action in (Action.MERGE, Action.CHANGE_ID, Action.REFILE):
+        if notice.prior and notice.action in _NEW_IDS:
             identifiers = notice.prior.identifiers
         elif notice.action in (*PLACINGS, *ENDINGS) and not (notice.is_outpatient or notice.is_historic):
             identifiers = notice.person.identifiers
@@ -36,7 +37,7 @@ class Overtaking:
 
     def note_merge(self, notice: Notice) -> None:
         """A number that was only changed may be someone else's own, so it is not kept."""
-        if not notice.prior or notice.action not in (Action.MERGE, Action.CHANGE_ID, Action.REFILE):
+        if not notice.prior or notice.action not in _NEW_IDS:
             return
         if notice.action is Action.MERGE and notice.prior.identifiers:
             _remember(self._merged, notice.prior.identifiers[0].id, notice.prior.identifiers[0])

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from monitord.config import Settings
 from monitord.control.adt_text import feed_text, near_miss_text
-from monitord.control.views import AdtView, BedView, WardView
+from monitord.control.views import AdtView, AlarmView, BedView, WardView
 from monitord.core.events.alarms import AlarmKind
 from monitord.daemon.doctor.findings import CheckResult, Grade
 from monitord.daemon.doctor.network import RECEIVER_REMEDY
@@ -29,17 +29,19 @@ def relay_daemon(settings: Settings, ward: WardView) -> Iterator[CheckResult]:
     for alarm in ward.alarms:
         if alarm.kind in _REMEDIES:
             troubled.add(alarm.bed)
-            seen = f"{alarm.title}: {alarm.detail}".removesuffix(": ")
             remedy = remedy_for(alarm.detail, _REMEDIES[alarm.kind])
-            yield CheckResult(Grade.FAILED, f"{alarm.bed} {alarm.line}".strip(), seen, remedy)
+            yield CheckResult(Grade.FAILED, f"{alarm.bed} {alarm.line}".strip(), _seen(alarm), remedy)
     yield from (_bed(bed) for bed in ward.beds if bed.id not in troubled)
     yield from _links(ward)
     for alarm in ward.alarms:
         if alarm.kind in _ABOUT_THE_PATIENT:
-            seen = f"{alarm.title}: {alarm.detail}".removesuffix(": ")
-            yield CheckResult(Grade.WARNING, alarm.bed, seen, alarm.advice)
+            yield CheckResult(Grade.WARNING, alarm.bed, _seen(alarm), alarm.advice)
     if ward.adt:
         yield from _feed(ward.adt)
+
+
+def _seen(alarm: AlarmView) -> str:
+    return f"{alarm.title}: {alarm.detail}".removesuffix(": ")
 
 
 def _bed(bed: BedView) -> CheckResult:

@@ -8,6 +8,7 @@ import anyio
 from monitord.config import Settings
 from monitord.config.operations import HTTP_HOST
 from monitord.daemon.doctor.findings import CheckResult, Grade
+from monitord.daemon.doctor.ports import LISTENER_REMEDY
 from monitord.hl7.link import BROKEN, ReceiverLink, explain
 from monitord.hl7.server import bind
 from monitord.hl7.tls import client_context
@@ -54,6 +55,5 @@ def _try_port(key: str, host: str, port: int) -> CheckResult:
         bind(host, port).close()
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such host"
-        remedy = "choose a free port above 1023, on an address of this machine"
-        return CheckResult(Grade.FAILED, key, f"{host} port {port}: {cause}", remedy)
+        return CheckResult(Grade.FAILED, key, f"{host} port {port}: {cause}", LISTENER_REMEDY)
     return CheckResult(Grade.OK, key, f"{host} port {port} is free")

@@ -11,6 +11,7 @@ from monitord.daemon.doctor.findings import CheckResult, Grade
 
 SOURCE_REMEDY = "check the cable, and that the device is on and sending"
 RELAY_REMEDY = "check the board's power, the A and B wires, and its unit and baud"
+LISTENER_REMEDY = "choose a free port above 1023, on an address of this machine"
 RATE_REMEDY = "set rate_hz to the sender's rate, or mend the sender"
 _NUMBERED_ON_ARRIVAL = re.compile(r"/dev/tty(USB|ACM)\d+")
 _REMEDIES = {

@@ -15,7 +15,7 @@ from monitord.config.beds import BedSettings, LineSettings
 from monitord.core.errors import DeviceError, InputError
 from monitord.core.samples import Samples
 from monitord.daemon.doctor.findings import CheckResult, Grade
-from monitord.daemon.doctor.ports import RATE_REMEDY, SOURCE_REMEDY, remedy_for
+from monitord.daemon.doctor.ports import LISTENER_REMEDY, RATE_REMEDY, SOURCE_REMEDY, remedy_for
 from monitord.daemon.wave_listener import WaveListener
 
 _FIRST_SAMPLE_S = 5.0
@@ -84,12 +84,8 @@ async def check_source(bed: BedSettings, source: Source) -> list[CheckResult]:
         seen = f"{source.port}: {'hardly any' if heard.times else 'no'} samples are arriving"
         return [CheckResult(Grade.FAILED, subject, seen, SOURCE_REMEDY)]
     # The first block holds whatever was in the buffer, and the lines that the parser does not believe yet.
-    columns = np.concatenate(heard.blocks[1:]).T
-    lines = zip(bed.lines, columns, strict=False)
-    return [
-        judge_rate(subject, source, heard.rate_hz()),
-        *(judge_line(f"{bed.id} {line.name}", line, values, heard.fault) for line, values in lines),
-    ]
+    lines = _judge_lines(bed, heard.blocks[1:], heard.fault)
+    return [judge_rate(subject, source, heard.rate_hz()), *lines]
 
 
 async def check_wave_sources(settings: Settings, devices: dict[str, BedDevices]) -> list[CheckResult]:
@@ -99,8 +95,7 @@ async def check_wave_sources(settings: Settings, devices: dict[str, BedDevices])
     try:
         listener = WaveListener.for_beds(waves, [each.source for each in devices.values()])
     except InputError as error:
-        remedy = "choose a free port above 1023, on an address of this machine"
-        return [CheckResult(Grade.FAILED, "waves.port", str(error).removeprefix("waves: "), remedy)]
+        return [CheckResult(Grade.FAILED, "waves.port", str(error).removeprefix("waves: "), LISTENER_REMEDY)]
     results: dict[str, list[CheckResult]] = {bed.id: [] for bed in settings.beds}
 
     async def check(bed: BedSettings, source: Hl7Waves) -> None:
@@ -133,11 +128,12 @@ async def _check_stamped(bed: BedSettings, source: StampedInstrument) -> list[Ch
     found = CheckResult(Grade.OK, subject, seen)
     if source.simulated:
         found = CheckResult(Grade.WARNING, subject, f"{seen}, a demo signal", "on a ward, remove allow_demo")
-    lines = zip(bed.lines, np.concatenate(heard.blocks).T, strict=False)
-    return [
-        found,
-        *(judge_line(f"{bed.id} {line.name}", line, values, heard.fault) for line, values in lines),
-    ]
+    return [found, *_judge_lines(bed, heard.blocks, heard.fault)]
+
+
+def _judge_lines(bed: BedSettings, blocks: list[Samples], fault: str) -> list[CheckResult]:
+    lines = zip(bed.lines, np.concatenate(blocks).T, strict=False)
+    return [judge_line(f"{bed.id} {line.name}", line, values, fault) for line, values in lines]
 
 
 def _stamped_remedy(fault: str) -> str:
