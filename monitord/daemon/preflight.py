@@ -6,7 +6,6 @@ from monitord.acquisition.devices.catalogue import BedDevices, make_devices
 from monitord.config import Settings
 from monitord.core.errors import InputError
 from monitord.core.terms import MAX_RATE_HZ, MIN_RATE_HZ
-from monitord.daemon.wave_listener import wave_tls
 from monitord.dsp.catheter.components import expected_parameters
 from monitord.hl7.tls import check_certificates
 from monitord.storage.database import Database
@@ -16,7 +15,6 @@ def preflight(settings: Settings, path: Path) -> dict[str, BedDevices]:
     """Gives the drivers that it had to make, so that no recording need be opened again."""
     Database.of(settings)
     check_certificates(settings)
-    wave_tls(settings.waves)
     devices = make_devices(settings)
     for bed in settings.beds:
         rate_hz = devices[bed.id].source.rate_hz

@@ -1,7 +1,6 @@
 """The one MLLP listener to which monitors and gateways send waves, and which hands them to their beds."""
 
 import logging
-import ssl
 import time
 from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager
@@ -15,7 +14,6 @@ from monitord.acquisition.devices.hl7_waves.reports import Calendar, split_repor
 from monitord.acquisition.devices.hl7_waves.source import Hl7Waves
 from monitord.acquisition.devices.interfaces import Source
 from monitord.config.waves import WavesSettings
-from monitord.core.errors import InputError
 from monitord.daemon.listening import ListeningPort
 from monitord.hl7.framing import Frame
 from monitord.hl7.parsing import PADDING, parse
@@ -44,14 +42,6 @@ def _skim(settings: WavesSettings, take: TakeText, frame: Frame) -> bytes:
     return header
 
 
-def wave_tls(settings: WavesSettings | None) -> ssl.SSLContext | None:
-    """Raises `InputError`."""
-    try:
-        return server_context(settings.tls) if settings and settings.tls else None
-    except InputError as error:
-        raise InputError(str(error).replace("adt.tls", "waves.tls")) from error
-
-
 class WaveListener:
     """The port is taken at once, unless it is `later` that a daemon knows whether it is a standby."""
 
@@ -61,7 +51,7 @@ class WaveListener:
             lambda _: checkpoint(),
             settings.max_message_bytes,
             peers=settings.allowed_peers,
-            tls=wave_tls(settings),
+            tls=server_context(settings.tls, "waves.tls") if settings.tls else None,
             encoding=settings.encoding,
             skim=partial(_skim, settings, take),
             max_connections=_CONNECTIONS,

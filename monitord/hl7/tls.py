@@ -15,9 +15,9 @@ def client_context(tls: TlsSettings) -> ssl.SSLContext:
     return context
 
 
-def server_context(tls: TlsSettings) -> ssl.SSLContext:
+def server_context(tls: TlsSettings, section: str) -> ssl.SSLContext:
     """With a `ca_file`, a sender must show a certificate that it signed."""
-    context = _loaded(ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), tls, "adt.tls")
+    context = _loaded(ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), tls, section)
     if tls.ca_file:
         context.verify_mode = ssl.CERT_REQUIRED
     return context
@@ -27,7 +27,9 @@ def check_certificates(settings: Settings) -> None:
     if settings.hl7 and settings.hl7.tls:
         client_context(settings.hl7.tls)
     if settings.adt and settings.adt.tls:
-        server_context(settings.adt.tls)
+        server_context(settings.adt.tls, "adt.tls")
+    if settings.waves and settings.waves.tls:
+        server_context(settings.waves.tls, "waves.tls")
 
 
 def _loaded(context: ssl.SSLContext, tls: TlsSettings, section: str) -> ssl.SSLContext:

@@ -71,7 +71,7 @@ class AdtFeed:
             self._take,
             settings.max_message_bytes,
             peers=settings.allowed_peers,
-            tls=server_context(settings.tls) if settings.tls else None,
+            tls=server_context(settings.tls, "adt.tls") if settings.tls else None,
             encoding=settings.encoding,
             on_rejected=self._on_rejected,
         )
