@@ -1,7 +1,8 @@
 """Estimates the pressure that diastole decays towards, and the time constant of that decay.
 
 Each chosen beat is averaged in short steps and cut to the part that falls freely. Its noise is measured,
-and it is handed to the Kalman filter, which gathers the evidence of many beats.
+and it is handed to the Kalman filter, which gathers the evidence of many beats. The thesis sets that noise
+at 1 to 2 mmHg. With the measured one, a hump makes the filter diverge and does not bias the answer.
 """
 
 import math

@@ -1,8 +1,8 @@
 """Finds the part of diastole in which the pressure decays freely (the Kalman thesis, 6.3).
 
 That part runs from after the dicrotic wave to just before the next upstroke. The thesis has three searches
-for it, by the slope, by the expected end of ejection, and by both. Only what all of them share is used.
-Each takes one cycle, from onset to onset, in steps of `step_s`.
+for it, by the slope, by the expected end of ejection, and by both. Its user picks one, and here only what
+all of them share is used. Each takes one cycle, from onset to onset, in steps of `step_s`.
 """
 
 from typing import NamedTuple
