@@ -1,4 +1,9 @@
-"""Runs the ADT rules against the model of a hospital, for longer than the tests do."""
+"""Runs the ADT rules against the model of a hospital, for longer than the tests do.
+
+The model admits, moves, cancels, corrects, merges and renumbers. With a sound feed, repeats included, every
+bed must have the right patient and no alarm. With messages lost, late or garbled, and restarts, a bed must
+be empty, in alarm, or agree with the latest message that has come.
+"""
 
 import sys
 import time

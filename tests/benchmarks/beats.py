@@ -1,4 +1,9 @@
-"""Beat detection on 19 ICU records of the PhysioNet/CinC Challenge 2014, beside its peers."""
+"""Beat detection on 19 ICU records of the PhysioNet/CinC Challenge 2014, beside its peers.
+
+The channel is ART. In each record the median delay from the preceding reference beat is subtracted, the
+first 10 s are dropped, and beats are matched one to one within 150 ms. Where the reference shifts, a well-
+timed beat counts as both a miss and a false beat, which alone caps F1 at 96.6.
+"""
 
 from collections import Counter
 from importlib.metadata import PackageNotFoundError, version

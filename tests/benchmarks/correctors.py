@@ -1,6 +1,12 @@
 """Every corrector on seeded lines, given their parameters with an estimator's error.
 
 python -m tests.benchmarks.correctors [LINES]
+
+The lines are sampled at 125, 250 and 500 Hz, ring at a sixth of that at most, and have 0.25 mmHg of noise.
+Half of the pulses are Devasahayam's, and half are stretches of real records, taken as the truth. No flush is
+involved: `identification` measures the whole chain. A line's systolic error is the mean absolute error of
+its beats, and harm is that less the uncorrected one. A line in which no whole, unclipped beat is found is
+left out.
 """
 
 import sys

@@ -1,4 +1,8 @@
-"""The diastolic decay in simulation, and how often it and the pulse pressure variation are given."""
+"""The diastolic decay in simulation, and how often it and the pulse pressure variation are given.
+
+Each simulated case is ten trials of two minutes, at 250 Hz with 0.3 mmHg of noise. The errors are the worst
+of any epoch that has a value.
+"""
 
 import numpy as np
 import wfdb

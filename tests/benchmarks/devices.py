@@ -1,6 +1,9 @@
 """How well sources keep time, and how soon a closed loop corrects.
 
 python -m tests.benchmarks.devices [clock] [loop]
+
+The clocks are injected. Arrivals are delayed by 8 ms on average, and one block in a hundred by 300 ms. The
+first 10 s are left out. The loop runs through two pseudo-terminals.
 """
 
 import sys

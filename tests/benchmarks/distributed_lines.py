@@ -1,4 +1,10 @@
-"""Distributed lines with air or a reservoir, one flush each: those harmed, wrongly trusted and mended."""
+"""Distributed lines with air or a reservoir, one flush each: those harmed, wrongly trusted and mended.
+
+Half come from the simulator, and half from the wave equation with other losses. Half are behind an
+undeclared filter of 12, 22 or 40 Hz, and half are clipped at -40 mmHg. "Off" is a mean systolic error over 5
+mmHg, and "mended" is one of those brought within 3. A line is "trusted" if any epoch after the verdict is
+free of doubt, and "passed" if its test did.
+"""
 
 import argparse
 import math

@@ -1,4 +1,10 @@
-"""Drift through the bed engine: false triggers on real records, and delay on simulated lines."""
+"""Drift through the bed engine: false triggers on real records, and delay on simulated lines.
+
+The simulated lines are of order 2 to 4, and of 9 to 20 Hz and damping 0.12 to 0.45 when clean. A change is
+sudden or takes 60 or 240 s. It counts if it moves the shown systolic pressure by 5 mmHg against the same bed
+without it, and the delay runs from the moment at which it does. A run ends 90 s after the change is
+complete.
+"""
 
 import argparse
 import csv

@@ -1,4 +1,8 @@
-"""How closely the simulator's flush can follow each real one. `--plot FILE` draws them side by side."""
+"""How closely the simulator's flush can follow each real one. `--plot FILE` draws them side by side.
+
+Each fit is free in frequency, damping, closing time, moment of release, plateau, and the patient's level and
+slope. The misfit is the RMS over 0.28 s, as a share of the swing.
+"""
 
 import argparse
 import csv

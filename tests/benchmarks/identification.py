@@ -1,4 +1,9 @@
-"""Seeded lines through the bed engine: accuracy, harm, Habets' example and the table of estimators."""
+"""Seeded lines through the bed engine: accuracy, harm, Habets' example and the table of estimators.
+
+Each line has 0.25 mmHg of noise, and one flush of 0.3 to 3 s that is released at a random phase. Half come
+from the simulator, and half from a separate linear model with ideal steps or three shapes of closing in 5 to
+30 ms. The rule for when a second fit replaces a sound first one was made after a run of seed 103.
+"""
 
 import argparse
 import time

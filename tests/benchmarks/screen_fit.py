@@ -4,6 +4,10 @@ The networks learn from each run of beats whether systolic pressure reads high, 
 `--cross-validate` writes nothing. It leaves the tuning patients out of the fit in turn, and runs the
 benchmarks `screen` and `trust` on each record with the networks that did not see its patient. `--limits`
 does the same with other limits on the log odds.
+
+Lines that read low are hard to find. A limit that finds 56% of them doubts a tenth of the right lines, and
+each doubling of the patients finds about 4 more in 100. Averaging over more beats, the heart rate and finer
+measures of the outline add nothing.
 """
 
 import argparse
