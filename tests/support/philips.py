@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import anyio
 import numpy as np
 
-ABP, ART, FAP, PAP, CVP, P1, RESP = 0x4A14, 0x4A10, 0xF0BC, 0x4A1C, 0x4A44, 0xF0A4, 0x5000
+ABP, ART, PAP, CVP, P1, RESP = 0x4A14, 0x4A10, 0x4A1C, 0x4A44, 0xF0A4, 0x5000
 MDS = bytes.fromhex("002100000000")
 REFUSAL = bytes.fromhex("0c03320100")
 MAC = bytes.fromhex("020000c0ffee")
