@@ -6,7 +6,6 @@ python -m tests.support.probed_daemon run --config FILE
 import os
 import pickle
 import sys
-import time
 from array import array
 from pathlib import Path
 
@@ -15,15 +14,15 @@ MARK_SAMPLES = 12
 
 class _Probe:
     def __init__(self, bed):
-        self.bed = bed
+        self.bed, self.lines = bed, [line.name for line in bed.settings.lines]
         self.times, self.fed, self.final = array("d"), array("i"), array("i")
         bed.on_latency = self.note
 
     def note(self, _):
         engine = self.bed.engine
-        self.times.append(time.monotonic())
+        self.times.append(self.bed.last_fed)
         self.fed.append(engine.samples_taken)
-        self.final.append(min(engine.waveform_end(line.name) for line in self.bed.settings.lines))
+        self.final.append(min(map(engine.waveform_end, self.lines)))
 
     def result(self):
         """The last samples tell where a serial sender stood; a replay's first fell due at `origin`."""

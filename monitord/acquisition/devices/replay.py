@@ -37,15 +37,15 @@ class Replay:
         self._next = next(self._chunks, None)
         if self._next is None:
             raise InputError(f"{settings.path}: there are no samples from {settings.start_s:g} s on")
-        self._rest = self._next[:0]
+        self._playing, self._taken = self._next[:0], 0
 
     async def stream(self, deliver: Deliver) -> None:
         pace = Pace(self.rate_hz, self.speed)
         while self._next is not None:
             chunk, lead = self._next, round(_READ_AHEAD_S * self.rate_hz)
-            self._rest = chunk[:-lead]
+            self._playing, self._taken = chunk[:-lead], 0
             await pace.play(self._take, deliver)
-            self._rest = chunk[-lead:].copy()
+            self._playing, self._taken = chunk[-lead:].copy(), 0
             del chunk
             async with anyio.create_task_group() as tasks:
                 tasks.start_soon(self._fetch)
@@ -62,8 +62,8 @@ class Replay:
             self._next, self._ending = None, str(error)
 
     def _take(self, count: int) -> Samples:
-        block, self._rest = self._rest[:count], self._rest[count:]
-        return block
+        start, self._taken = self._taken, self._taken + count
+        return self._playing[start : self._taken]
 
 
 def _chunks_of(signals: Signals, skip: int, loop: bool) -> Iterator[Samples]:
