@@ -12,7 +12,7 @@ from monitord.dsp.flush_test.flush_finder import DetectedFlush, FlushFinder
 from monitord.dsp.quality.beat_tracker import BeatTracker, Cycle
 from monitord.engine.trend.arterial_timing import ArterialTiming
 
-_IMPOSSIBLE = 1e9
+IMPOSSIBLE = 1e9
 """A source value beyond this is a gap. Squares and sums of smaller ones stay finite."""
 
 
@@ -38,8 +38,8 @@ class BedSignals:
 
     def append(self, block: Samples, calibrations: Iterable[tuple[float, float]]) -> None:
         """With the gain and the offset of each line."""
-        if block.size and not highest(abs(block)) < _IMPOSSIBLE:
-            block = np.where(abs(block) < _IMPOSSIBLE, block, np.nan)
+        if block.size and not highest(abs(block)) < IMPOSSIBLE:
+            block = np.where(abs(block) < IMPOSSIBLE, block, np.nan)
         if self.respiration:
             self.respiration.append(block[:, -1])
         for signal, values, (gain, offset) in zip(self.lines.values(), block.T, calibrations, strict=False):
