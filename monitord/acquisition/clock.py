@@ -27,6 +27,8 @@ _EASING_S = 1.0
 """Twice the largest error that is eased, so that stamps keep rising while they are pulled back."""
 _STEP_S = 0.5
 """An error this large is a step of the wall clock, and is followed at once."""
+_LOOK_S = 0.25
+"""Between two looks for such a step under a replay. One in each round would cost as much as correcting."""
 _MOST_KNOTS = 4096
 """Bounds memory. At two bends a second, the fastest, stamps can still be looked up half an hour back."""
 
@@ -81,6 +83,7 @@ class SampleClock:
         self.pace = 1 / speed
         """Seconds of the host's clock to a second of signal."""
         self._wall = wall
+        self._next_look = 0.0
         self._live = speed == 1
         self._position = _Arrival(0.0, monotonic())
         self._recent: deque[_Arrival] = deque()
@@ -98,6 +101,13 @@ class SampleClock:
         if self._live:
             now_s = self.count / self.rate_hz
             self._offsets.follow(now_s, self._wanted_offset(now_s), self.pace - 1)
+
+    def count_played(self, count: int) -> None:
+        """As `advance`, for a source without jitter, whose stamps stray only when the wall clock is set."""
+        self.count += count
+        if self.count >= self._next_look:
+            self._next_look = self.count + _LOOK_S * self.rate_hz
+            self.advance(0)
 
     def arrive(self, count: int) -> None:
         """That many more have come from a device with a clock of its own, the last of them just now."""

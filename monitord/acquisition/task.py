@@ -16,7 +16,7 @@ import numpy as np
 
 from monitord.acquisition.clock import SampleClock
 from monitord.acquisition.devices.interfaces import Deliver, Instrument, Source, StampedInstrument
-from monitord.acquisition.devices.pacing import PromptDeliver
+from monitord.acquisition.devices.pacing import Offer, PromptDeliver
 from monitord.acquisition.jitter_buffer import NOTABLE_RATE_ERROR, Flow, JitterBuffer
 from monitord.acquisition.stamped_buffer import StampedBuffer
 from monitord.core.errors import DeviceError
@@ -56,8 +56,6 @@ class Block(NamedTuple):
 
 
 Put = Callable[[Block], Awaitable[None]]
-Offer = Callable[[Block], bool]
-"""As `Put`, but it declines rather than wait."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -172,11 +170,11 @@ class _Acquisition:
             self._clock.advance(count)
             await self._send(np.full((count, self._columns), np.nan), time.monotonic(), self._fault)
 
-    def _offer(self, samples: Samples) -> bool:
+    def _offer(self, samples: Samples, now: float) -> bool:
         """From a replay or a simulation. After a failure it must take turns with the marking of the gap."""
-        if self._fault or not self._offer_out or not self._offer_out(Block(samples, time.monotonic())):
+        if self._fault or not self._offer_out or not self._offer_out(samples, now):
             return False
-        self._clock.advance(len(samples))
+        self._clock.count_played(len(samples))
         return True
 
     async def _deliver(self, samples: Samples, fault: str = "", disarm: str = "", first: int = 0) -> None:

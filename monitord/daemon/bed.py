@@ -16,7 +16,6 @@ import anyio
 from monitord.acquisition.clock import SampleClock
 from monitord.acquisition.devices.catalogue import BedDevices
 from monitord.acquisition.devices.interfaces import Instrument, RateChanged
-from monitord.acquisition.task import Block
 from monitord.config.beds import BedSettings
 from monitord.core.commands import Command
 from monitord.core.errors import Refusal
@@ -216,10 +215,10 @@ class BedRunner:
         self._tasks = BedTasks(self.settings, source, self._feed, valves, self._validator, self._rounds)
         await self._tasks.run(clock)
 
-    def _on_corrected(self, block: Block) -> None:
+    def _on_corrected(self, arrived: float | None) -> None:
         self.last_fed = time.monotonic()
-        if self.on_latency and len(block.samples):
-            self.on_latency(self.last_fed - block.arrived)
+        if self.on_latency and arrived is not None:
+            self.on_latency(self.last_fed - arrived)
 
     def _on_decided(self, engine: BedEngine, has_second_ended: bool) -> None:
         if engine is self.engine:

@@ -9,6 +9,7 @@ import anyio
 from monitord.acquisition.clock import SampleClock
 from monitord.acquisition.task import Block
 from monitord.core.events.alarms import AlarmKind
+from monitord.core.samples import Samples
 from monitord.daemon.rounds import Rounds
 from monitord.engine.bed import BedEngine
 
@@ -28,33 +29,36 @@ class Feed:
         engine: BedEngine,
         live_clock: SampleClock | None,
         why_not_held: Callable[[], str] | None,
-        on_corrected: Callable[[Block], None],
+        on_corrected: Callable[[float | None], None],
         on_decided: Callable[[bool], None],
     ) -> None:
-        """Only a bed with a valve needs `why_not_held`. `on_decided` is told whether a second has ended."""
+        """Only a bed with a valve needs `why_not_held`.
+
+        `on_corrected` is told when the samples arrived, if any did, and `on_decided` whether a second ended.
+        """
         self.engine = engine
         self._live_clock = live_clock
         self._why_not_held = why_not_held
-        self._on_corrected = on_corrected
+        self.on_corrected = on_corrected
         self._on_decided = on_decided
-        self._fault = ""
+        self.fault = ""
         self._second_ends = engine.rate_hz
         self._second_ended: int | None = None
         """The end of the block that completed the oldest second which is still undecided."""
 
     def correct(self, block: Block) -> None:
         engine = self.engine
-        if block.fault != self._fault:
+        if block.fault != self.fault:
             # The seconds before this block keep their own cause.
             self.decide()
-            self._fault = block.fault
+            self.fault = block.fault
             engine.explain_gap(block.fault)
         if block.disarm:
             engine.valves.disarm_all(block.disarm)
         engine.correct(block.samples)
         if engine.samples_taken >= self._second_ends and self._second_ended is None:
             self._second_ended = engine.samples_taken
-        self._on_corrected(block)
+        self.on_corrected(block.arrived if len(block.samples) else None)
 
     def decide(self) -> None:
         engine, ended = self.engine, self._second_ended
@@ -78,24 +82,28 @@ class FeedInRounds:
     """Queues a live bed's blocks, and asks the shared tasks for each step."""
 
     def __init__(self, feed: Feed, rounds: Rounds) -> None:
-        self._feed = feed
+        self._feed, self._engine = feed, feed.engine
+        self._is_seated, self._arrived = False, 0.0
         self._rounds = rounds
         self._blocks: deque[Block] = deque()
         self._drained: anyio.Event | None = None
         self._has_ended, self._ending = False, anyio.Event()
         self._failure: Exception | None = None
 
-    def offer(self, block: Block) -> bool:
-        """False if the bed has fallen far behind."""
-        if len(self._blocks) >= _QUEUED_BLOCKS:
+    def offer(self, samples: Samples, arrived: float) -> bool:
+        """For a block without a fault. False if the bed has fallen far behind."""
+        if self._is_seated and not self._blocks and self._engine.correct_in_bank(samples):
+            self._arrived = arrived
+            self._rounds.corrections.join(self._note_in_turn)
+        elif len(self._blocks) < _QUEUED_BLOCKS:
+            self._queue(Block(samples, arrived))
+        else:
             return False
-        self._blocks.append(block)
-        self._rounds.corrections.join(self._correct_in_turn)
         return True
 
     async def put(self, block: Block) -> None:
-        self._blocks.append(block)
-        self._rounds.corrections.join(self._correct_in_turn)
+        if block.fault or block.disarm or not self.offer(block.samples, block.arrived):
+            self._queue(block)
         while len(self._blocks) > _QUEUED_BLOCKS:
             self._drained = anyio.Event()
             await self._drained.wait()
@@ -119,16 +127,30 @@ class FeedInRounds:
 
     def end(self) -> None:
         """No sample that still waits reaches the engine."""
-        self._has_ended = True
+        self._has_ended, self._is_seated = True, False
         self._ending.set()
 
+    def _queue(self, block: Block) -> None:
+        self._blocks.append(block)
+        self._rounds.corrections.join(self._correct_in_turn)
+
+    def _note_in_turn(self) -> None:
+        """The banks have run."""
+        try:
+            self._feed.on_corrected(self._arrived)
+        except Exception as error:
+            self._fail(error)
+
     def _correct_in_turn(self) -> None:
-        feed, engine = self._feed, self._feed.engine
+        feed, engine = self._feed, self._engine
         if self._has_ended:
             return
         try:
             while self._blocks and engine.has_room:
                 feed.correct(self._blocks.popleft())
+            self._is_seated = not (engine.works_valve or feed.fault or engine.is_due)
+            if self._is_seated:
+                engine.take_seat(self._rounds.banks)
         except Exception as error:
             self._fail(error)
         if self._drained:

@@ -1,7 +1,7 @@
 """The two tasks that all live beds share: one corrects their newest samples, and one decides for them.
 
-Sources hand over their samples together, every 30 ms. Correcting them costs less than waking a task for each
-bed would. Deciding costs far more but is due only once a second, so it fills the time between two rounds.
+Sources hand over their samples together, every 30 ms. Most beds' are corrected at once in a bank, and the rest
+one by one. Deciding costs far more but is due only once a second, so it fills the time between two rounds.
 A step must not raise, since its failure is one bed's alone.
 """
 
@@ -11,9 +11,11 @@ from collections.abc import Callable
 import anyio
 from anyio.lowlevel import checkpoint
 
+from monitord.engine.corrector_bank import CorrectorBanks
+
 Step = Callable[[], None]
 _SLICE_S = 0.001
-"""A round waits for three such slices at most: one for each turn of the event loop on its way."""
+"""A round waits for two such slices at most, and a message to the hospital for one in each of its steps."""
 _QUEUE_SHARE = 16
 """A slice takes at least one in this many of the beds that wait."""
 
@@ -41,6 +43,7 @@ class _Turns:
 class Rounds:
     def __init__(self) -> None:
         self.corrections, self.decisions = _Turns(), _Turns()
+        self.banks = CorrectorBanks()
 
     async def run(self) -> None:
         async with anyio.create_task_group() as tasks:
@@ -48,6 +51,7 @@ class Rounds:
             while True:
                 await self.corrections.wait()
                 steps, self.corrections.waiting = self.corrections.waiting, {}
+                self.banks.run()
                 for step in steps:
                     step()
 

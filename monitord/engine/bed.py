@@ -23,6 +23,7 @@ from monitord.dsp.flush_test.flush_finder import DetectedFlush
 from monitord.dsp.quality.beat_tracker import Cycle
 from monitord.engine.alarms.board import AlarmBoard
 from monitord.engine.context import BedContext, LineContext
+from monitord.engine.corrector_bank import CorrectorBanks, Seat
 from monitord.engine.flush_tests import Examiner
 from monitord.engine.lifetimes.memory import BedMemory
 from monitord.engine.line import LineMonitor
@@ -64,6 +65,7 @@ class BedEngine:
         self.samples_taken = self._samples_searched = 0
         self.works_valve = False
         """A test is wanted or under way, so the driver must decide after every block."""
+        self._seat: Seat | None = None
         self._examiner = examiner
         self._memory = memory = deepcopy(memory or BedMemory())
         self._memory_as_seen = deepcopy(memory)
@@ -124,11 +126,26 @@ class BedEngine:
 
     def correct(self, block: Samples) -> None:
         """Take in a block of up to `MAX_BLOCK_S`, as far as its shown pressure. Only if `has_room`."""
-        self._signals.append(block, [line.calibration.in_force for line in self._lines.values()])
+        self._leave_seat()
+        self._signals.append(block, self._calibrations())
         self.samples_taken += len(block)
+
+    def take_seat(self, banks: CorrectorBanks) -> None:
+        """For `correct_in_bank`, until the next `correct` or `decide`."""
+        self._leave_seat()
+        self._seat = banks.seat(self._signals, self._calibrations())
+
+    def correct_in_bank(self, block: Samples) -> bool:
+        """As `correct`, but with other beds. False without a seat, and for a block that makes it due."""
+        taken = self.samples_taken + len(block)
+        if not (self._seat and taken < self._timeline.next_due and self._seat.take(block)):
+            return False
+        self.samples_taken = taken
+        return True
 
     def decide(self) -> None:
         """Catch up with the samples taken. What follows from them comes with `take_events`."""
+        self._leave_seat()
         if self._samples_searched < self.samples_taken:
             # Noted first, so that samples on which the engine has failed do not fail each later command.
             self._samples_searched = self.samples_taken
@@ -201,12 +218,14 @@ class BedEngine:
 
     def waveform(self, line: str, start: int, stop: int) -> tuple[Samples, Samples]:
         """Measured and shown pressure by sample number, for the last block and 30 s before it."""
+        if self._seat:
+            self._seat.hand_over()
         signal = self._signals.lines[line]
         return signal.measured.read(start, stop), signal.shown.read(start, stop)
 
     def waveform_end(self, line: str) -> int:
         """The first sample whose shown pressure is not final yet."""
-        return self._signals.lines[line].shown.end
+        return self._signals.lines[line].shown.end + (self._seat.held if self._seat else 0)
 
     def status(self) -> BedStatus:
         return BedStatus(self.now_s, self.patient, tuple(map(status_of, self._lines.values())), self.alarms)
@@ -223,6 +242,14 @@ class BedEngine:
             return False
         self._memory_as_seen = deepcopy(self._memory)
         return True
+
+    def _calibrations(self) -> list[tuple[float, float]]:
+        return [line.calibration.in_force for line in self._lines.values()]
+
+    def _leave_seat(self) -> None:
+        if seat := self._seat:
+            self._seat = None
+            seat.leave()
 
     def _new_monitors(self) -> dict[str, LineMonitor]:
         return {

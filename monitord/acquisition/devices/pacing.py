@@ -26,8 +26,8 @@ _LONGEST_BLOCK_S = 1.0
 
 Take = Callable[[int], Samples]
 """Up to that many samples, and none at the end."""
-Offer = Callable[[Samples], bool]
-"""Delivers without waiting. False if the block must be delivered in the usual way."""
+Offer = Callable[[Samples, float], bool]
+"""Delivers a block, with its time of arrival, without waiting. False if it must be awaited after all."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,7 +97,7 @@ class Pace:
 
     async def play(self, take: Take, deliver: Deliver) -> None:
         """Deliver what `take` gives, until it gives nothing."""
-        offer = deliver.offer if isinstance(deliver, PromptDeliver) else lambda _: False
+        offer = deliver.offer if isinstance(deliver, PromptDeliver) else lambda *_: False
         while True:
             if self._played < self._due:
                 block = self._take_due(take)
@@ -124,11 +124,13 @@ class Pace:
         def play_round(now: float) -> None:
             if left.done():
                 return
-            self._due = min(int((now - self._began) * self._per_second), self._played + self._block)
+            due = int((now - self._began) * self._per_second)
+            self._due = due if due - self._played < self._block else self._played + self._block
             try:
                 while self._played < self._due:
-                    block = self._take_due(take)
-                    if not (len(block) and offer(block)):
+                    block = take(self._due - self._played)
+                    self._played += (count := len(block))
+                    if not (count and offer(block, now)):
                         left.set_result(block)
                         return
             except Exception as error:

@@ -23,13 +23,13 @@ class _Finite:
     """Each output is a product of the taps with the history. So it needs no state, and no care for gaps."""
 
     def __init__(self, corrector: Corrector, first: int) -> None:
-        self._taps = np.array(corrector.numerator[::-1]) / corrector.denominator[0]
-        self._memory = len(self._taps) - 1
+        self.taps = np.array(corrector.numerator[::-1]) / corrector.denominator[0]
+        self._memory = len(self.taps) - 1
         self._filled = first + self._memory
 
     def apply(self, measured: History, start: int, stop: int) -> Samples:
         if start >= self._filled:
-            return np.correlate(measured.read(start - self._memory, stop), self._taps)
+            return np.correlate(measured.read(start - self._memory, stop), self.taps)
         unknown = np.full(min(stop, self._filled) - start, np.nan)
         return (
             np.append(unknown, self.apply(measured, self._filled, stop)) if stop > self._filled else unknown
@@ -71,6 +71,13 @@ class _Stretch:
     def end(self) -> int:
         """The first sample that this corrector has no answer for yet."""
         return max(self.start, self._output.end - self._delay)
+
+    def steady_filter(self) -> tuple[Samples, History] | None:
+        finite = self._filter
+        if self.stop is not None or not isinstance(finite, _Finite):
+            return None
+        is_filled = self._output.end >= self.start + self._delay + len(finite.taps)
+        return (finite.taps, self._output) if is_filled else None
 
     def fade_out(self, sample: int) -> None:
         self.stop, self.faded_out = sample, sample + self._fade
@@ -114,6 +121,14 @@ class CorrectedSignal:
         if len(running) == 1:
             return running[0].end
         return min((each.end for each in running), default=self._measured.end)
+
+    @property
+    def is_idle(self) -> bool:
+        return not self._running
+
+    def steady_filter(self) -> tuple[Samples, History] | None:
+        """If one finite corrector alone runs: its taps, oldest first, and its output, which others may extend."""
+        return self._running[0].steady_filter() if len(self._running) == 1 else None
 
     def advance(self) -> None:
         """Filter whatever the measured history has gained."""
