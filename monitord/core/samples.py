@@ -41,6 +41,11 @@ class History:
         self._spare = self._kept // 4
         self._buffer = np.empty(self._kept + self._spare)
 
+    @property
+    def start(self) -> int:
+        """The oldest sample that can still be read."""
+        return self._first
+
     def append(self, block: Samples) -> None:
         used = self.end - self._first
         if used + len(block) > len(self._buffer):

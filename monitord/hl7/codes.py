@@ -1,5 +1,6 @@
 """The IEEE 11073-10101 (MDC) and LOINC codes that are sent."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from monitord.config.hl7 import Hl7Settings
@@ -28,7 +29,13 @@ class Code(NamedTuple):
     display: str = ""
 
     def __str__(self) -> str:
-        return components(*self)
+        return _written(self)
+
+
+@lru_cache(maxsize=4096)
+def _written(code: Code) -> str:
+    """Every message repeats the same few, and escaping them was a third of its cost."""
+    return components(*code)
 
 
 def _mdc(number: int, name: str) -> Code:
