@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from monitord.core.filters import StreamFilter
-from monitord.core.samples import LOOK_BACK_S, MAX_BLOCK_S, History, Samples
+from monitord.core.samples import History, Samples
 from monitord.core.terms import Corrector
 from monitord.dsp.correction.filters import coefficients_of, delay_in_samples, memory
 from monitord.dsp.quality.clipping import is_clipped
@@ -112,7 +112,6 @@ class CorrectedSignal:
         self._stretches: list[_Stretch] = []
         self._running: list[_Stretch] = []
         """Those that have not yet faded out. Nearly always there is one at most."""
-        self._tidy_at = math.inf
 
     @property
     def end(self) -> int:
@@ -127,14 +126,14 @@ class CorrectedSignal:
         return not self._running
 
     def steady_filter(self) -> tuple[Samples, History] | None:
-        """If one finite corrector alone runs: its taps, oldest first, and its output, which others may extend."""
+        """The taps, oldest first, and the output of a finite corrector that runs alone, for others to run."""
         return self._running[0].steady_filter() if len(self._running) == 1 else None
 
     def advance(self) -> None:
         """Filter whatever the measured history has gained."""
         for each in self._running:
             each.advance(self._measured)
-        if self._measured.end >= self._tidy_at:
+        if self._stretches and self._stretches[0].stop is not None:
             self._tidy()
 
     def switch(self, corrector: Corrector | None, sample: int) -> None:
@@ -148,11 +147,8 @@ class CorrectedSignal:
 
     def _tidy(self) -> None:
         """Stop the correctors that have faded out, and forget those that nothing can read any more."""
-        kept = (LOOK_BACK_S + MAX_BLOCK_S) * self._measured.rate_hz
-        self._stretches = [each for each in self._stretches if each.faded_out + kept >= self._measured.end]
+        self._stretches = [each for each in self._stretches if each.faded_out > self._measured.start]
         self._running = [each for each in self._stretches if each.end < each.faded_out]
-        ends = (each.faded_out + (0 if each in self._running else kept) for each in self._stretches)
-        self._tidy_at = min(ends, default=math.inf)
 
     def corrected(self, start: int, stop: int) -> Samples | None:
         """A beat's samples, if the corrector in force has corrected each in full and none was clipped."""
