@@ -94,7 +94,7 @@ class FeedInRounds:
         """For a block without a fault. False if the bed has fallen far behind."""
         if self._is_seated and not self._blocks and self._engine.correct_in_bank(samples):
             self._arrived = arrived
-            self._rounds.corrections.join(self._note_in_turn)
+            self._rounds.corrections.join(self._note_in_turn, arrived)
         elif len(self._blocks) < _QUEUED_BLOCKS:
             self._queue(Block(samples, arrived))
         else:
@@ -132,7 +132,7 @@ class FeedInRounds:
 
     def _queue(self, block: Block) -> None:
         self._blocks.append(block)
-        self._rounds.corrections.join(self._correct_in_turn)
+        self._rounds.corrections.join(self._correct_in_turn, block.arrived)
 
     def _note_in_turn(self) -> None:
         """The banks have run."""
@@ -160,7 +160,7 @@ class FeedInRounds:
             # An opening is ordered a fifth of a second ahead, so it cannot queue.
             self._decide_in_turn()
         elif engine.is_due:
-            self._rounds.decisions.join(self._decide_in_turn)
+            self._rounds.decisions.join(self._decide_in_turn, time.monotonic())
 
     def _decide_in_turn(self) -> None:
         if self._has_ended:
@@ -170,7 +170,7 @@ class FeedInRounds:
         except Exception as error:
             self._fail(error)
         if self._blocks:
-            self._rounds.corrections.join(self._correct_in_turn)
+            self._rounds.corrections.join(self._correct_in_turn, self._blocks[0].arrived)
 
     def _fail(self, error: Exception) -> None:
         self._failure = error

@@ -49,7 +49,11 @@ class WaveRecorder:
     def __init__(self, settings: Settings, beds: Mapping[str, BedRunner], storage: Storage) -> None:
         self._beds, self._storage = beds, storage
         self._store = WaveStore(settings, storage)
-        self._taps = {name: _Tap(bed, self._store, storage) for name, bed in beds.items()}
+        # Beds that started together would all have their chunks packed in the same second.
+        self._taps = {
+            name: _Tap(bed, self._store, storage, early_s=place * EPOCH_S % _CHUNK_S)
+            for place, (name, bed) in enumerate(beds.items())
+        }
         self.last_cuts: dict[str, datetime] = {}
         """When each bed's patient, or their id, last changed in this run."""
 
@@ -91,13 +95,15 @@ class WaveRecorder:
 class _Tap:
     """On one engine, whose sample numbers it uses. A bed that restarts gets another."""
 
-    def __init__(self, bed: BedRunner, store: WaveStore, storage: Storage) -> None:
+    def __init__(self, bed: BedRunner, store: WaveStore, storage: Storage, early_s: int = 0) -> None:
+        """The first chunk is shorter by `early_s`."""
         self.engine, self._clock = bed.engine, bed.clock
         self._bed, self._store, self._storage = bed, store, storage
         self._lines = {line.name: line.kind for line in bed.settings.lines}
         self._series = secrets.token_hex(8)
         self._patient = _id_of(bed.engine.patient)
         self._patient_since = self._copied = 0
+        self._chunk_ends = self._sample(_CHUNK_S - early_s)
         self._switches: list[Switch] = []
         self._strips: dict[str, _OpenStrip] = {}
 
@@ -110,7 +116,7 @@ class _Tap:
         match event:
             case Trend():
                 self._close_strips(now)
-                if now - self._copied >= self._sample(_CHUNK_S) - 1 or self._has_clock_stepped(now):
+                if now >= self._chunk_ends - 1 or self._has_clock_stepped(now):
                     self._copy(now)
             case PatientChange(new=new) if _is_cut(event):
                 try:
@@ -140,7 +146,7 @@ class _Tap:
         self._close_strips(now)
 
     def _copy(self, now: int) -> None:
-        start, self._copied = self._copied, now
+        start, self._copied, self._chunk_ends = self._copied, now, now + self._sample(_CHUNK_S)
         if now > start:
             self._store.put(self._chunk(start, now))
         self._switches = self._switches_from(now - self._sample(_BEFORE_ALARM_S + _CHUNK_S))
