@@ -1,6 +1,5 @@
 """`run` starts the daemon. `check-config` makes the same checks of the configuration, and stops there."""
 
-import gc
 import sys
 from argparse import Namespace
 from typing import TYPE_CHECKING
@@ -48,14 +47,13 @@ def _run(arguments: Namespace) -> int:
 
     import anyio
 
+    from monitord.daemon.heap import keep_pauses_short
     from monitord.daemon.operations.log_writer import daemon_log
     from monitord.daemon.preflight import preflight
     from monitord.daemon.service import serve
 
     devices = preflight(settings, arguments.config)
-    # A full collection that walked every imported module would hold up all beds.
-    gc.collect()
-    gc.freeze()
+    keep_pauses_short()
     with daemon_log(settings.operations):
         for warning in _warnings(settings):
             logging.getLogger(__name__).warning("%s", warning)
