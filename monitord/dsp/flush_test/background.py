@@ -52,6 +52,8 @@ _PULSE_MEMORY_S = 0.06
 """Time scale of its Matern covariance. Judged: shorter absorbs ringing, longer cannot follow an upstroke."""
 _NOISE_VARIANCE = 0.25
 """In mmHg squared, of white noise on it. Judged: 0.5 mmHg allows for a monitor's rounding."""
+_AT_ONCE = 256
+"""Stretches that are compared together: so few that they stay in the processor's cache."""
 
 
 class Approach(StrEnum):
@@ -162,12 +164,15 @@ def _matching_beats(
     if len(starts) < 3:
         return np.empty((0, size))
     starts = starts[np.argsort(np.abs(starts - release), kind="stable")[: round(_SEARCHED_S * rate_hz)]]
-    differences = sliding_window_view(pulse, size)[starts] - np.where(weights, response, 0)
-    differences *= weights
-    ignored = np.vstack((ringing, _baseline(size)[:2]))
-    explained = differences @ span_of(ignored * weights)
+    stretches, target = sliding_window_view(pulse, size), np.where(weights, response, 0)
+    ignored = span_of(np.vstack((ringing, _baseline(size)[:2])) * weights)
     cost = np.full(len(pulse) + 1, np.inf)
-    cost[starts] = np.einsum("ij,ij->i", differences, differences) - (explained**2).sum(axis=1)
+    for some in np.split(starts, range(_AT_ONCE, len(starts), _AT_ONCE)):
+        differences = stretches[some]
+        differences -= target
+        differences *= weights
+        explained = differences @ ignored
+        cost[some] = np.einsum("ij,ij->i", differences, differences) - (explained**2).sum(axis=1)
     positions = _minima(cost, round(_BEATS_APART_S * rate_hz))
     known = np.flatnonzero(np.isfinite(pulse))
     filled = np.interp(np.arange(len(pulse)), known, pulse[known])

@@ -6,7 +6,7 @@ meet the conditions at the ends.
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -31,16 +31,31 @@ def _basis(degree: int) -> tuple[Samples, Samples, Samples]:
     return pieces, np.roll(inverse, _REACH)[: 2 * _REACH + 1], roots[abs(roots) < 1]
 
 
+@lru_cache(maxsize=16)
+def _ends(degree: int, size: int) -> tuple[Samples, Samples]:
+    """The highest derivative must not jump at the knots next to each end.
+
+    Rows that measure those jumps in `size` weights, and rows of decaying terms that make one jump each.
+    """
+    beyond, span = degree // 2, degree + 2
+    jumps = np.zeros((2 * beyond, size))
+    for row, first in enumerate((*range(beyond), *range(size - span - beyond + 1, size - span + 1))):
+        jumps[row, first : first + span] = np.poly(np.ones(span - 1))
+    decays = np.zeros((beyond, size))
+    decays[:, :_REACH] = _basis(degree)[2][:, None] ** np.arange(min(size, _REACH))
+    terms = np.vstack((decays, decays[:, ::-1]))
+    return jumps, np.asarray(np.linalg.solve(terms @ jumps.T, terms), float)
+
+
 def spline_at(wave: Samples, positions: Samples, degree: int) -> Samples:
     """`positions` are in samples, and may have any shape. `wave` must be longer than `degree`."""
-    pieces, inverse, poles = _basis(degree)
-    beyond = degree // 2
-    weights = np.convolve(np.pad(wave, _REACH + beyond, mode="edge"), inverse, mode="valid")
-    decays = poles[:, None] ** np.arange(len(weights))
-    terms = np.vstack((weights, decays, decays[:, ::-1]))
-    # The highest derivative must not jump at the knots next to each end.
-    jumps = np.diff(terms, degree + 1)[:, [*range(beyond), *range(-beyond, 0)]]
-    weights = weights - np.linalg.solve(jumps[1:].T, jumps[0]) @ terms[1:]
+    pieces, inverse, _ = _basis(degree)
+    margin = _REACH + degree // 2
+    weights = np.convolve(
+        wave.take(np.arange(-margin, len(wave) + margin), mode="clip"), inverse, mode="valid"
+    )
+    jumps, remedies = _ends(degree, len(weights))
+    weights = weights - jumps @ weights @ remedies
     steps = np.clip(positions.astype(int), 0, len(wave) - 2)
     within, values = positions - steps, np.zeros(positions.shape)
     for coefficients in (sliding_window_view(weights, degree + 1) @ pieces).T:
