@@ -1,4 +1,4 @@
-"""Keeps the interpreter's own housekeeping from holding up a round, and returns freed memory to the system."""
+"""Keeps the interpreter's housekeeping from holding up a round, and returns freed memory to the system."""
 
 import ctypes
 import gc

@@ -1,7 +1,7 @@
 """The two tasks that all live beds share: one corrects their newest samples, and one decides for them.
 
-Sources hand over their samples together, every 30 ms. Most beds' are corrected at once in a bank, and the rest
-one by one. Deciding costs far more but is due only once a second, so it fills the time between two rounds, in
+Sources hand over their samples together, every 30 ms. Most are corrected at once in a bank, and the rest
+bed by bed. Deciding costs far more but is due only once a second, so it fills the time between two rounds, in
 short slices. A step must not raise, since its failure is one bed's alone.
 """
 
@@ -17,7 +17,7 @@ Step = Callable[[], None]
 _SLICE_S = 0.001
 """A round waits for two such slices at most, and a message to the hospital for one in each of its steps."""
 _OVERDUE_S = 0.25
-"""Once a decision has waited this long, the rounds give way. A ward's epochs, which end together, take less."""
+"""Once a decision has waited this long, the rounds give way. Judged: a quarter of the alarms' own step."""
 _QUEUE_SHARE = 16
 """A slice then takes at least one in this many of the beds that wait."""
 

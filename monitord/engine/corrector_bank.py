@@ -119,10 +119,10 @@ class _Bank:
             measured[places] = values[column] * self._gains[column, owners] + self._offsets[column, owners]
             if length:
                 spans = sliding_window_view(measured, length - 1 + len(steps))[starts - length + 1]
-                # A row times a column, so that each output is the same dot product as in `np.correlate`.
-                windows = sliding_window_view(spans, length, axis=1)[:, :, None, :]
-                products = windows @ self._taps[column, rows, None, :length, None]
-                self.output[column, places] = products[:, :, 0, 0][is_new]
+                # Each output is then the same dot product as in `np.correlate`.
+                windows = sliding_window_view(spans, length, axis=1)
+                products = np.vecdot(windows, self._taps[column, rows, None, :length])
+                self.output[column, places] = products[is_new]
 
     def _grow(self) -> None:
         had = len(self._ends)

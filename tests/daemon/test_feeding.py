@@ -1,11 +1,13 @@
 """A live bed between two decisions. The test hands over each block, and says when the shared tasks run."""
 
+import time
 from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
 import anyio
 import numpy as np
 import pytest
+from anyio.lowlevel import checkpoint
 
 from monitord.acquisition.devices.catalogue import BedDevices
 from monitord.acquisition.devices.interfaces import ValveFoundOpen
@@ -18,7 +20,7 @@ from monitord.core.events.alarms import AlarmChange, AlarmKind
 from monitord.core.events.vitals import Trend
 from monitord.daemon.bed import BedRunner
 from monitord.daemon.control.acknowledging import acknowledge_bed
-from monitord.daemon.memory_file import MemoryFile
+from monitord.daemon.memory_file import MemoryFile, blank_memory
 from monitord.daemon.operations.metrics import Metrics
 from monitord.daemon.rounds import Rounds
 from tests.support.engine_rig import ADULT, OTHER, RATE_HZ, VALVE
@@ -162,3 +164,32 @@ async def test_a_block_that_is_corrected_on_time_counts_as_no_delay_in_the_metri
     assert metrics.registry.get_sample_value("monitord_block_delay_seconds_sum") - before_s == pytest.approx(
         0.02
     )
+
+
+async def test_the_tasks_of_an_earlier_holding_do_not_reach_the_new_engine(tmp_path):
+    async with running(tmp_path) as bed:
+        await bed.corrected(3, np.nan)
+        bed.runner.take_up(blank_memory())
+        await bed.decided(3, np.nan)
+    assert (bed.runner.engine.samples_taken, bed.alarms(AlarmKind.NO_SIGNAL)) == (0, [])
+
+
+async def test_a_gap_that_begins_or_ends_between_two_decisions_does_not_pass_through_the_bank(tmp_path):
+    async with running(tmp_path) as bed:
+        for fault in ("", "", "unplugged", "unplugged", "", ""):
+            await bed.corrected(0.1, np.nan, fault)
+            assert bed.runner.engine._context.gap_cause == fault
+
+
+@pytest.mark.parametrize(("waited_s", "decided_first"), [(-60, 0), (1, 3)])
+async def test_decisions_give_way_to_a_round_unless_they_are_overdue(waited_s, decided_first):
+    rounds, done = Rounds(), []
+    for _ in range(32):
+        rounds.decisions.join(lambda: done.append("decision"), time.monotonic() - waited_s)
+    rounds.corrections.join(lambda: done.append("round"), 0)
+    async with anyio.create_task_group() as tasks:
+        tasks.start_soon(rounds._decide)
+        for _ in range(2):
+            await checkpoint()
+        assert done == ["decision"] * decided_first
+        tasks.cancel_scope.cancel()

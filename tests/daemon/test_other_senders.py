@@ -8,9 +8,10 @@ import anyio
 import numpy as np
 import pytest
 
-from monitord.core.commands import SetProcedure
+from monitord.core.commands import Acknowledge, AssignPatient, SetLimit, SetProcedure
 from monitord.core.events.alarms import AlarmKind
 from monitord.core.events.vitals import Trend
+from monitord.core.terms import Patient, Vital
 from monitord.storage.waveform.task import WaveStore
 from tests.support.carried import pulse
 from tests.support.fed_ward import alarms, bed_of_waves, events, on_virtual_time, ward_fed_by
@@ -179,5 +180,27 @@ def test_a_procedure_holds_the_alarms_of_a_bed_with_long_blocks(one_bed, opened_
             await anyio.sleep(20)
             assert bed.engine.status().lines[0].procedure_left_s is None
         assert not alarms(records)
+
+    on_virtual_time(run)
+
+
+def test_on_a_bed_with_long_blocks_what_staff_do_is_stamped_when_they_do_it(one_bed):
+    config, port = one_bed()
+
+    async def run():
+        sender = WaveSender(Aggregator(), port, "ICU^4", {ART: pulse})
+        async with ward_fed_by(config, [sender]) as (ward, records):
+            bed = ward.beds["a"]
+            bed.report(AlarmKind.BED_FAULT, True)
+            await anyio.sleep(22)
+            assert bed.clock.overdue() > 2 * bed.clock.rate_hz
+            for command in (
+                Acknowledge(bed.engine.alarms[0].id, "n1"),
+                SetLimit("ART", Vital.MEAN, 50, 120, "n1"),
+                AssignPatient(Patient("T2"), "n1"),
+            ):
+                before = len(records)
+                bed.command(command)
+                assert time.time() - records[before].at.timestamp() == pytest.approx(0, abs=1e-3)
 
     on_virtual_time(run)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from monitord.acquisition.devices.link import DeviceLink
-from monitord.acquisition.devices.pacing import ROUND_S, Pace
+from monitord.acquisition.devices.pacing import ROUND_S, Pace, PromptDeliver
 from tests.support.virtual_loop import VirtualHost
 
 SLACK_S = 1e-4
@@ -16,15 +16,15 @@ SLACK_S = 1e-4
 class Player:
     """Plays the samples' own numbers, from chunks as a replay does."""
 
-    def __init__(self, rate_hz, speed=1):
-        self.rate_hz, self.speed = rate_hz, speed
+    def __init__(self, rate_hz, speed=1, takes_offer=lambda _: False):
+        self.rate_hz, self.speed, self._takes_offer = rate_hz, speed, takes_offer
         self.blocks, self.times = [], []
 
     async def play(self, chunk_lengths, after_s=0.0):
         await anyio.sleep(after_s)
         self.began, pace = anyio.current_time(), Pace(self.rate_hz, self.speed)
         for self._rest in np.split(np.arange(sum(chunk_lengths)), np.cumsum(chunk_lengths)[:-1]):
-            await pace.play(self._take, self._deliver)
+            await pace.play(self._take, PromptDeliver(self._deliver, self._offer))
 
     def lags_s(self):
         """How long the newest sample of each block had been due."""
@@ -35,7 +35,13 @@ class Player:
         block, self._rest = self._rest[:count], self._rest[count:]
         return block
 
-    async def _deliver(self, block):
+    def _offer(self, block, now):
+        if is_taken := self._takes_offer(block):
+            self.blocks.append(block)
+            self.times.append(now)
+        return is_taken
+
+    async def _deliver(self, block, *_):
         self.blocks.append(block)
         self.times.append(anyio.current_time())
 
@@ -52,9 +58,10 @@ def run(*functions, stall_s=0.0):
     host.run(together)
 
 
+@pytest.mark.parametrize("takes_offer", [lambda _: False, lambda _: True, lambda block: block[0] % 2])
 @pytest.mark.parametrize("rate_hz", [100, 128.5, 1000])
-def test_across_seams_each_sample_comes_once_never_early_and_within_a_round(rate_hz):
-    player, lengths = Player(rate_hz), [100, 0, 1, 1, 257, 0, 1641]
+def test_across_seams_each_sample_comes_once_never_early_and_within_a_round(rate_hz, takes_offer):
+    player, lengths = Player(rate_hz, 1, takes_offer), [100, 0, 1, 1, 257, 0, 1641]
     run(lambda: player.play(lengths))
     np.testing.assert_array_equal(np.concatenate(player.blocks), np.arange(sum(lengths)))
     assert -SLACK_S < player.lags_s().min() <= player.lags_s().max() < ROUND_S + 1 / rate_hz
@@ -65,6 +72,17 @@ def test_beds_that_start_apart_share_their_rounds():
     first, second = Player(100), Player(1000)
     run(lambda: first.play([300]), lambda: second.play([2000], after_s=0.047))
     assert set(second.times) <= set(first.times)
+
+
+def test_a_failure_in_a_round_is_raised_in_its_own_task_and_spares_the_other_players():
+    failing, other = Player(100, 1, lambda _: 1 / 0), Player(100, 1, lambda _: True)
+
+    async def fail():
+        with pytest.raises(ZeroDivisionError):
+            await failing.play([100])
+
+    run(fail, lambda: other.play([100]))
+    assert sum(map(len, other.blocks)) == 100
 
 
 def test_a_live_source_makes_good_a_stall_in_blocks_of_a_second():
