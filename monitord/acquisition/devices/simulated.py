@@ -1,7 +1,7 @@
 """Offers a simulated bed to the daemon as a live source, with valves that flush its simulated lines."""
 
 from collections.abc import Mapping
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,10 +12,10 @@ from monitord.config.beds import BedSettings
 from monitord.config.simulation import Change, Clear, Flush, SimulatedSource
 from monitord.core.errors import InputError
 from monitord.core.samples import Samples
-from monitord.core.terms import Channel, LineKind
-from monitord.simulation.bed import SimulatedBed
-from monitord.simulation.line import line_model
-from monitord.simulation.vessel import Recorded
+from monitord.core.terms import LineKind
+
+if TYPE_CHECKING:
+    from monitord.simulation.bed import SimulatedBed
 
 _CLEARING_FLUSH_S = 1.5
 """Longer than any opening of the valve, as a flush by hand to clear a line would be."""
@@ -23,24 +23,25 @@ _CLEARED_AT_SHARE = 0.2
 """Of that flush. Early, so that the ringing at its release is that of the clean line."""
 
 
-def load_bed(settings: SimulatedSource, kinds: Mapping[str, LineKind]) -> SimulatedBed:
+def load_bed(settings: SimulatedSource, kinds: Mapping[str, LineKind]) -> "SimulatedBed":
     """The bed, with any recordings that its lines play."""
+    # The simulator brings in much of scipy, which a real ward need not hold in memory.
+    from monitord.simulation.bed import SimulatedBed
+    from monitord.simulation.line import line_model
+    from monitord.simulation.vessel import Recorded
+
     models = {name: line_model(settings, name, kind) for name, kind in kinds.items()}
-    recorded = {
-        name: _load(model.recording, name if model.recording_channel is None else model.recording_channel)
-        for name, model in models.items()
-        if model.recording
-    }
+    recorded = {}
+    for name, model in models.items():
+        if model.recording:
+            channel = name if model.recording_channel is None else model.recording_channel
+            signals = open_recording(model.recording).select([channel])
+            samples = np.concatenate([np.empty(0), *(block[:, 0] for block in signals.blocks())])
+            try:
+                recorded[name] = Recorded(samples, signals.rate_hz)
+            except ValueError as error:
+                raise InputError(f"{model.recording}: channel {channel}: {error}") from error
     return SimulatedBed(settings, kinds, recorded)
-
-
-def _load(path: Path, channel: Channel) -> Recorded:
-    signals = open_recording(path).select([channel])
-    samples = np.concatenate([np.empty(0), *(block[:, 0] for block in signals.blocks())])
-    try:
-        return Recorded(samples, signals.rate_hz)
-    except ValueError as error:
-        raise InputError(f"{path}: channel {channel}: {error}") from error
 
 
 class Simulator:
@@ -79,7 +80,7 @@ class Simulator:
 
 
 class SimulatorValve:
-    def __init__(self, bed: SimulatedBed, line: str) -> None:
+    def __init__(self, bed: "SimulatedBed", line: str) -> None:
         self._bed = bed
         self._line = line
 
