@@ -104,6 +104,8 @@ class MemoryFile:
     def encode(self, memory: BedMemory) -> str:
         """In ASCII, since a name that the database's encoding lacks would fail the renewal of every lease."""
         text = _Saved(at=datetime.now(UTC), memory=memory, serial=self.serial).model_dump_json()
+        if text.isascii():
+            return text
         return re.sub(r"[^\x00-\x7f]+", lambda found: json.dumps(found[0])[1:-1], text)
 
     def mark_changed(self) -> None:
