@@ -82,7 +82,7 @@ class FeedInRounds:
     """Queues a live bed's blocks, and asks the shared tasks for each step."""
 
     def __init__(self, feed: Feed, rounds: Rounds) -> None:
-        self._feed, self._engine = feed, feed.engine
+        self._feed, self._engine, self._on_corrected = feed, feed.engine, feed.on_corrected
         self._is_seated, self._arrived = False, 0.0
         self._rounds = rounds
         self._blocks: deque[Block] = deque()
@@ -137,7 +137,7 @@ class FeedInRounds:
     def _note_in_turn(self) -> None:
         """The banks have run."""
         try:
-            self._feed.on_corrected(self._arrived)
+            self._on_corrected(self._arrived)
         except Exception as error:
             self._fail(error)
 

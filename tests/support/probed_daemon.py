@@ -15,22 +15,25 @@ MARK_SAMPLES = 12
 class _Probe:
     def __init__(self, bed):
         self.bed, self.lines = bed, [line.name for line in bed.settings.lines]
-        self.times, self.fed, self.final = array("d"), array("i"), array("i")
+        self.seat, self.look_ahead, self.notes = None, 0, array("d")
         bed.on_latency = self.note
 
     def note(self, _):
         engine = self.bed.engine
-        self.times.append(self.bed.last_fed)
-        self.fed.append(engine.samples_taken)
-        self.final.append(min(map(engine.waveform_end, self.lines)))
+        fed = engine.samples_taken
+        # Within one seat in a bank the correctors stay the same.
+        if engine._seat is None or engine._seat is not self.seat:
+            self.seat, self.look_ahead = engine._seat, fed - min(map(engine.waveform_end, self.lines))
+        self.notes.fromlist([self.bed.last_fed, fed, fed - self.look_ahead])
 
     def result(self):
         """The last samples tell where a serial sender stood; a replay's first fell due at `origin`."""
-        bed, end = self.bed, self.fed[-1] if self.fed else 0
+        fed, final = (array("i", map(int, self.notes[place::3])) for place in (1, 2))
+        bed, end = self.bed, fed[-1] if fed else 0
         return {
-            "times": self.times,
-            "fed": self.fed,
-            "final": self.final,
+            "times": self.notes[::3],
+            "fed": fed,
+            "final": final,
             "origin": bed.clock.monotonic_time(0),
             "mark": bed.engine.waveform(bed.settings.lines[0].name, end - MARK_SAMPLES, end)[0],
         }
