@@ -1,33 +1,36 @@
 """Helpers for the commands' parsers: adding a command, loading `--config`, and checking numbers."""
 
 import math
-from argparse import ArgumentParser, ArgumentTypeError, Namespace, _SubParsersAction
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace, _SubParsersAction
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from monitord.cli.config_file import WHERE_SOUGHT
 
 if TYPE_CHECKING:
     from monitord.config import Settings
 
-Subcommands: TypeAlias = "_SubParsersAction[ArgumentParser]"
+Subcommands: TypeAlias = "_SubParsersAction[Any]"
 Handler = Callable[[Namespace], int | None]
 
 
 def add_command(
     subcommands: Subcommands, name: str, summary: str, handler: Handler, *, config: bool = False
 ) -> ArgumentParser:
-    parser = subcommands.add_parser(name, help=summary, description=_sentence(summary))
+    parser: ArgumentParser = subcommands.add_parser(name, help=summary, description=_sentence(summary))
     parser.set_defaults(handler=handler)
     if config:
-        parser.add_argument(
-            "--config", type=Path, required=True, metavar="FILE", help="the TOML configuration"
-        )
+        parser.set_defaults(needs_config=True)
+        # With a default, `outbox list` would undo a --config that came before `list`.
+        meaning = f"the configuration (default: {WHERE_SOUGHT})"
+        parser.add_argument("--config", type=Path, default=SUPPRESS, metavar="FILE", help=meaning)
     return parser
 
 
 def add_group(subcommands: Subcommands, name: str, summary: str, member: str = "command") -> Subcommands:
     """A command that only holds others."""
-    parser = subcommands.add_parser(name, help=summary, description=_sentence(summary))
+    parser: ArgumentParser = subcommands.add_parser(name, help=summary, description=_sentence(summary))
     return parser.add_subparsers(title=f"{member}s", metavar=member.upper(), required=True)
 
 

@@ -1,16 +1,46 @@
-"""The flags that say what a recording may not: its rate, units, separator and encoding."""
+"""The flags that pick a recording's channels, and those that say what it may not, such as its rate."""
 
 import codecs
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import TYPE_CHECKING
 
-from monitord.cli.arguments import positive_number
+from monitord.cli.arguments import between, positive_number
 
 if TYPE_CHECKING:
     from monitord.acquisition.recordings.recording import Hints
+    from monitord.reports.analysis.request import AnalysisRequest
 
 _UNITS = {unit.casefold(): unit for unit in ("mmHg", "kPa", "cmH2O")}
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+def add_channel_flags(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "channels", "By name, or by number from 0. If no pressure is picked, they are recognised by name."
+    )
+    for kind in ("arterial", "pulmonary"):
+        group.add_argument(
+            f"--{kind}", action="append", default=[], metavar="NAME", help=f"{kind} pressure; may be repeated"
+        )
+    group.add_argument("--respiration", metavar="NAME", help="a wave that gives the ventilator's rate")
+    group.add_argument(
+        "--monitor-filter",
+        type=between(4, 200),
+        metavar="HZ",
+        help="the low-pass that the bedside monitor applied",
+    )
+
+
+def request_from(arguments: Namespace) -> "AnalysisRequest":
+    from monitord.reports.analysis.request import AnalysisRequest
+
+    return AnalysisRequest(
+        arterial=tuple(arguments.arterial),
+        pulmonary=tuple(arguments.pulmonary),
+        respiration=arguments.respiration,
+        monitor_filter_hz=arguments.monitor_filter,
+        hints=hints_from(arguments),
+    )
 
 
 def add_file_flags(parser: ArgumentParser) -> None:

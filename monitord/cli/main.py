@@ -1,6 +1,5 @@
 """The `monitord` command: exit 0 on success, 1 on a refusal or a failed check, 2 on bad input."""
 
-import argparse
 import gc
 import os
 import sys
@@ -13,10 +12,12 @@ from monitord.cli.commands import (
     audit,
     backup,
     bench,
+    completion,
     console,
     demo,
     doctor,
     export,
+    init,
     outbox,
     probe,
     run,
@@ -24,36 +25,42 @@ from monitord.cli.commands import (
     staff,
     status,
 )
+from monitord.cli.config_file import announced_config
+from monitord.cli.parser import Parser
 from monitord.core.errors import InputError, Refusal
 
 _COMMANDS = (
-    demo,
-    run,
-    console,
-    status,
-    analyze,
-    doctor,
-    probe,
     actions,
-    staff,
+    analyze,
     audit,
-    export,
-    outbox,
     backup,
-    simulate,
     bench,
+    completion,
+    console,
+    demo,
+    doctor,
+    export,
+    init,
+    outbox,
+    probe,
+    run,
+    simulate,
+    staff,
+    status,
 )
-"""In the order of `--help`: what a new user needs comes first."""
 _COLLECT_AFTER_OBJECTS = 50_000
 """At Python's usual threshold, a quarter of a short command's time goes to collecting among its imports."""
 _BROKEN_PIPE_STATUS, _INTERRUPTED_STATUS = 141, 130
 """What a shell reports for SIGPIPE and SIGINT: 128 and the signal's number."""
 
 
-def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="monitord", description="Tests, corrects and charts invasive blood pressure lines."
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="monitord",
+        description="Tests, corrects and charts invasive blood pressure lines.",
+        epilog="`monitord COMMAND --help` gives a command's flags, with examples.",
     )
+    parser.set_defaults(program=parser)
     parser.add_argument("--version", action="version", version=f"monitord {__version__}")
     subcommands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in _COMMANDS:
@@ -76,6 +83,8 @@ def program() -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     try:
+        if "needs_config" in arguments and "config" not in arguments:
+            arguments.config = announced_config()
         return int(arguments.handler(arguments) or 0)
     except InputError as error:
         print(f"monitord: {error}", file=sys.stderr)

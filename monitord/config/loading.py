@@ -58,7 +58,7 @@ def _problems(errors: list[ErrorDetails], text: str, table: dict[str, Any]) -> l
         unknown = re.match(r"Value error, unknown key '(.*?)'", error["msg"])
         line = _line_of((*key, unknown[1]) if unknown else key, text, table)
         place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in key).lstrip(".")
-        problems.append(f"{f'line {line}: ' if line else ''}{place or 'top level'}: {_cause(error, place)}")
+        problems.append(f"{f'line {line}: ' if line else ''}{place or 'top level'}: {cause_of(error, place)}")
     if len(causes) > _LISTED_ERRORS:
         problems.append(f"and {len(causes) - _LISTED_ERRORS} more")
     return problems
@@ -109,7 +109,8 @@ def _parsed_to(count: int, lines: list[str]) -> dict[str, Any]:
     return {}
 
 
-def _cause(error: ErrorDetails, place: str) -> str:
+def cause_of(error: ErrorDetails, place: str = "") -> str:
+    """In plain words. The value is quoted too, unless its `place` may hold a secret."""
     context, value = error.get("ctx", {}), error["input"]
     if choices := re.findall(r"'(.*?)'", str(context.get("expected") or context.get("expected_tags") or "")):
         value = context.get("tag", value)

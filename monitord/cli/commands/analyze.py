@@ -1,10 +1,10 @@
 """`analyze`: runs the bedside engine on a recording, or on each in a folder, and writes the results."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from pathlib import Path
 
-from monitord.cli.arguments import Subcommands, add_command, between, positive_whole_number
-from monitord.cli.file_flags import add_file_flags, hints_from
+from monitord.cli.arguments import Subcommands, add_command, positive_whole_number
+from monitord.cli.file_flags import add_channel_flags, add_file_flags, request_from
 
 
 def register(subcommands: Subcommands) -> None:
@@ -28,38 +28,18 @@ def register(subcommands: Subcommands) -> None:
     parser.add_argument(
         "--jobs", type=positive_whole_number, metavar="N", help="recordings at a time (default: one a core)"
     )
-    _add_channel_flags(parser)
+    add_channel_flags(parser)
     add_file_flags(parser)
 
 
-def _add_channel_flags(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group(
-        "channels", "By name, or by number from 0. If no pressure is picked, they are recognised by name."
-    )
-    for kind in ("arterial", "pulmonary"):
-        group.add_argument(
-            f"--{kind}", action="append", default=[], metavar="NAME", help=f"{kind} pressure; may be repeated"
-        )
-    group.add_argument("--respiration", metavar="NAME", help="a wave that gives the ventilator's rate")
-    group.add_argument(
-        "--monitor-filter",
-        type=between(4, 200),
-        metavar="HZ",
-        help="the low-pass that the bedside monitor applied",
-    )
-
-
 def _analyze(arguments: Namespace) -> None:
+    from dataclasses import replace
+
     from monitord.acquisition.recordings.opening import wfdb_header
     from monitord.reports.analysis.progress import analyze_file, analyze_folder
-    from monitord.reports.analysis.request import AnalysisRequest
 
-    request = AnalysisRequest(
-        arterial=tuple(arguments.arterial),
-        pulmonary=tuple(arguments.pulmonary),
-        respiration=arguments.respiration,
-        monitor_filter_hz=arguments.monitor_filter,
-        hints=hints_from(arguments),
+    request = replace(
+        request_from(arguments),
         waveform_formats=(*["csv"] * arguments.waveform, *dict.fromkeys(arguments.waveform_format)),
         report=not arguments.no_report,
     )

@@ -5,7 +5,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from monitord.cli.arguments import Subcommands, add_command
+from monitord.cli.config_file import WHERE_SOUGHT, announced_config
 from monitord.core.errors import InputError
+from monitord.core.plain_text import terminal_text
 
 
 def register(subcommands: Subcommands) -> None:
@@ -13,17 +15,17 @@ def register(subcommands: Subcommands) -> None:
     parser.add_argument(
         "--config",
         type=Path,
-        required=True,
         action="append",
         metavar="FILE",
-        help="the daemon's TOML configuration; repeat it to watch several daemons",
+        help=f"the daemon's configuration; repeat it to watch several (default: {WHERE_SOUGHT})",
     )
 
 
 def _console(arguments: Namespace) -> int | None:
     from monitord.cli.daemon_access import state_dir_of
 
-    configs = {state_dir_of(config).resolve(): config.resolve() for config in arguments.config}
+    paths = arguments.config or [announced_config()]
+    configs = {state_dir_of(config).resolve(): config.resolve() for config in paths}
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
         raise InputError("the console needs a terminal; `monitord status` prints the ward as text")
 
@@ -33,5 +35,8 @@ def _console(arguments: Namespace) -> int | None:
     from monitord.console.link import links_to
 
     console = Console(links_to(configs))
+    if not arguments.config:
+        # The console's screen covers what was printed.
+        console.call_later(console.notify, terminal_text(f"Using {paths[0]}"), markup=False)
     asyncio.run(console.run_until_stopped())
     return console.return_code

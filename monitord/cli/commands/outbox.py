@@ -1,7 +1,6 @@
 """`outbox`: list, show, resend and discard the messages for the hospital record."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from monitord.cli.arguments import Subcommands, add_command, positive_whole_number, settings_from
@@ -23,8 +22,8 @@ _LIMIT = 50
 
 
 def register(subcommands: Subcommands) -> None:
-    parser = add_command(subcommands, "outbox", "list, resend and discard HL7 messages", _list)
-    parser.add_argument("--config", type=Path, metavar="FILE", help="alone, the same as `outbox list`")
+    parser = add_command(subcommands, "outbox", "list, resend and discard HL7 messages", _list, config=True)
+    parser.epilog = "Without an action, it is `outbox list`."
     parser.set_defaults(state=None, bed=None, limit=_LIMIT, json=False)
     actions = parser.add_subparsers(title="actions", metavar="ACTION")
 
@@ -194,8 +193,6 @@ def _audit_row(stored: "StoredMessage", action: str, by: str, check: "PinCheck")
 def _scope(arguments: Namespace) -> tuple["Settings", "Beds"]:
     from monitord.storage.outbox import beds_of
 
-    if arguments.config is None:
-        raise InputError("outbox: --config FILE is required")
     settings = settings_from(arguments)
     return settings, [terminal_text(arguments.bed)] if arguments.bed else beds_of(settings)
 

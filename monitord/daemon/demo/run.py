@@ -1,6 +1,7 @@
-"""The demo: the real daemon in a temporary state folder, sending HL7 to a receiver of its own."""
+"""The demo: the real daemon on a simulated ward, sending HL7 to a receiver of its own."""
 
 import logging
+import os
 import signal
 import sys
 from collections.abc import AsyncIterator
@@ -12,7 +13,10 @@ from tempfile import TemporaryDirectory
 
 import anyio
 
+from monitord.config.hl7 import Hl7Settings
 from monitord.config.loading import load_settings
+from monitord.core.errors import InputError
+from monitord.core.plain_text import terminal_text
 from monitord.daemon.journal import log_record
 from monitord.daemon.service import running_ward, until_signalled
 from monitord.daemon.ward import Ward
@@ -26,25 +30,38 @@ _CLOSING_S = 5.0
 """For the console to give the terminal back in order. One that hangs must not keep the demo running."""
 
 
+def write_config(config: Path) -> None:
+    """An earlier demo's folder is carried on. Simulated patients must never enter any other's data."""
+    text = files(__package__).joinpath("ward.toml").read_bytes()
+    if config.is_file() and config.read_bytes() == text:
+        return
+    for path in (config, config.with_name("state")):
+        if os.path.lexists(path):
+            raise InputError(terminal_text(f"{path}: it exists, and is not the demo's; give another --keep"))
+    if config.parent.is_file():
+        raise InputError(terminal_text(f"{config.parent}: this is a file, but --keep needs a folder"))
+    config.parent.mkdir(parents=True, exist_ok=True)
+    config.write_bytes(text)
+
+
 @asynccontextmanager
 async def demo_ward(config: Path) -> AsyncIterator[Ward]:
-    """Writes `config`, through which the other commands can reach this daemon."""
+    """The receiver is not named in the file, which may outlast it."""
     async with loopback_receiver() as receiver:
-        beds = files(__package__).joinpath("ward.toml").read_text(encoding="utf-8")
-        hl7 = f"[hl7]\nport = {receiver.port}\ninterval_s = {_HL7_INTERVAL_S}\n"
-        await anyio.Path(config).write_text(f"{beds}\n{hl7}", encoding="utf-8")
+        hl7 = Hl7Settings(port=receiver.port, interval_s=_HL7_INTERVAL_S)
         try:
-            async with running_ward(load_settings(config)) as ward:
+            async with running_ward(load_settings(config).model_copy(update={"hl7": hl7})) as ward:
                 yield ward
         finally:
             log.info("the built-in HL7 receiver acknowledged %d messages", receiver.count)
 
 
-async def run_demo(duration_s: float | None, with_console: bool) -> int:
-    """Gives the console's exit status."""
+async def run_demo(duration_s: float | None, with_console: bool, kept: Path | None) -> int:
+    """Gives the console's exit status. With a `kept` configuration, the data stays beside that."""
     status = 0
     async with until_signalled(signal.SIGTERM, signal.SIGINT, signal.SIGHUP), AsyncExitStack() as running:
-        config = Path(running.enter_context(TemporaryDirectory(prefix="monitord-demo-")), "demo.toml")
+        config = kept or Path(running.enter_context(TemporaryDirectory(prefix="monitord-demo-")), "demo.toml")
+        write_config(config)
         ward = await running.enter_async_context(demo_ward(config))
         ward.listeners[ward.listeners.index(log_record)] = partial(log_record, trend_level=logging.INFO)
         log.info("every patient is simulated; try: monitord status --config %s", config)

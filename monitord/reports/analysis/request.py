@@ -33,7 +33,10 @@ def choose_lines(recording: Recording, request: AnalysisRequest) -> tuple[list[L
     signals = recording.select([channel for channel, _ in chosen], request.respiration)
     lines = [
         LineSettings(
-            name=name[-_LONGEST_NAME:] or str(channel), kind=kind, monitor_filter_hz=request.monitor_filter_hz
+            name=name[-_LONGEST_NAME:] or str(channel),
+            kind=kind,
+            channel=recording.find(channel),
+            monitor_filter_hz=request.monitor_filter_hz,
         )
         for name, (channel, kind) in zip(signals.names, chosen, strict=False)
     ]
