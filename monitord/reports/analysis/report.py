@@ -14,7 +14,7 @@ from monitord.core.events.alarms import ALARM_RULES, Priority
 from monitord.core.events.vitals import DOUBT_WORDS
 from monitord.dsp.correction.distortion import ACCEPTABLE_MMHG
 from monitord.reports.analysis.summary import Analysis
-from monitord.reports.analysis.tally import TREND_SERIES, LineTally
+from monitord.reports.analysis.tally import LineTally
 from monitord.reports.analysis.verdict import clock_text, judge
 from monitord.reports.plots.error_map import error_map_figure
 from monitord.reports.plots.flush import flush_figure
@@ -79,9 +79,7 @@ def _ventilator_rate(line: LineTally) -> str:
 
 
 def _trend_figure(line: LineTally) -> Figure:
-    series = np.array(line.trend, dtype=float).reshape(-1, len(TREND_SERIES)).T
-    named = dict(zip(TREND_SERIES, series, strict=True))
-    return overview_figure(named, np.array(line.doubtful, dtype=float), line.tests)
+    return overview_figure(line.trend_series, np.array(line.doubtful, dtype=float), line.tests)
 
 
 def _error_map(line: LineTally) -> Figure | None:

@@ -15,9 +15,9 @@ _LONGEST_NAME = 64
 
 @dataclass(frozen=True, slots=True)
 class AnalysisRequest:
-    arterial: tuple[str, ...] = ()
-    pulmonary: tuple[str, ...] = ()
-    respiration: str | None = None
+    arterial: tuple[Channel, ...] = ()
+    pulmonary: tuple[Channel, ...] = ()
+    respiration: Channel | None = None
     monitor_filter_hz: float | None = None
     hints: Hints = field(default_factory=Hints)
     waveform_formats: tuple[str, ...] = ()
@@ -33,7 +33,7 @@ def choose_lines(recording: Recording, request: AnalysisRequest) -> tuple[list[L
     signals = recording.select([channel for channel, _ in chosen], request.respiration)
     lines = [
         LineSettings(
-            name=name[-_LONGEST_NAME:] or str(channel),
+            name=name[-_LONGEST_NAME:] or str(recording.find(channel)),
             kind=kind,
             channel=recording.find(channel),
             monitor_filter_hz=request.monitor_filter_hz,

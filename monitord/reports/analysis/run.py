@@ -9,7 +9,7 @@ import numpy as np
 
 from monitord.acquisition.recordings.opening import open_recording
 from monitord.acquisition.recordings.recording import Recording, Signals
-from monitord.acquisition.recordings.writing import WRITERS
+from monitord.acquisition.recordings.writing import WRITERS, WaveWriter
 from monitord.config.beds import LineSettings
 from monitord.core.events import Event
 from monitord.core.events.alarms import AlarmChange, AlarmKind, AlarmPhase
@@ -27,7 +27,8 @@ from monitord.reports.analysis.tally import AlarmSpans, BreathsExcerpt, Excerpt,
 
 Progress = Callable[[float], None]
 """Told the share that is done."""
-_READ_ROWS = 2**18
+REPORT = "report.html"
+READ_ROWS = 2**18
 """Many, since wfdb parses the header again for every block."""
 _LOWEST_LIKELY_MEAN = 20.0
 """In mmHg. A normal arterial mean in kPa or volts lies below it. It only warns of the unit."""
@@ -39,31 +40,56 @@ def analyze(
     path: Path, out: Path, request: AnalysisRequest, progress: Progress | None = None
 ) -> dict[str, Any]:
     """Returns what `summary.json` holds."""
-    recording = open_recording(path, request.hints, block_rows=_READ_ROWS)
+    recording = open_recording(path, request.hints, block_rows=READ_ROWS)
     lines, signals = choose_lines(recording, request)
     with staged(out, recording.path) as folder:
-        with ExitStack() as files:
-            run = _Run(lines, signals.rate_hz, request, folder, Tables(folder, files))
-            for block in _engine_blocks(signals):
-                run.feed(block)
-                if progress:
-                    progress(min(1.0, run.samples / max(1, signals.length)))
-            run.finish()
-        tallies = tuple(run.tallies.values())
-        outcome = Analysis(
-            recording.path.name.encode(errors="replace").decode(),
-            signals.rate_hz,
-            run.samples / signals.rate_hz,
-            request.monitor_filter_hz,
-            tallies,
-            tuple(run.alarms.spans),
-            (*recording.notes.values(), *_doubts(recording, tallies)),
-        )
-        if request.report:
-            from monitord.reports.analysis.report import write_report
+        writers = [
+            WRITERS[kind](folder / "waveform", wave_names(lines), signals.rate_hz)
+            for kind in request.waveform_formats
+        ]
+        outcome = run_engine(recording, lines, signals, folder, writers, progress)
+        return write_answer(outcome, folder, report=request.report)
 
-            write_report(outcome, folder / "report.html")
-        return write_summary(outcome, folder)
+
+def wave_names(lines: Sequence[LineSettings]) -> list[str]:
+    return [f"{line.name}_{part}" for line in lines for part in ("measured", "corrected")]
+
+
+def run_engine(
+    recording: Recording,
+    lines: Sequence[LineSettings],
+    signals: Signals,
+    folder: Path,
+    writers: Sequence[WaveWriter],
+    progress: Progress | None = None,
+) -> Analysis:
+    """The tables go into `folder`, and the channels of `wave_names` to the writers."""
+    with ExitStack() as files:
+        run = _Run(lines, signals, Tables(folder, files), writers)
+        for block in _engine_blocks(signals):
+            run.feed(block)
+            if progress:
+                progress(min(1.0, run.samples / max(1, signals.length)))
+        run.finish()
+    tallies = tuple(run.tallies.values())
+    return Analysis(
+        recording.path.name.encode(errors="replace").decode(),
+        signals.rate_hz,
+        run.samples / signals.rate_hz,
+        lines[0].monitor_filter_hz,
+        tallies,
+        tuple(run.alarms.spans),
+        (*recording.notes.values(), *_doubts(recording, tallies)),
+    )
+
+
+def write_answer(outcome: Analysis, folder: Path, *, report: bool) -> dict[str, Any]:
+    """Last, since the summary lists the folder's files."""
+    if report:
+        from monitord.reports.analysis.report import write_report
+
+        write_report(outcome, folder / REPORT)
+    return write_summary(outcome, folder)
 
 
 def _engine_blocks(signals: Signals) -> Iterator[Samples]:
@@ -98,23 +124,15 @@ def _doubts(recording: Recording, lines: Iterable[LineTally]) -> Iterator[str]:
 
 class _Run:
     def __init__(
-        self,
-        lines: Sequence[LineSettings],
-        rate_hz: float,
-        request: AnalysisRequest,
-        folder: Path,
-        tables: Tables,
+        self, lines: Sequence[LineSettings], signals: Signals, tables: Tables, writers: Sequence[WaveWriter]
     ) -> None:
-        respiration = request.respiration is not None
+        rate_hz, respiration = signals.rate_hz, len(signals.names) > len(lines)
         self._engine = BedEngine("file", lines, rate_hz, respiration=respiration, examiner=examine)
         self._tables = tables
         self.tallies = {line.name: LineTally(line) for line in lines}
         self.alarms = AlarmSpans()
         self.samples = self._written = 0
-        names = [f"{line.name}_{part}" for line in lines for part in ("measured", "corrected")]
-        self._writers = [
-            WRITERS[kind](folder / "waveform", names, rate_hz) for kind in request.waveform_formats
-        ]
+        self._writers = writers
 
     def feed(self, block: Samples) -> None:
         self.samples += len(block)

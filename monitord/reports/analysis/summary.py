@@ -26,7 +26,13 @@ class Analysis:
 
 
 def write_summary(outcome: Analysis, folder: Path) -> dict[str, Any]:
-    summary = {
+    summary = summary_of(outcome, [path.name for path in folder.iterdir()])
+    (folder / SUMMARY).write_text(json.dumps(summary, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+    return summary
+
+
+def summary_of(outcome: Analysis, files: list[str]) -> dict[str, Any]:
+    return {
         "monitord": __version__,
         "recording": outcome.recording,
         "rate_hz": outcome.rate_hz,
@@ -34,10 +40,8 @@ def write_summary(outcome: Analysis, folder: Path) -> dict[str, Any]:
         "monitor_filter_hz": outcome.monitor_filter_hz,
         "lines": [_describe(line, outcome) for line in outcome.lines],
         "warnings": outcome.warnings,
-        "files": sorted(path.name for path in folder.iterdir()),
+        "files": sorted(files),
     }
-    (folder / SUMMARY).write_text(json.dumps(summary, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
-    return summary
 
 
 def _describe(line: LineTally, outcome: Analysis) -> dict[str, Any]:

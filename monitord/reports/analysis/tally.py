@@ -5,6 +5,8 @@ from array import array
 from collections import Counter, deque
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from monitord.config.beds import LineSettings
 from monitord.core.events.alarms import Alarm, AlarmChange, AlarmPhase
 from monitord.core.events.flushes import FlushTest
@@ -165,6 +167,11 @@ class LineTally:
         if read := self.end_expiratory.methods.total():
             return trend.end_expiratory is not None and read.bit_count() == 1
         return self.valid_epochs.bit_count() == 1
+
+    @property
+    def trend_series(self) -> dict[str, Samples]:
+        series = np.array(self.trend, dtype=float).reshape(-1, len(TREND_SERIES)).T
+        return dict(zip(TREND_SERIES, series, strict=True))
 
     @property
     def accepted(self) -> list[LineParameters]:

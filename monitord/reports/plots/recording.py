@@ -23,12 +23,15 @@ _HOURS_FROM_S = 3 * 3600
 def excerpt_figure(start_s: float, rate_hz: float, measured: Samples, corrected: Samples | None) -> Figure:
     times_s = start_s + np.arange(len(measured)) / rate_hz
     with drawing(9.0, 2.8) as figure:
-        axes = figure.subplots()
-        axes.plot(times_s, measured, color=MEASURED, label="measured")
-        if corrected is not None:
-            axes.plot(times_s, corrected, color=CORRECTED, label="corrected")
-        _label(axes, "seconds")
+        draw_stretch(figure.subplots(), times_s, measured, corrected)
     return figure
+
+
+def draw_stretch(axes: Axes, times_s: Samples, measured: Samples, corrected: Samples | None) -> None:
+    axes.plot(times_s, measured, color=MEASURED, label="measured")
+    if corrected is not None:
+        axes.plot(times_s, corrected, color=CORRECTED, label="corrected")
+    _label(axes, "seconds")
 
 
 def breaths_figure(
@@ -59,35 +62,40 @@ def breaths_figure(
 
 
 def overview_figure(trend: Mapping[str, Samples], doubtful: Samples, tests: Sequence[FlushTest]) -> Figure:
+    with drawing(9.0, 3.2) as figure:
+        draw_overview(figure.subplots(), trend, doubtful, tests)
+    return figure
+
+
+def draw_overview(
+    axes: Axes, trend: Mapping[str, Samples], doubtful: Samples, tests: Sequence[FlushTest]
+) -> None:
     """`trend` has a value for each epoch, as `draw_bands` takes them."""
     epochs = len(doubtful)
     group = math.ceil(epochs / _MOST_POINTS)
     unit_s, unit = (3600, "hours") if epochs * EPOCH_S >= _HOURS_FROM_S else (60, "minutes")
     edges = np.append(np.arange(0, epochs, group), epochs) * EPOCH_S / unit_s
-    with drawing(9.0, 3.2) as figure:
-        axes = figure.subplots()
-        readable, series = _averaged(~np.isnan(trend["raw_mean"]) * 1.0, group), {}
-        for name, values in trend.items():
-            usual = _averaged(~np.isnan(values) * 1.0, group) >= readable / 2
-            series[name] = np.repeat(np.where(usual, _averaged(values, group), np.nan), 2)
-        bands = draw_bands(axes, np.repeat(edges, 2)[1:-1], series)
-        invalid = 1 - readable
-        up = axes.get_xaxis_transform()
-        limits, in_doubt = axes.get_ylim(), _averaged(doubtful, group)
-        for own, top, colour, label in (
-            (in_doubt, invalid + in_doubt, DOUBTFUL, "in doubt"),
-            (invalid, invalid, INVALID, "unreadable"),
-        ):
-            if own.any():
-                axes.stairs(top, edges, fill=True, color=colour, transform=up, zorder=0, label=label)
-        axes.set_ylim(limits)
-        for accepted, colour, marker in ((True, GOOD, "v"), (False, BAD, "x")):
-            if times := [test.time_s / unit_s for test in tests if test.accepted == accepted]:
-                label = "flush accepted" if accepted else "flush rejected"
-                axes.plot(times, [0.98] * len(times), marker, color=colour, transform=up, label=label)
-        averaged = f", averaged over {group * EPOCH_S} s" * (group > 1)
-        _label(axes, f"{unit}{averaged}; {READING}", *bands.values())
-    return figure
+    readable, series = _averaged(~np.isnan(trend["raw_mean"]) * 1.0, group), {}
+    for name, values in trend.items():
+        usual = _averaged(~np.isnan(values) * 1.0, group) >= readable / 2
+        series[name] = np.repeat(np.where(usual, _averaged(values, group), np.nan), 2)
+    bands = draw_bands(axes, np.repeat(edges, 2)[1:-1], series)
+    invalid = 1 - readable
+    up = axes.get_xaxis_transform()
+    limits, in_doubt = axes.get_ylim(), _averaged(doubtful, group)
+    for own, top, colour, label in (
+        (in_doubt, invalid + in_doubt, DOUBTFUL, "in doubt"),
+        (invalid, invalid, INVALID, "unreadable"),
+    ):
+        if own.any():
+            axes.stairs(top, edges, fill=True, color=colour, transform=up, zorder=0, label=label)
+    axes.set_ylim(limits)
+    for accepted, colour, marker in ((True, GOOD, "v"), (False, BAD, "x")):
+        if times := [test.time_s / unit_s for test in tests if test.accepted == accepted]:
+            label = "flush accepted" if accepted else "flush rejected"
+            axes.plot(times, [0.98] * len(times), marker, color=colour, transform=up, label=label)
+    averaged = f", averaged over {group * EPOCH_S} s" * (group > 1)
+    _label(axes, f"{unit}{averaged}; {READING}", *bands.values())
 
 
 def _averaged(values: Samples, group: int) -> Samples:
