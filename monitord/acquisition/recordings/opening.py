@@ -1,21 +1,44 @@
-"""Opens a recording with the right reader: WFDB by its header file, anything else by its first bytes."""
+"""Opens a recording with the right reader: WFDB by its header file, anything else by its first bytes.
 
-import gzip
+A reader is imported only when its format is met, so that no file pays for another's libraries.
+"""
+
 import os
-import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
+from pkgutil import resolve_name
 
-from monitord.acquisition.recordings.edf import EDF_MARKS, EdfRecording
-from monitord.acquisition.recordings.habets import HabetsRecording, is_habets
 from monitord.acquisition.recordings.recording import BLOCK_ROWS, Hints, Recording, RecordingError
-from monitord.acquisition.recordings.text.reader import TextRecording
-from monitord.acquisition.recordings.text.source import TextSource
-from monitord.acquisition.recordings.vital import VITAL_MARK, VitalRecording
 
 _WFDB_PARTS = (".hea", ".dat", ".mat")
-_GZIP = b"\x1f\x8b"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NO_HINTS = Hints()
+
+
+@dataclass(frozen=True, slots=True)
+class Format:
+    name: str
+    suffixes: tuple[str, ...]
+    """Of the files that a folder run takes."""
+    reader: str
+    """`module:name` in this package, of what makes a `Recording` from a path and `Hints`."""
+    fits: Callable[[bytes, str], bool]
+    """Given a file's first 256 bytes and its suffix in lower case."""
+
+
+def _is_edf(start: bytes, suffix: str) -> bool:
+    marked = start.startswith((b"0       ", b"\xffBIOSEMI")) and b"\n" not in start
+    return marked or suffix in (".edf", ".bdf")
+
+
+FORMATS = (
+    Format("Vital Recorder", (".vital",), "vital:VitalRecording", lambda start, _: start[:2] == b"\x1f\x8b"),
+    Format("EDF", (".edf", ".bdf"), "edf:EdfRecording", _is_edf),
+    Format("text", (".csv", ".tsv", ".txt", ".asc", ".dat"), "opening:open_text", lambda *_: True),
+)
+"""The first that fits reads the file. WFDB is not among them, as a record is several files."""
+SUFFIXES = (".hea", *(suffix for each in FORMATS for suffix in each.suffixes))
 
 
 def open_recording(path: Path, hints: Hints = _NO_HINTS, block_rows: int = BLOCK_ROWS) -> Recording:
@@ -25,7 +48,6 @@ def open_recording(path: Path, hints: Hints = _NO_HINTS, block_rows: int = BLOCK
     """
     try:
         if header := wfdb_header(path):
-            # Importing wfdb takes half a second, which other formats need not pay.
             from monitord.acquisition.recordings.wfdb_record import WfdbRecord
 
             return WfdbRecord(header, hints, block_rows)
@@ -53,21 +75,17 @@ def _open_by_content(path: Path, hints: Hints) -> Recording:
         raise RecordingError(path, "the file is empty")
     if path.suffix.lower() == ".hea":
         raise RecordingError(path, "a WFDB header's name must end in .hea, in lower case")
-    if start.startswith(_GZIP):
-        if _unpacked_start(path) != VITAL_MARK:
-            raise RecordingError(path, "the file is compressed and is no .vital recording; unpack it first")
-        return VitalRecording(path, hints)
-    if start.startswith(_WORKBOOKS):
+    found = next(each for each in FORMATS if each.fits(start, path.suffix.lower()))
+    if found.name == "text" and start.startswith(_WORKBOOKS):
         raise RecordingError(path, "this is a workbook or an archive; save the sheet as CSV")
-    if path.suffix.lower() in (".edf", ".bdf") or (start.startswith(EDF_MARKS) and b"\n" not in start):
-        return EdfRecording(path, hints)
+    reader: Callable[[Path, Hints], Recording] = resolve_name(f"{__package__}.{found.reader}")
+    return reader(path, hints)
+
+
+def open_text(path: Path, hints: Hints) -> Recording:
+    from monitord.acquisition.recordings.habets import HabetsRecording, is_habets
+    from monitord.acquisition.recordings.text.reader import TextRecording
+    from monitord.acquisition.recordings.text.source import TextSource
+
     source = TextSource(path, hints.encoding)
     return HabetsRecording(source, hints) if is_habets(source.head) else TextRecording(source, hints)
-
-
-def _unpacked_start(path: Path) -> bytes:
-    try:
-        with gzip.open(path) as file:
-            return file.read(len(VITAL_MARK))
-    except (EOFError, zlib.error) as error:
-        raise RecordingError(path, f"the compressed file is damaged: {error}") from error

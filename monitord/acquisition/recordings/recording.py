@@ -1,7 +1,7 @@
 """The base of every reader: finds channels by name or number, checks them, and converts them to mmHg.
 
 A reader lists its tracks and yields blocks in the file's own units. `Recording.select` refuses a channel
-that is not a pressure, has an unusable rate, or never moves.
+that is not a pressure, has an unusable rate, or never moves, and decimates a rate above the engine's highest.
 """
 
 from abc import ABC, abstractmethod
@@ -14,11 +14,12 @@ from pathlib import Path
 import numpy as np
 
 from monitord.acquisition.recordings.channel_names import kind_by_name
+from monitord.acquisition.recordings.decimation import decimated, decimation_factor
 from monitord.acquisition.recordings.units import mmhg_per
 from monitord.core.errors import InputError
 from monitord.core.plain_text import terminal_text
 from monitord.core.samples import Samples
-from monitord.core.terms import MAX_RATE_HZ, MIN_RATE_HZ, Channel
+from monitord.core.terms import MIN_RATE_HZ, Channel
 
 BLOCK_ROWS = 2**15
 """A quarter of a megabyte a channel. Smaller blocks cost time, and larger ones memory."""
@@ -26,7 +27,9 @@ MAX_CHANNELS = 512
 """Far more than a monitor records. It bounds what a damaged header can make a reader allocate."""
 MAX_GAP_S = 24 * 3600
 """A gap is filled with missing samples, so without a limit one wrong stamp could make years of them."""
-RATES_NEEDED = f"{MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz is needed"
+MAX_FILE_RATE_HZ = 100_000.0
+"""Above even sound, so a file that claims more is damaged. A reader yields any rate up to it as it is."""
+RATES_NEEDED = f"{MIN_RATE_HZ:g} to {MAX_FILE_RATE_HZ:g} Hz is needed"
 _LEAST_RANGE_MMHG = 2.0
 """Over the whole recording. Less than even a faint pulse, so only a plainly dead channel is refused."""
 _LISTED_CHANNELS = 20
@@ -108,7 +111,16 @@ class Recording(ABC):
         # Unlike a generator, map lets go of the unscaled block, which counts when 64 beds replay at once.
         signals = replace(raw, names=names, blocks=lambda: map(partial(np.multiply, scales), raw.blocks()))
         self._check_alive(signals, len(pressures))
-        return signals
+        return self._decimated(signals)
+
+    def _decimated(self, signals: Signals) -> Signals:
+        factor = decimation_factor(signals.rate_hz)
+        if factor == 1:
+            return signals
+        rate_hz = signals.rate_hz / factor
+        self.notes["decimation"] = f"the rate of {signals.rate_hz:g} Hz is decimated to {rate_hz:g} Hz"
+        length = -(-signals.length // factor)
+        return Signals(rate_hz, signals.names, length, lambda: decimated(signals.blocks(), factor))
 
     def find(self, channel: Channel) -> int:
         """By name in any letter case, or else by number from 0."""
@@ -165,7 +177,7 @@ class Recording(ABC):
             if track.rate_hz is None:
                 continue
             has = f"channel {track.name!r} is sampled at {track.rate_hz:g} Hz"
-            if not MIN_RATE_HZ <= track.rate_hz <= MAX_RATE_HZ:
+            if not MIN_RATE_HZ <= track.rate_hz <= MAX_FILE_RATE_HZ:
                 raise ChannelError(self.path, f"{has}; {RATES_NEEDED}")
             if track.rate_hz != tracks[0].rate_hz:
                 raise ChannelError(self.path, f"{has}, unlike {tracks[0].name!r}; analyse it on its own")

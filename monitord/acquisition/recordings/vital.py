@@ -84,9 +84,19 @@ def _describe(body: bytes) -> _Wave | None:
     return _Wave(track_id, Track(name, unit, rate_hz), rate_hz, sample_type, gain, offset)
 
 
+def _unpacked_start(path: Path) -> bytes:
+    try:
+        with gzip.open(path) as file:
+            return file.read(len(VITAL_MARK))
+    except (EOFError, zlib.error) as error:
+        raise RecordingError(path, f"the compressed file is damaged: {error}") from error
+
+
 class VitalRecording(Recording):
     def __init__(self, path: Path, hints: Hints) -> None:
         super().__init__(path, hints)
+        if _unpacked_start(path) != VITAL_MARK:
+            raise RecordingError(path, "the file is compressed and is no .vital recording; unpack it first")
         waves: dict[int, _Wave] = {}
         for kind, body in self._packets():
             try:

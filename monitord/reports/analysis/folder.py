@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from monitord.acquisition.recordings.opening import SUFFIXES
 from monitord.core.errors import InputError
 from monitord.reports.analysis.request import AnalysisRequest
 from monitord.reports.analysis.run import analyze
@@ -17,7 +18,6 @@ from monitord.reports.analysis.tables import csv_row
 from monitord.reports.analysis.workers import run_in_workers
 
 INDEX = "recordings.csv"
-_ENDINGS = (".hea", ".edf", ".bdf", ".vital", ".csv", ".tsv", ".txt", ".asc", ".dat")
 _LINE_COLUMNS = ("verdict", "systolic_error", "natural_frequency_hz", "damping", "beats", "valid_beats")
 
 
@@ -49,10 +49,10 @@ def find_jobs(folder: Path, out: Path) -> list[Job]:
         paths.extend(
             here / name
             for name in sorted(names)
-            if name.lower().endswith(_ENDINGS) and name[0] != "." and name not in others
+            if name.lower().endswith(SUFFIXES) and name[0] != "." and name not in others
         )
     if not paths:
-        raise InputError(f"{folder}: it holds no recording ({', '.join(_ENDINGS)})")
+        raise InputError(f"{folder}: it holds no recording ({', '.join(SUFFIXES)})")
     stems = Counter(str(path.with_suffix("")).casefold() for path in paths)
     return [
         Job(
