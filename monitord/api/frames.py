@@ -21,9 +21,7 @@ def table_frame(csv: bytes) -> pd.DataFrame:
     columns = csv.partition(b"\n")[0].decode().split(",")
     types = {name: str if name in _TEXTS else bool if name in _TRUTHS else float for name in columns}
     # A line may be called NA.
-    frame = pd.read_csv(
-        io.BytesIO(csv), dtype=types, keep_default_na=False, na_values=[""], float_precision="round_trip"
-    )
+    frame = pd.read_csv(io.BytesIO(csv), dtype=types, keep_default_na=False, na_values=[""])
     for name in _TEXTS.intersection(columns):
         if marked := {text: text[1:] for text in frame[name].dropna().unique() if _is_marked(text)}:
             frame[name] = frame[name].replace(marked)

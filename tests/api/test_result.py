@@ -1,5 +1,6 @@
 import csv
 import json
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,7 @@ def test_a_simulation_and_its_results_are_those_of_the_commands(tmp_path, simula
     assert list(result.flushes.verdict) == ["accepted"]
 
     from_file = monitord.analyze(path, respiration="RESP")
-    from_file.beats.drop(index=0, inplace=True)
+    from_file.beats["mean"] = 0.0
     from_file.waveform["ART_measured"] = 0.0
     from_file.save(tmp_path / "saved", waveform=True, report=False)
     assert contents(tmp_path / "saved") == contents(out)
@@ -95,6 +96,10 @@ def test_a_lines_name_stays_text(art, name):
     if "<" in name:
         assert ("<img" in result._repr_html_(), "&lt;img" in result._repr_html_()) == (False, True)
         assert result.plot()._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_result_can_come_back_from_another_process(result):
+    assert pickle.loads(pickle.dumps(result)).summary == result.summary
 
 
 def test_it_reads_as_its_answer(result):

@@ -128,7 +128,7 @@ def test_a_bad_simulation_names_its_setting(options, cause):
 
 
 def test_read_gives_every_channel_with_pressures_in_mmhg(tmp_path, art):
-    table = pd.DataFrame({"ABP [kPa]": art / 7.500616, "<b>ECG [mV]": art / 100, "remark": "none"})
+    table = pd.DataFrame({"ABP [kPa]": art / 7.500616, "<b>ECG [mV]": art / 100, "remark": "asleep"})
     table.to_csv(path := tmp_path / "a.csv")
     recording = monitord.read(path)
     assert list(recording) == ["ABP", "<b>ECG"]

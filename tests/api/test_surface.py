@@ -15,7 +15,8 @@ SIGNATURES = {
     "analyze": "(source, *, rate_hz=None, arterial=None, pulmonary=None, respiration=None, "
     f"monitor_filter_hz=None, {READING})",
     "read": f"(path, *, rate_hz=None, {READING})",
-    "simulate": "(duration_s=120, *, rate_hz=250, seed=0, manual_flushes_s=(20,), pulmonary=False, **settings)",
+    "simulate": "(duration_s=120, *, rate_hz=250, seed=0, manual_flushes_s=(20,), pulmonary=False, "
+    "**settings)",
     "Result.plot": "(self, start_s=None, end_s=None, *, figure=None)",
     "Result.save": "(self, folder, *, waveform=False, report=True)",
 }
