@@ -1,7 +1,6 @@
 """What a probe has found, and its wording: a listing for each bed, and a table to paste."""
 
 import csv
-import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from monitord.config.toml_writing import assignments
 from monitord.core.plain_text import terminal_text
 from monitord.core.samples import Samples
 
@@ -57,7 +57,7 @@ class Survey:
         if usable := [bed for bed in self.beds if bed.waves]:
             lines += [""] * bool(self.notes) + ["# For the configuration:"]
             for name, keys in self.sections.items():
-                lines += [f"[{name}]", *_assignments(keys), ""]
+                lines += [f"[{name}]", *assignments(keys), ""]
             ids: list[str] = []
             for bed in usable:
                 ids.append(_bed_id(bed.name, ids))
@@ -105,11 +105,11 @@ def _cells(wave: WaveFound) -> tuple[str, ...]:
 
 
 def _table(bed: BedFound, bed_id: str) -> list[str]:
-    lines = ["[[beds]]", *_assignments({"id": bed_id, "source": bed.source})]
+    lines = ["[[beds]]", *assignments({"id": bed_id, "source": bed.source})]
     if bed.respiration:
-        lines += _assignments({"respiration_channel": bed.respiration})
+        lines += assignments({"respiration_channel": bed.respiration})
     for line in bed.lines:
-        lines += ["[[beds.lines]]", *_assignments(line)]
+        lines += ["[[beds.lines]]", *assignments(line)]
     advice = [f"# {each}" for each in bed.advice]
     return [*(lines if bed.lines else [f"# {line}" for line in lines]), *advice, ""]
 
@@ -118,12 +118,3 @@ def _bed_id(name: str, taken: list[str]) -> str:
     stem = "-".join(re.findall("[a-z0-9]+", name.lower()))[-28:].lstrip("-") or "bed"
     names = (stem, *(f"{stem}-{number}" for number in range(2, len(taken) + 3)))
     return next(each for each in names if each not in (*taken, "system"))
-
-
-def _assignments(keys: dict[str, Any]) -> list[str]:
-    def toml(value: Any) -> str:
-        if isinstance(value, dict):
-            return f"{{ {', '.join(_assignments(value))} }}"
-        return json.dumps(value, ensure_ascii=False)
-
-    return [f"{key} = {toml(value)}" for key, value in keys.items()]
