@@ -48,12 +48,9 @@ def test_the_signatures_stay(name):
 _SCRIPT = """
 import gc, os, sys
 import monitord
-from monitord.cli.main import build_parser, main
+from monitord.cli.main import build_parser
 build_parser().format_help()
 assert not {"numpy", "pydantic", "shtab"} & set(sys.modules)
-main(["simulate", "--duration", "5", "--flush", "--out", "a.csv"])
-main(["analyze", "a.csv", "--out", "out", "--no-report"])
-assert "pandas" not in sys.modules
 
 import matplotlib
 def state():
@@ -64,7 +61,7 @@ assert state() == before and "matplotlib.pyplot" not in sys.modules
 """
 
 
-def test_the_manuals_example_runs_and_changes_nothing_and_the_commands_do_not_pay_for_it(tmp_path):
+def test_the_manuals_example_runs_and_changes_nothing_and_help_does_not_pay_for_it(tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
     [example] = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     command = [sys.executable, "-W", "error::UserWarning", "-c", _SCRIPT, example]

@@ -13,6 +13,7 @@ from monitord.config.toml_writing import assignments
 from monitord.core.events.alarms import AlarmChange
 from monitord.core.events.vitals import Trend
 from monitord.core.shipped import shipped_folder
+from monitord.dsp.flush_test.examination import examine
 from tests.support.processes import wait_for
 from tests.support.wards import live_ward
 
@@ -124,7 +125,12 @@ def test_bad_flags_are_named_and_nothing_is_written(run, tmp_path, flags, cause)
     assert cause in error
 
 
-def test_the_example_and_the_default_run_without_an_alarm_and_correct_their_line(run, tmp_path):
+@pytest.mark.usefixtures("no_worker")
+def test_the_example_and_the_default_run_without_an_alarm_and_correct_their_line(run, tmp_path, monkeypatch):
+    async def judge(_, capture, settings):
+        return examine(capture, settings)
+
+    monkeypatch.setattr("monitord.daemon.cross_validation.CrossValidator.judge", judge)
     run("init")
     beds = EXAMPLE + WRITTEN.read_text().partition('state_dir = "state"')[2].replace("T0001", "T3")
     WRITTEN.write_text(beds.replace('{ kind = "simulated", ', '{ kind = "simulated", speed = 20, '))

@@ -164,9 +164,10 @@ def test_without_a_terminal_progress_is_a_line_every_ten_seconds(capsys):
     assert capsys.readouterr().err.splitlines() == [f"monitord: long.csv: {n}% done" for n in (20, 40, 60)]
 
 
-def test_no_report_does_not_import_matplotlib(tmp_path):
+def test_no_report_imports_neither_matplotlib_nor_pandas(tmp_path):
     arguments = ["analyze", str(write_csv(tmp_path / "in.csv", 125, ART=WAVE)), "--out", str(tmp_path)]
-    script = "import sys; from monitord.cli.main import main; sys.exit(main() or 'matplotlib' in sys.modules)"
+    heavy = "any(name in sys.modules for name in ('matplotlib', 'pandas'))"
+    script = f"import sys; from monitord.cli.main import main; sys.exit(main() or {heavy})"
     assert (
         subprocess.run([sys.executable, "-c", script, *arguments, "--no-report"], check=False).returncode == 0
     )
