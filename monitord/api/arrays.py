@@ -130,4 +130,5 @@ def _holds_times(label: object, values: Any) -> bool:
 def _track(label: object, values: Any) -> Track:
     name, unit = split_label(str(label).strip())
     stated = values.attrs.get("unit") if isinstance(values, pd.Series) else None
-    return Track(name, stated if isinstance(stated, str) else unit, label=str(label))
+    # pandas hands `attrs` on to every column that is derived or added, so a label's own unit wins.
+    return Track(name, unit or (stated if isinstance(stated, str) else ""), label=str(label))

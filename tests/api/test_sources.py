@@ -27,6 +27,7 @@ def test_every_container_gives_the_same_beats(art):
         (values / 7.500616, {"rate_hz": np.int64(250), "units": "kPa"}),
         ({"__header__": b"MATLAB", "fs": 250, "ART": values[:, None]}, RATE),
         ({"time_ms": 5000 + 4 * np.arange(3000), "ART [kPa]": values / 7.500616}, {}),
+        ((art / 7.500616).to_frame("ART [kPa]"), {}),
         (art.reset_index().assign(remark="none"), {}),
         (pd.DataFrame({"born": pd.Timestamp("1950-01-01"), "at": dates(art), "ART": values}), {}),
     ):
@@ -97,7 +98,11 @@ def test_a_warning_points_at_the_caller_and_names_the_argument(art):
         (lambda art: np.column_stack((art, art)), RATE, r"its shape is \(3000, 2\)"),
         (lambda art: {"P1": art}, {}, "Pick one with arterial= or pulmonary="),
         (lambda art: {"ABP [V]": art.to_numpy()}, RATE, "true unit with units="),
-        (lambda art: {"a": art[:8], "b": art[2:10]}, {"arterial": ["a", "b"]}, "do not span the same time"),
+        (
+            lambda art: {"a": art.loc[:8], "b": art.loc[2:10]},
+            {"arterial": ["a", "b"]},
+            "do not span the same time",
+        ),
         (lambda art: {"time_s": art.index[:9], "ABP": art}, {}, "3000 values for 9 times"),
         (lambda art: pd.concat([art, art]), {}, "go back or stand still at row 3000"),
         (lambda art: art.set_axis(art.index**1.5), {}, "not evenly spaced"),
