@@ -11,9 +11,17 @@ def _packet(kind, body):
     return struct.pack("<BI", kind, len(body)) + body
 
 
-def track(number, name, unit, rate_hz, gain=0.01, offset=-50.0):
-    texts = b"".join(struct.pack("<I", len(text)) + text.encode() for text in (name, unit))
-    scale = struct.pack("<ffIfddBI", 0, 300, 0, rate_hz, gain, offset, 0, 0)
+def _texts(*texts):
+    return b"".join(struct.pack("<I", len(text)) + text.encode() for text in texts)
+
+
+def device(number, name):
+    return _packet(9, struct.pack("<I", number) + _texts("model", name, "COM1"))
+
+
+def track(number, name, unit, rate_hz, gain=0.01, offset=-50.0, device=0):
+    texts = _texts(name, unit)
+    scale = struct.pack("<ffIfddBI", 0, 300, 0, rate_hz, gain, offset, 0, device)
     return _packet(0, struct.pack("<HBB", number, 1, 6) + texts + scale)
 
 

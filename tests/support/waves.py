@@ -4,6 +4,7 @@ import numpy as np
 
 from monitord.acquisition.recordings.opening import open_recording
 from monitord.acquisition.recordings.recording import Hints
+from monitord.acquisition.recordings.writing import WRITERS
 
 
 def pulse(seconds, rate_hz, diastolic=70.0, height=50.0):
@@ -18,6 +19,15 @@ def write_csv(path, rate_hz, **channels):
     table = np.column_stack((np.arange(len(rows)) / rate_hz, rows))
     np.savetxt(path, table, "%.5f", ",", header=",".join(["time_s", *channels]), comments="")
     return path
+
+
+def write_waves(kind, stem, names, rate_hz, samples):
+    """Returns the path to open."""
+    writer = WRITERS[kind](stem, names, rate_hz)
+    for block in np.array_split(samples.reshape(len(samples), -1), 7):
+        writer.write(block)
+    writer.finish()
+    return stem if kind == "wfdb" else stem.with_suffix(f".{kind}")
 
 
 def read_all(path, *channels, respiration=None, **hints):

@@ -54,6 +54,8 @@ def _with_ends(blocks: Iterable[Samples], reach: int) -> Iterator[Samples]:
 
 def _means(channel: Samples, weights: Samples, factor: int) -> Samples:
     windows = sliding_window_view(np.ascontiguousarray(channel), len(weights))[::factor]
+    if np.isnan(channel).all():
+        return np.full(len(windows), np.nan)
     means: Samples = np.einsum("ij,j->i", windows, weights)
     reach = len(weights) // 2
     nearest = windows[:, reach - factor // 2 :][:, :factor]

@@ -1,14 +1,15 @@
 """Reads EDF, EDF+ and BDF files (Kemp and Olivan, "European data format 'plus'").
 
 A text header of fixed-width fields is followed by data records of equal length, each with a stretch of
-every channel. They are read a few at a time and scaled from integers to the channel's unit. In EDF+D each
-record states its start, and the time between records becomes a gap.
+every channel. They are read a few at a time and scaled from integers to the channel's unit. In EDF+ each
+record states its start, and the time between records becomes a gap, even if the header claims there is none.
 """
 
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,6 @@ from numpy.typing import NDArray
 from monitord.acquisition.recordings.recording import (
     BLOCK_ROWS,
     MAX_CHANNELS,
-    MAX_GAP_S,
     ChannelError,
     Hints,
     Recording,
@@ -86,7 +86,11 @@ class EdfRecording(Recording):
         self._records = self._count_records(self._number(header[236:244], "number of records"))
         self._waves = [each for each in signals if each.fields["label"] not in _ANNOTATIONS]
         clocks = [each for each in signals if each not in self._waves]
-        self._clock = clocks[0] if clocks and header[195:197] == "+D" else None
+        self._clock = clocks[0] if clocks else None
+        self._interrupted = header[195:197] == "+D"
+        if self._interrupted and not clocks:
+            self.notes["gaps"] = "the header says that it was interrupted, but no annotations say where"
+        self._gaps_s = self._find_gaps_s()
         self.tracks = tuple(
             Track(each.fields["label"], each.fields["unit"], round(self._samples(each) / self._record_s, 6))
             for each in self._waves
@@ -131,37 +135,56 @@ class EdfRecording(Recording):
     def _signals(self, columns: list[int]) -> Signals:
         chosen = [self._waves[column] for column in columns]
         rate_hz = self.tracks[columns[0]].rate_hz or 0.0
-        length = self._records * self._samples(chosen[0])
-        return Signals(rate_hz, (), length, lambda: self._blocks(chosen, rate_hz))
+        gaps = {index: round(gap_s * rate_hz) for index, gap_s in self._gaps_s.items()}
+        length = self._records * self._samples(chosen[0]) + sum(gaps.values())
+        return Signals(rate_hz, (), length, lambda: self._blocks(chosen, gaps))
 
-    def _blocks(self, chosen: list[_Signal], rate_hz: float) -> Iterator[Samples]:
-        per_record = self._samples(chosen[0])
-        step = max(1, min(BLOCK_ROWS // per_record, _READ_BYTES // self._record_bytes))
-        due_s = None
-        for first in range(0, self._records, step):
-            size = min(step, self._records - first) * self._record_bytes
-            offset = self._data_start + first * self._record_bytes
-            records = np.fromfile(self.path, np.uint8, size, offset=offset).reshape(-1, self._record_bytes)
-            block = side_by_side([self._physical(signal, records) for signal in chosen])
-            if self._clock is None:
-                yield block
-                continue
-            for index, record in enumerate(records):
-                onset_s = self._onset_s(record[self._clock.span].tobytes(), first + index, due_s)
-                yield from missing_blocks(round((onset_s - (due_s or onset_s)) * rate_hz), len(chosen))
-                yield block[index * per_record : (index + 1) * per_record]
-                due_s = onset_s + self._record_s
+    def _blocks(self, chosen: list[_Signal], gaps: dict[int, int]) -> Iterator[Samples]:
+        step = BLOCK_ROWS // self._samples(chosen[0])
+        for first, stop in pairwise((0, *gaps, self._records)):
+            yield from missing_blocks(gaps.get(first, 0), len(chosen))
+            for records in self._read(first, stop, step):
+                yield side_by_side([self._physical(signal, records) for signal in chosen])
 
-    def _onset_s(self, annotation: bytes, index: int, due_s: float | None) -> float:
-        found = _ONSET.match(annotation)
-        if not found:
-            raise RecordingError(self.path, f"data record {index + 1} has no start time")
-        onset_s = float(found[0])
-        if due_s is not None and not -_ONSET_ROUNDING_S <= onset_s - due_s <= MAX_GAP_S:
-            raise RecordingError(
-                self.path, f"data record {index + 1} starts at {onset_s:g} s, where {due_s:g} s was due"
+    def _read(self, first: int, stop: int, most: int) -> Iterator[NDArray[np.uint8]]:
+        step = max(1, min(most, _READ_BYTES // self._record_bytes))
+        for at in range(first, stop, step):
+            size, offset = (
+                min(step, stop - at) * self._record_bytes,
+                self._data_start + at * self._record_bytes,
             )
-        return onset_s
+            yield np.fromfile(self.path, np.uint8, size, offset=offset).reshape(-1, self._record_bytes)
+
+    def _find_gaps_s(self) -> dict[int, float]:
+        """Before each data record that has one."""
+        if self._clock is None:
+            return {}
+        onsets_s = np.fromiter(self._onsets_s(self._clock), float)
+        late_s = np.diff(onsets_s, prepend=onsets_s[:1] - self._record_s) - self._record_s
+        # A file that claims to be continuous may have stamped its records on arrival.
+        play_s = _ONSET_ROUNDING_S if self._interrupted else self._record_s / 2
+        if len(wrong := np.flatnonzero(~(late_s >= -play_s))):
+            at = int(wrong[0])
+            cause = f"starts at {onsets_s[at]:g} s, where {onsets_s[at] - late_s[at]:g} s was due"
+            cause = f"data record {at + 1} {'has no start time' if np.isnan(onsets_s[at]) else cause}"
+            if self._interrupted:
+                raise RecordingError(self.path, cause)
+            self.notes["gaps"] = f"{cause}; the records are taken as continuous, as the header says"
+            return {}
+        gaps_s = {int(at): float(late_s[at]) for at in np.flatnonzero(late_s > play_s)}
+        self.check_gaps(list(gaps_s.values()), self._records * self._record_s)
+        if gaps_s and not self._interrupted:
+            self.notes["gaps"] = (
+                f"it claims to be continuous, but its records' times show {sum(gaps_s.values()):g} s "
+                "of gaps, which are kept"
+            )
+        return gaps_s
+
+    def _onsets_s(self, clock: _Signal) -> Iterator[float]:
+        for records in self._read(0, self._records, self._records):
+            for annotation in records[:, clock.span]:
+                found = _ONSET.match(annotation.tobytes())
+                yield float(found[0]) if found else math.nan
 
     def _physical(self, signal: _Signal, records: NDArray[np.uint8]) -> Samples:
         low, high, digital_low, digital_high = (
@@ -174,7 +197,14 @@ class EdfRecording(Recording):
         for place in reversed(range(self._width - 1)):
             digital = digital * 256 + octets[:, place]
         values: Samples = low + (digital - digital_low) * ((high - low) / (digital_high - digital_low))
-        values[(digital < digital_low) | (digital > digital_high)] = np.nan
+        if (beyond := (digital < digital_low) | (digital > digital_high)).any():
+            self.notes[f"range {signal.span.start}"] = (
+                f"{signal.fields['label']!r} has samples beyond the digital range in its header, which spans "
+                f"{low:g} to {high:g}; peaks above it are read on the same scale, and others are missing"
+            )
+            # Writers mark a missing sample with a value under the range, or with the largest that fits.
+            largest = 2 ** (8 * self._width - 1) - 1
+            values[beyond & ((values < min(low, high)) | (abs(digital) >= largest))] = np.nan
         if low * (mmhg_per(signal.fields["unit"]) or 0) <= _NO_PRESSURE_MMHG:
             values[digital == digital_low] = np.nan
         return values

@@ -4,15 +4,16 @@ A reader is imported only when its format is met, so that no file pays for anoth
 """
 
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from pkgutil import resolve_name
 
+from monitord.acquisition.recordings.binary_kinds import binary_kind
 from monitord.acquisition.recordings.recording import BLOCK_ROWS, Hints, Recording, RecordingError
 
-_WFDB_PARTS = (".hea", ".dat", ".mat")
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_HDF5 = b"\x89HDF\r\n\x1a\n"
 _NO_HINTS = Hints()
 
 
@@ -32,9 +33,20 @@ def _is_edf(start: bytes, suffix: str) -> bool:
     return marked or suffix in (".edf", ".bdf")
 
 
+def _is_matlab(start: bytes, suffix: str) -> bool:
+    """Version 4 has no mark, only small integers. `save -ascii` writes text under the same suffix."""
+    marked = re.match(rb"MATLAB \d\.\d MAT", start) is not None
+    return marked or (
+        suffix == ".mat" and re.match(rb"(.\0\0\0|\0\0..).{8}[\0\1]\0\0", start, re.DOTALL) is not None
+    )
+
+
 FORMATS = (
     Format("Vital Recorder", (".vital",), "vital:VitalRecording", lambda start, _: start[:2] == b"\x1f\x8b"),
     Format("EDF", (".edf", ".bdf"), "edf:EdfRecording", _is_edf),
+    Format("MATLAB", (".mat",), "matlab.reader:MatlabRecording", _is_matlab),
+    Format("ICM+", (".hdf5", ".h5"), "icm_plus:IcmRecording", lambda start, _: start.startswith(_HDF5)),
+    Format("AcqKnowledge", (".acq",), "acqknowledge:AcqRecording", lambda _, suffix: suffix == ".acq"),
     Format("text", (".csv", ".tsv", ".txt", ".asc", ".dat"), "opening:open_text", lambda *_: True),
 )
 """The first that fits reads the file. WFDB is not among them, as a record is several files."""
@@ -44,13 +56,13 @@ SUFFIXES = (".hea", *(suffix for each in FORMATS for suffix in each.suffixes))
 def open_recording(path: Path, hints: Hints = _NO_HINTS, block_rows: int = BLOCK_ROWS) -> Recording:
     """A WFDB record is given by its header or its bare name. Other files are told by their content.
 
-    wfdb parses the header again for each block, so more `block_rows` save time there and cost memory.
+    `block_rows` are read of a WFDB record at a time. Fewer save memory.
     """
     try:
         if header := wfdb_header(path):
-            from monitord.acquisition.recordings.wfdb_record import WfdbRecord
+            from monitord.acquisition.recordings.wfdb_record import open_wfdb
 
-            return WfdbRecord(header, hints, block_rows)
+            return open_wfdb(header, hints, block_rows)
         if path.is_dir() and not os.access(path, os.R_OK):
             raise RecordingError(path, "the folder cannot be read")
         if not path.is_file():
@@ -62,8 +74,11 @@ def open_recording(path: Path, hints: Hints = _NO_HINTS, block_rows: int = BLOCK
 
 
 def wfdb_header(path: Path) -> Path | None:
-    if path.suffix in _WFDB_PARTS and path.with_suffix(".hea").is_file():
-        return path.with_suffix(".hea")
+    if path.suffix in (".hea", ".dat", ".mat") and (beside := path.with_suffix(".hea")).is_file():
+        # A MATLAB file is a recording in itself, unless the header says that it holds the record's samples.
+        with beside.open("rb") as file:
+            if path.suffix != ".mat" or not path.exists() or os.fsencode(path.name) in file.read(2**20):
+                return beside
     header = Path(f"{path}.hea")
     return header if header.is_file() else None
 
@@ -76,8 +91,9 @@ def _open_by_content(path: Path, hints: Hints) -> Recording:
     if path.suffix.lower() == ".hea":
         raise RecordingError(path, "a WFDB header's name must end in .hea, in lower case")
     found = next(each for each in FORMATS if each.fits(start, path.suffix.lower()))
-    if found.name == "text" and start.startswith(_WORKBOOKS):
-        raise RecordingError(path, "this is a workbook or an archive; save the sheet as CSV")
+    if found.name == "text" and (kind := binary_kind(path, hints.encoding)):
+        formats = ", ".join(("WFDB", *(each.name for each in FORMATS)))
+        raise RecordingError(path, f"this is {kind}. The formats that can be read are {formats}")
     reader: Callable[[Path, Hints], Recording] = resolve_name(f"{__package__}.{found.reader}")
     return reader(path, hints)
 

@@ -1,11 +1,11 @@
 """The base of every reader: finds channels by name or number, checks them, and converts them to mmHg.
 
 A reader lists its tracks and yields blocks in the file's own units. `Recording.select` refuses a channel
-that is not a pressure, has an unusable rate, or never moves, and decimates a rate above the engine's highest.
+that is not a pressure, has an unusable rate, or never moves, and has the others conditioned for the engine.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import partial
@@ -14,7 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from monitord.acquisition.recordings.channel_names import kind_by_name
-from monitord.acquisition.recordings.decimation import decimated, decimation_factor
+from monitord.acquisition.recordings.conditioning import conditioned
+from monitord.acquisition.recordings.signals import Signals as Signals
+from monitord.acquisition.recordings.survey import survey
 from monitord.acquisition.recordings.units import mmhg_per
 from monitord.core.errors import InputError
 from monitord.core.plain_text import terminal_text
@@ -30,8 +32,8 @@ MAX_GAP_S = 24 * 3600
 MAX_FILE_RATE_HZ = 100_000.0
 """Above even sound, so a file that claims more is damaged. A reader yields any rate up to it as it is."""
 RATES_NEEDED = f"{MIN_RATE_HZ:g} to {MAX_FILE_RATE_HZ:g} Hz is needed"
-_LEAST_RANGE_MMHG = 2.0
-"""Over the whole recording. Less than even a faint pulse, so only a plainly dead channel is refused."""
+_GAPS_PER_RECORDED = 10
+"""All gaps together may last `MAX_GAP_S` and this many times what is recorded, so size bounds the work."""
 _LISTED_CHANNELS = 20
 """In an error message, which more names would make unreadable."""
 _LONGEST_NUMBER = 20
@@ -60,23 +62,12 @@ class Hints:
 
 @dataclass(frozen=True, slots=True)
 class Track:
-    """A channel as the file describes it. `label` is a text column's whole heading."""
+    """A channel as the file describes it. `label` is a column's whole heading, or has a device's prefix."""
 
     name: str
     unit: str = ""
     rate_hz: float | None = None
     label: str = ""
-
-
-@dataclass(frozen=True)
-class Signals:
-    """Chosen channels at one rate. Each block has a row per sample, pressures in mmHg, NaN in gaps."""
-
-    rate_hz: float
-    names: tuple[str, ...]
-    length: int
-    """In samples. For a text file it is an estimate."""
-    blocks: Callable[[], Iterator[Samples]]
 
 
 class Recording(ABC):
@@ -109,18 +100,41 @@ class Recording(ABC):
         raw = self._signals(columns)
         names = tuple(map(self._name_as_asked, wanted, columns))
         # Unlike a generator, map lets go of the unscaled block, which counts when 64 beds replay at once.
-        signals = replace(raw, names=names, blocks=lambda: map(partial(np.multiply, scales), raw.blocks()))
-        self._check_alive(signals, len(pressures))
-        return self._decimated(signals)
+        scale = partial(np.multiply, scales)
+        signals = replace(raw, names=names, blocks=lambda: map(scale, self._bounded(raw)))
+        surveys = survey(signals.blocks(), len(pressures))
+        for name, found in zip(names, surveys, strict=False):
+            if found.why_dead:
+                raise ChannelError(self.path, f"channel {name!r} is dead: {found.why_dead}")
+        return conditioned(signals, surveys, self.notes)
 
-    def _decimated(self, signals: Signals) -> Signals:
-        factor = decimation_factor(signals.rate_hz)
-        if factor == 1:
-            return signals
-        rate_hz = signals.rate_hz / factor
-        self.notes["decimation"] = f"the rate of {signals.rate_hz:g} Hz is decimated to {rate_hz:g} Hz"
-        length = -(-signals.length // factor)
-        return Signals(rate_hz, signals.names, length, lambda: decimated(signals.blocks(), factor))
+    def check_gaps(self, gaps_s: Sequence[float], recorded_s: float) -> None:
+        """A reader that knows its gaps beforehand calls this, so that a refusal comes at once."""
+        if (longest_s := max(gaps_s, default=0)) > MAX_GAP_S:
+            raise RecordingError(
+                self.path, f"it has a gap of {longest_s / 3600:.4g} hours; the limit is 24 hours, so split it"
+            )
+        self._check_all_gaps(sum(gaps_s), recorded_s)
+
+    def _check_all_gaps(self, gaps_s: float, recorded_s: float) -> None:
+        if gaps_s > MAX_GAP_S + _GAPS_PER_RECORDED * recorded_s:
+            raise RecordingError(
+                self.path,
+                f"its gaps last {gaps_s / 3600:.4g} hours or more, around {recorded_s:.0f} s of samples; the "
+                f"limit is 24 hours and {_GAPS_PER_RECORDED} times what is recorded, so split it",
+            )
+
+    def _bounded(self, raw: Signals) -> Iterator[Samples]:
+        """For a reader that meets its gaps only as it reads, and whose length leaves them out."""
+        rows = 0
+
+        def counted(block: Samples) -> Samples:
+            nonlocal rows
+            rows += len(block)
+            self._check_all_gaps((rows - raw.length) / raw.rate_hz, raw.length / raw.rate_hz)
+            return block
+
+        return map(counted, raw.blocks())
 
     def find(self, channel: Channel) -> int:
         """By name in any letter case, or else by number from 0."""
@@ -131,6 +145,7 @@ class Recording(ABC):
                     column
                     for column, track in enumerate(self.tracks)
                     if spell(asked) in (spell(track.name), spell(track.label or track.name))
+                    and not _is_of_another_device(track, asked)
                 ]
                 if len(found) == 1:
                     return found[0]
@@ -184,19 +199,12 @@ class Recording(ABC):
             if self.hints.rate_hz not in (None, track.rate_hz):
                 self.notes["rate"] = f"the given rate is ignored, as the file states {track.rate_hz:g} Hz"
 
-    def _check_alive(self, signals: Signals, pressures: int) -> None:
-        """Reads only as far as it takes every pressure to move."""
-        lowest = highest = np.full(pressures, np.nan)
-        for block in signals.blocks():
-            lowest = np.fmin(lowest, np.fmin.reduce(block[:, :pressures], initial=np.nan))
-            highest = np.fmax(highest, np.fmax.reduce(block[:, :pressures], initial=np.nan))
-            if (highest >= lowest + _LEAST_RANGE_MMHG).all():
-                return
-        dead = int(np.argmin(highest >= lowest + _LEAST_RANGE_MMHG))
-        cause = f"it is flat, between {lowest[dead]:.4g} and {highest[dead]:.4g} mmHg throughout"
-        if np.isnan(lowest[dead]):
-            cause = "it holds no samples"
-        raise ChannelError(self.path, f"channel {signals.names[dead]!r} is dead: {cause}")
+
+def _is_of_another_device(track: Track, asked: str) -> bool:
+    """`SNUADC/ART` may find a bare `ART`, but not `Intellivue/ART`."""
+    device = asked.casefold().rpartition("/")[0]
+    own = {name.casefold().rpartition("/")[0] for name in (track.name, track.label)} - {""}
+    return bool(device and own) and not any(f"/{each}".endswith(f"/{device}") for each in own)
 
 
 def missing_blocks(rows: int, columns: int) -> Iterator[Samples]:

@@ -1,20 +1,20 @@
-"""Reads PhysioNet's WFDB records through the wfdb package, a block of frames at a time.
+"""Reads PhysioNet's WFDB records, a block of frames at a time.
 
 A record may have several segments and several rates. Channels are matched by name from one segment to the
 next, and a segment that lacks a channel is a gap in it.
 """
 
+import math
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import wfdb
 
 from monitord.acquisition.recordings.recording import (
-    MAX_CHANNELS,
+    MAX_GAP_S,
     ChannelError,
     Hints,
     Recording,
@@ -24,85 +24,103 @@ from monitord.acquisition.recordings.recording import (
     missing_blocks,
     side_by_side,
 )
+from monitord.acquisition.recordings.waves import explained
+from monitord.acquisition.recordings.wfdb_header import DEFAULT_FRAME_HZ, Header, SignalLine, read_header
+from monitord.acquisition.recordings.wfdb_samples import SignalFile
 from monitord.core.samples import Samples
 
-_MAX_HEADER_BYTES = 2**20
-"""A header is read whole, and has only a line for each signal or segment."""
-_DIFFERENCE_FORMAT = "8"
-"""It stores each sample as a step from the one before, so it can only be read from the start."""
+_READ_SAMPLES = 2**21
+"""Bounds memory when a frame is wide, since all its signals are read to get one."""
 
 
 @dataclass(frozen=True, slots=True)
 class _Segment:
-    """One without tracks is a gap. One that is not `seekable` must be read in one piece."""
+    """One without signals is a gap."""
 
-    stem: str
+    name: str
     frames: int
-    tracks: tuple[Track, ...] = ()
-    seekable: bool = True
+    signals: tuple[SignalLine, ...] = ()
+    files: dict[str, SignalFile] = field(default_factory=dict)
+
+    @property
+    def tracks(self) -> tuple[Track, ...]:
+        return tuple(line.track for line in self.signals)
+
+
+def open_wfdb(path: Path, hints: Hints, block_rows: int) -> Recording:
+    header = read_header(path)
+    files = list(_files(header).values())
+    if len(files) == 1 and files[0].is_saved_anew():
+        from monitord.acquisition.recordings.matlab.reader import MatlabRecording
+
+        return MatlabRecording(files[0].path, hints, header)
+    return WfdbRecord(header, hints, block_rows)
+
+
+def _files(header: Header) -> dict[str, SignalFile]:
+    return {name: SignalFile(header, name) for name in dict.fromkeys(line.file for line in header.signals)}
 
 
 class WfdbRecord(Recording):
-    def __init__(self, path: Path, hints: Hints, block_rows: int) -> None:
-        super().__init__(path, hints)
+    def __init__(self, header: Header, hints: Hints, block_rows: int) -> None:
+        super().__init__(header.path, hints)
         self._block_rows = block_rows
-        if not 0 < path.stat().st_size <= _MAX_HEADER_BYTES or b"\0" in path.read_bytes():
-            raise RecordingError(path, "a WFDB header must be ASCII text, neither empty nor above 1 MB")
-        stem = str(path.absolute().with_suffix(""))
-        with self._explained("not a readable WFDB header"):
-            header = wfdb.rdheader(stem)
-            self._frame_hz = float(header.fs)
-            if isinstance(header, wfdb.MultiRecord):
-                self._segments = list(map(self._named_segment, header.seg_name, header.seg_len))
-            else:
-                self._segments = [self._segment(stem, header, header.sig_len)]
-        self.tracks = self._segments[0].tracks if self._segments else ()
+        self._frame_hz = header.frame_hz
+        if not header.states_rate:
+            self.notes["default rate"] = (
+                f"the header gives no rate, which in WFDB means {DEFAULT_FRAME_HZ:g} Hz"
+            )
+        self._segments = self._listed(header) if header.segments else [self._segment(header, header.frames)]
+        self.tracks = self._segments[0].tracks
         if len(self._segments) > 1:
             recorded = [track for each in self._segments if each.frames for track in each.tracks]
             by_name = {track.name: track for track in (*self.tracks, *recorded)}
             self.tracks = tuple(by_name.values())
 
-    @contextmanager
-    def _explained(self, what: str) -> Iterator[None]:
-        """wfdb meets a damaged file with any kind of exception."""
-        try:
-            yield
-        except RecordingError:
-            raise
-        except FileNotFoundError as error:
-            missing = Path(str(error.filename or error)).name
-            raise RecordingError(self.path, f"the record's file {missing} is missing") from error
-        except Exception as error:
-            raise RecordingError(self.path, f"{what} ({str(error)[:200]})") from error
+    def _listed(self, header: Header) -> list[_Segment]:
+        count, frames = len(header.segments), sum(frames for _, frames in header.segments)
+        if count != header.announced_segments or header.frames not in (0, frames):
+            lasting = f" of {header.frames / self._frame_hz:g} s" if header.frames else ""
+            self.notes["length"] = (
+                f"the header announces {header.announced_segments} segments{lasting}, but lists {count} of "
+                f"{frames / self._frame_hz:g} s in all; those are read"
+            )
+        runs = groupby(header.segments, key=lambda each: each[0] == "~")
+        gaps_s = [sum(frames for _, frames in run) / self._frame_hz for is_gap, run in runs if is_gap]
+        self.check_gaps(gaps_s, frames / self._frame_hz - sum(gaps_s))
+        named = cache(self._named_segment)
+        return [named(*each) for each in header.segments]
 
     def _named_segment(self, name: str, frames: int) -> _Segment:
-        stem = str(self.path.absolute().with_name(name))
-        return _Segment(stem, frames) if name == "~" else self._segment(stem, wfdb.rdheader(stem), frames)
-
-    def _segment(self, stem: str, header: Any, frames: int | None) -> _Segment:
-        described = len(header.sig_name or ())
-        if header.n_sig > MAX_CHANNELS:
-            raise RecordingError(self.path, f"it has {header.n_sig} channels; the limit is {MAX_CHANNELS}")
-        if described != header.n_sig or not described:
-            raise RecordingError(self.path, f"it announces {header.n_sig} signals and describes {described}")
-        tracks = tuple(
-            Track((name or str(column)).strip(), unit, header.fs * per_frame)
-            for column, (name, unit, per_frame) in enumerate(
-                zip(header.sig_name, header.units, header.samps_per_frame, strict=True)
+        if name == "~":
+            return _Segment(name, frames)
+        path = self.path.with_name(f"{name}.hea")
+        if not path.is_file():
+            raise RecordingError(self.path, f"the record's file {path.name} is missing")
+        header = read_header(path)
+        if header.segments or not math.isclose(header.frame_hz, self._frame_hz, rel_tol=1e-4):
+            raise RecordingError(
+                self.path, f"segment {name} has segments or a rate of its own; give it alone"
             )
-        )
-        seekable = header.sig_len is not None and _DIFFERENCE_FORMAT not in header.fmt
-        if frames is None:
-            frames = wfdb.rdrecord(stem, channels=[0], physical=False).sig_len
-        return _Segment(stem, int(frames), tracks, seekable)
+        if header.frames > frames:
+            self.notes["segment"] = f"segment {name} has {header.frames} frames, but only {frames} are listed"
+        return _Segment(name, frames, header.signals, _files(header))
+
+    def _segment(self, header: Header, frames: int) -> _Segment:
+        files = _files(header)
+        frames = frames or min((file.frames() for name, file in files.items() if name != "~"), default=0)
+        return _Segment(header.path.stem, frames, header.signals, files)
 
     def _signals(self, columns: list[int]) -> Signals:
         rate_hz = float(self.tracks[columns[0]].rate_hz or 0)
         per_frame = round(rate_hz / self._frame_hz)
         plan = [(each, self._places(each, columns)) for each in self._segments if each.frames]
+        # A file that is cut short is refused now, not after hours of analysis.
+        with explained(self.path, "its files cannot be read"):
+            for segment, places in plan:
+                self._check_files(segment, places)
         for segment, places in plan[-1:]:
-            # A file that is cut short is refused now, not after hours of analysis.
-            if segment.seekable:
+            if all(file.seekable for file in segment.files.values()):
                 self._read(segment, places, segment.frames - 1, segment.frames, per_frame)
         length = sum(segment.frames for segment in self._segments) * per_frame
         return Signals(rate_hz, (), length, lambda: self._blocks(plan, per_frame))
@@ -119,30 +137,49 @@ class WfdbRecord(Recording):
                 raise ChannelError(
                     self.path,
                     f"channel {track.name!r} has another unit, another rate or a twin in segment "
-                    f"{Path(segment.stem).name}; analyse the segments one by one",
+                    f"{segment.name}; analyse the segments one by one",
                 )
             places.append(place)
         return places
 
+    def _check_files(self, segment: _Segment, places: list[int | None]) -> None:
+        lines = [segment.signals[place] for place in places if place is not None]
+        for line in lines:
+            if not line.calibrated:
+                self.notes[f"gain {line.track.name}"] = (
+                    f"the header gives {line.track.name!r} no gain, so its scale is not calibrated"
+                )
+        # Other channels may run for longer than a gap may last, but then their samples must be there.
+        if not lines and segment.frames > MAX_GAP_S * self._frame_hz:
+            lines = list(segment.signals[:1])
+        for name in {line.file for line in lines}:
+            held = segment.files[name].frames()
+            if held < segment.frames:
+                raise RecordingError(self.path, f"the samples in {name} end before frame {segment.frames}")
+            if held > segment.frames + self._frame_hz:
+                self.notes["surplus"] = (
+                    f"{name} holds {held} frames, but only the announced {segment.frames} are read"
+                )
+
     def _blocks(self, plan: list[tuple[_Segment, list[int | None]]], per_frame: int) -> Iterator[Samples]:
         for segment, places in plan:
-            if all(place is None for place in places):
+            files = [segment.files[segment.signals[place].file] for place in places if place is not None]
+            if not files:
                 yield from missing_blocks(segment.frames * per_frame, len(places))
                 continue
-            step = max(1, self._block_rows // per_frame) if segment.seekable else segment.frames
+            step = min(self._block_rows // per_frame, *(_READ_SAMPLES // file.width for file in files))
+            step = max(1, step) if all(file.seekable for file in files) else segment.frames
             for first in range(0, segment.frames, step):
                 yield self._read(segment, places, first, min(segment.frames, first + step), per_frame)
 
     def _read(
         self, segment: _Segment, places: list[int | None], first: int, stop: int, per_frame: int
     ) -> Samples:
-        present = sorted(place for place in places if place is not None)
-        read = {}
-        if present:
-            name = Path(segment.stem).name
-            with self._explained(f"the samples of {name} are damaged or end before frame {stop}"):
-                until = stop if segment.seekable else None
-                record = wfdb.rdrecord(segment.stem, first, until, channels=present, smooth_frames=False)
-                read = dict(zip(present, record.e_p_signal, strict=True))
-        absent = np.full((stop - first) * per_frame, np.nan)
-        return side_by_side([absent if place is None else read[place] for place in places])
+        read: dict[int, Samples] = {}
+        for name, file in segment.files.items():
+            if own := [
+                place for place in places if place is not None and segment.signals[place].file == name
+            ]:
+                read.update(zip(own, file.read(own, first, stop, segment.frames), strict=True))
+        rows = (stop - first) * per_frame
+        return side_by_side([np.full(rows, np.nan) if place is None else read[place] for place in places])

@@ -1,16 +1,10 @@
-"""Rates above the engine's highest, and libraries of the extra."""
-
-import sys
-from pathlib import Path
+"""Rates above the engine's highest."""
 
 import numpy as np
 import pytest
 
 from monitord.acquisition.recordings.decimation import decimated
-from monitord.acquisition.recordings.extras import optional_library
-from monitord.acquisition.recordings.writing import WRITERS
-from monitord.core.errors import InputError
-from tests.support.waves import pulse, read_all
+from tests.support.waves import pulse, read_all, write_waves
 
 
 def at_once(samples, factor):
@@ -50,17 +44,8 @@ def test_a_flushs_ringing_is_unchanged_and_noise_does_not_alias(rate_hz, factor,
 
 @pytest.mark.parametrize("kind", ["wfdb", "edf"])
 def test_a_fast_recording_is_decimated_with_a_note(tmp_path, kind):
-    writer = WRITERS[kind](tmp_path / "wave", ["ABP"], 2500)
-    writer.write(pulse(4, 2500)[:, None])
-    writer.finish()
-    samples, rate_hz, notes = read_all(tmp_path / f"wave.{kind}".removesuffix(".wfdb"), "ABP")
+    path = write_waves(kind, tmp_path / "wave", ["ABP"], 2500, pulse(4, 2500))
+    samples, rate_hz, notes = read_all(path, "ABP")
     assert rate_hz == 2500 / 3
     assert notes == {"decimation": "the rate of 2500 Hz is decimated to 833.333 Hz"}
     np.testing.assert_allclose(samples, pulse(4, 2500)[::3], atol=0.3)
-
-
-def test_a_missing_library_names_the_extra(monkeypatch):
-    assert optional_library("os.path", Path("a.h5"), "HDF5").__name__.endswith("path")
-    monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(InputError, match=r"a\.h5: reading HDF5 needs h5py.*monitord\[formats\]"):
-        optional_library("h5py", Path("a.h5"), "HDF5")

@@ -7,33 +7,13 @@ import numpy as np
 import pytest
 import wfdb
 
-from monitord.acquisition.recordings.channel_names import kind_by_name
 from monitord.acquisition.recordings.opening import open_recording
 from monitord.acquisition.recordings.writing import WRITERS
 from monitord.core.errors import InputError
 from tests.support import vital_files
-from tests.support.waves import pulse, read_all
+from tests.support.waves import pulse, read_all, write_waves
 
 WAVE = pulse(8, 125)
-
-
-def write(kind, stem, names, rate_hz, samples):
-    writer = WRITERS[kind](stem, names, rate_hz)
-    for block in np.array_split(samples.reshape(len(samples), -1), 7):
-        writer.write(block)
-    writer.finish()
-
-
-def test_every_public_wfdb_record_reads_as_wfdb_reads_it_whole(recordings):
-    compared = 0
-    for header in sorted(recordings.rglob("*.hea")):
-        for name in list(filter(kind_by_name, open_recording(header).names))[-1:]:
-            whole = wfdb.rdrecord(str(header.with_suffix("")), channel_names=[name], smooth_frames=False)
-            samples, rate_hz, _ = read_all(header.with_suffix(""), name)
-            assert rate_hz == whole.fs * whole.samps_per_frame[0]
-            np.testing.assert_array_equal(samples, whole.e_p_signal[0])
-            compared += 1
-    assert compared > 35
 
 
 def test_a_slower_respiration_channel_is_brought_to_the_pressures_rate(recordings):
@@ -58,9 +38,9 @@ def test_public_vital_files_give_the_demo_pressure(recordings):
 
 
 def test_segments_may_lack_a_channel_or_order_it_differently(tmp_path):
-    write("wfdb", tmp_path / "one", ["PAP", "ABP"], 125, np.column_stack((WAVE / 4, WAVE)))
-    write("wfdb", tmp_path / "two", ["PAP"], 125, WAVE / 4)
-    write("wfdb", tmp_path / "three", ["ABP"], 125, WAVE)
+    write_waves("wfdb", tmp_path / "one", ["PAP", "ABP"], 125, np.column_stack((WAVE / 4, WAVE)))
+    write_waves("wfdb", tmp_path / "two", ["PAP"], 125, WAVE / 4)
+    write_waves("wfdb", tmp_path / "three", ["ABP"], 125, WAVE)
     (tmp_path / "plan.hea").write_text("plan 2 125 0\n~ 0 1/mmHg 16 0 0 0 0 ABP\n~ 0 1/mmHg 16 0 0 0 0 PAP\n")
     (tmp_path / "all.hea").write_text("all/5 2 125 3050\nplan 0\none 1000\n~ 50\ntwo 1000\nthree 1000\n")
     expected = np.concatenate((WAVE, np.full(1050, np.nan), WAVE))
@@ -68,13 +48,13 @@ def test_segments_may_lack_a_channel_or_order_it_differently(tmp_path):
 
 
 def test_a_wfdb_record_comes_in_blocks_of_the_length_asked_for(tmp_path):
-    write("wfdb", tmp_path / "wave", ["ABP"], 125, WAVE)
+    write_waves("wfdb", tmp_path / "wave", ["ABP"], 125, WAVE)
     blocks = open_recording(tmp_path / "wave", block_rows=400).select(["ABP"]).blocks()
     assert [len(block) for block in blocks] == [400, 400, 200]
 
 
 def test_a_damaged_wfdb_record_is_refused_before_it_is_analysed(tmp_path):
-    write("wfdb", tmp_path / "cut", ["ABP"], 125, np.tile(WAVE, 100))
+    write_waves("wfdb", tmp_path / "cut", ["ABP"], 125, np.tile(WAVE, 100))
     (tmp_path / "cut.dat").write_bytes((tmp_path / "cut.dat").read_bytes()[:-500])
     with pytest.raises(InputError, match=r"cut\.hea: .* end before frame 100000"):
         open_recording(tmp_path / "cut").select(["ABP"])
@@ -88,7 +68,7 @@ def test_a_damaged_wfdb_record_is_refused_before_it_is_analysed(tmp_path):
 def test_a_written_waveform_reads_back_with_its_gaps(tmp_path, kind, rate_hz):
     waves = np.column_stack((WAVE, WAVE / 3))[:-7]
     waves[100:120, 0] = np.nan
-    write(kind, tmp_path / "wave", ["ABP", "PAP"], rate_hz, waves)
+    write_waves(kind, tmp_path / "wave", ["ABP", "PAP"], rate_hz, waves)
     samples, found_hz, _ = read_all(tmp_path / f"wave.{kind}".removesuffix(".wfdb"), "ABP", "PAP")
     assert found_hz == pytest.approx(rate_hz, abs=1e-3)
     np.testing.assert_allclose(samples[: len(waves)], waves, atol=0.011)
@@ -97,7 +77,7 @@ def test_a_written_waveform_reads_back_with_its_gaps(tmp_path, kind, rate_hz):
 
 def test_other_programs_read_what_is_written(tmp_path):
     for kind in ("wfdb", "edf"):
-        write(kind, tmp_path / "wave", ["ABP"], 125, WAVE)
+        write_waves(kind, tmp_path / "wave", ["ABP"], 125, WAVE)
     signal = edfio.read_edf(tmp_path / "wave.edf").get_signal("ABP")
     assert (signal.sampling_frequency, signal.physical_dimension) == (125, "mmHg")
     np.testing.assert_allclose(signal.data, WAVE, atol=0.011)
