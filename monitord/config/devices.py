@@ -10,6 +10,7 @@ from monitord.config.base import Section, SettingsPath
 from monitord.config.simulation import SimulatedSource, SimulatedValve
 from monitord.config.wave_labels import label_of
 from monitord.config.waves import plain_location
+from monitord.core.reading_options import checked_encoding, checked_separator, checked_units
 from monitord.core.terms import MAX_RATE_HZ, MIN_RATE_HZ
 
 _DATA_EXPORT_PORT = 24105
@@ -55,8 +56,11 @@ _Rate = Annotated[float, Field(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)]
 class ReplaySource(Section):
     kind: Literal["replay"]
     path: SettingsPath
-    rate_hz: _Rate | None = None
-    """For a text file without a time column."""
+    rate_hz: float | None = Field(default=None, ge=MIN_RATE_HZ)
+    """This and the next three are the flags of `analyze`, for what the file does not say."""
+    units: Annotated[str, AfterValidator(checked_units)] | None = None
+    separator: Annotated[str, AfterValidator(checked_separator)] | None = None
+    encoding: Annotated[str, AfterValidator(checked_encoding)] | None = None
     start_s: float = Field(default=0, ge=0)
     speed: float = Field(default=1, gt=0)
     loop: bool = False

@@ -1,5 +1,6 @@
 """Makes the driver for each configured source and valve. Nothing here opens a device."""
 
+import logging
 import os
 from dataclasses import dataclass
 from functools import cache
@@ -29,7 +30,9 @@ from monitord.config.devices import (
     ReplaySource,
     SerialTextSource,
 )
+from monitord.core.plain_text import terminal_text
 
+log = logging.getLogger(__name__)
 _REPLAY_ROWS = 2**14
 """Half the usual block, since every replayed bed holds one or two in memory."""
 
@@ -79,7 +82,14 @@ class _Shared:
             case Hl7WavesSource():
                 return Hl7Waves(source, bed)
             case ReplaySource():
-                recording = self._recording(source.path, Hints(rate_hz=source.rate_hz), _REPLAY_ROWS)
-                return Replay(source, bed, recording, self._readers)
+                return self._replay(source, bed)
             case _:
                 return Simulator(source, bed)
+
+    def _replay(self, source: ReplaySource, bed: BedSettings) -> Replay:
+        hints = Hints(source.rate_hz, source.units, source.separator, source.encoding)
+        recording = self._recording(source.path, hints, _REPLAY_ROWS)
+        replay = Replay(source, bed, recording, self._readers)
+        for note in recording.notes.values():
+            log.warning("bed %s: its recording: %s", bed.id, terminal_text(note))
+        return replay
