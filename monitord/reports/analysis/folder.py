@@ -18,6 +18,8 @@ from monitord.reports.analysis.tables import csv_row
 from monitord.reports.analysis.workers import run_in_workers
 
 INDEX = "recordings.csv"
+_NAMED = 5
+"""Files that an error message names."""
 _LINE_COLUMNS = ("verdict", "systolic_error", "natural_frequency_hz", "damping", "beats", "valid_beats")
 
 
@@ -37,22 +39,11 @@ class JobResult:
 
 def find_jobs(folder: Path, out: Path) -> list[Job]:
     """Searches subfolders too, but not hidden ones or `out`."""
-    paths: list[Path] = []
-    # A subfolder that cannot be listed becomes a job, so that it is among the failures.
-    for parent, folders, names in os.walk(folder, onerror=lambda error: paths.append(Path(error.filename))):
-        here = Path(parent)
-        folders[:] = sorted(
-            name for name in folders if name[0] != "." and (here / name).resolve() != out.resolve()
-        )
-        parts = {part for name in names if name.endswith(".hea") for part in _parts_of(here / name)}
-        others = {INDEX, *parts, *earlier_results(here)}
-        paths.extend(
-            here / name
-            for name in sorted(names)
-            if name.lower().endswith(SUFFIXES) and name[0] != "." and name not in others
-        )
+    found = list(_walk(folder, out))
+    paths = [path for path, why_not in found if not why_not]
     if not paths:
-        raise InputError(f"{folder}: it holds no recording ({', '.join(SUFFIXES)})")
+        others = "".join(f"; {path.name!r} is passed over" for path, _ in found[:_NAMED])
+        raise InputError(f"{folder}: it holds no recording ({', '.join(SUFFIXES)}){others}")
     stems = Counter(str(path.with_suffix("")).casefold() for path in paths)
     return [
         Job(
@@ -63,6 +54,34 @@ def find_jobs(folder: Path, out: Path) -> list[Job]:
         )
         for path in paths
     ]
+
+
+def find_passed_over(folder: Path, out: Path) -> dict[Path, str]:
+    """What is neither a recording, nor part of one, nor hidden, nor a result, and why it is not taken."""
+    return {path.relative_to(folder): why_not for path, why_not in _walk(folder, out) if why_not}
+
+
+def _walk(folder: Path, out: Path) -> Iterator[tuple[Path, str]]:
+    unlisted: list[Path] = []
+    for parent, folders, names in os.walk(
+        folder, onerror=lambda error: unlisted.append(Path(error.filename))
+    ):
+        here = Path(parent)
+        folders[:] = sorted(
+            name for name in folders if name[0] != "." and (here / name).resolve() != out.resolve()
+        )
+        parts = {part for name in names if name.endswith(".hea") for part in _parts_of(here / name)}
+        parts |= {f"{name.removesuffix('.mat')}.info" for name in names if name.endswith(".mat")}
+        others = {INDEX, *parts, *earlier_results(here)}
+        for path in (here / name for name in sorted(names) if name[0] != "." and name not in others):
+            ending = f"ends in {path.suffix}" if path.suffix else "has no suffix"
+            taken = path.suffix.lower() in SUFFIXES
+            yield path, "" if taken else f"its name {ending}; if it is a recording, analyse it by name"
+        yield from (
+            (here / name, "it is a link to a folder") for name in folders if (here / name).is_symlink()
+        )
+    # A subfolder that cannot be listed becomes a job, so that it is among the failures.
+    yield from ((path, "") for path in unlisted)
 
 
 def _parts_of(header: Path) -> list[str]:
@@ -100,11 +119,13 @@ def _attempt(job: Job, out: Path, request: AnalysisRequest) -> JobResult:
         return JobResult(job, error=f"{job.recording}: {type(error).__name__}: {error}")
 
 
-def write_index(results: list[JobResult], out: Path) -> None:
-    rows = [csv_row(("recording", "line", *_LINE_COLUMNS, "error"))]
+def write_index(results: list[JobResult], out: Path, passed_over: dict[Path, str] | None = None) -> None:
+    rows = [csv_row(("recording", "line", *_LINE_COLUMNS, "error", "passed_over"))]
     for result in sorted(results, key=lambda each: each.job.name):
         for line in result.summary["lines"] if result.summary else [{}]:
             cells = (line.get(column) for column in ("name", *_LINE_COLUMNS))
-            rows.append(csv_row((result.job.name.as_posix(), *cells, result.error)))
+            rows.append(csv_row((result.job.name.as_posix(), *cells, result.error, "")))
+    for path, why in (passed_over or {}).items():
+        rows.append(csv_row((path.as_posix(), "", *[""] * len(_LINE_COLUMNS), "", why)))
     out.mkdir(parents=True, exist_ok=True)
     (out / INDEX).write_text("".join(rows), encoding="utf-8", errors="replace")
