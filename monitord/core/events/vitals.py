@@ -22,6 +22,7 @@ class BeatFault(StrEnum):
     WEDGED = "wedged"
     VENTRICULAR = "ventricular"
     FROZEN = "frozen"
+    TOO_FAST = "too_fast"
     NOT_ARTERIAL = "not_arterial"
     """This and the next two show only in a series of beats, so are given to epochs alone."""
     RAISED_LEVEL = "raised_level"

@@ -20,6 +20,7 @@ from monitord.core.terms import LineKind
 from monitord.dsp.beats.features import BeatFeatures
 from monitord.dsp.quality.clipping import is_clipped
 from monitord.dsp.quality.freezing import is_frozen
+from monitord.dsp.quality.skipped_beats import holds_several_beats
 
 _MODEL_WEIGHT = 0.2
 """A memory of five beats. Judged: a shorter one follows artifacts, and a longer one lags a real trend."""
@@ -166,6 +167,8 @@ class BeatValidator:
         pulse = beat.pulse
         if beat.systolic > scale.highest_systolic or beat.diastolic < scale.lowest_diastolic:
             return BeatFault.OUT_OF_RANGE
+        if holds_several_beats(cycle, features, self._rate_hz):
+            return BeatFault.TOO_FAST
         if is_clipped(cycle):
             return BeatFault.CLIPPED
         base = max(beat.diastolic, (beat.diastolic + cycle.item(-1)) / 2)
