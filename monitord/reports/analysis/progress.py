@@ -11,7 +11,7 @@ from monitord.core.errors import InputError
 from monitord.core.events.vitals import Pressures
 from monitord.core.plain_text import terminal_text
 from monitord.reports.analysis.end_expiration import pressure_words
-from monitord.reports.analysis.folder import INDEX, find_jobs, run_jobs, write_index
+from monitord.reports.analysis.folder import INDEX, find_jobs, find_passed_over, run_jobs, write_index
 from monitord.reports.analysis.request import AnalysisRequest
 from monitord.reports.analysis.run import Progress, analyze
 from monitord.reports.analysis.staging import require_folder
@@ -19,6 +19,8 @@ from monitord.reports.analysis.workers import usable_cores
 
 _LOG_EVERY_S = 10.0
 """Often enough to show that a long run is alive, without filling a log."""
+_LISTED = 20
+"""Files passed over. More would push the results off the screen."""
 
 
 def analyze_file(path: Path, out: Path, request: AnalysisRequest) -> None:
@@ -31,6 +33,11 @@ def analyze_file(path: Path, out: Path, request: AnalysisRequest) -> None:
 def analyze_folder(folder: Path, out: Path, request: AnalysisRequest, workers: int | None) -> None:
     require_folder(out)
     jobs = find_jobs(folder, out)
+    passed_over = find_passed_over(folder, out)
+    for path, why in list(passed_over.items())[:_LISTED]:
+        _warn(f"passed over {path}: {why}")
+    if len(passed_over) > _LISTED:
+        _warn(f"passed over {len(passed_over) - _LISTED} more; {out / INDEX} lists them all")
     results = []
     for result in run_jobs(jobs, out, request, workers or usable_cores()):
         results.append(result)
@@ -39,7 +46,7 @@ def analyze_folder(folder: Path, out: Path, request: AnalysisRequest, workers: i
             _tell(result.summary, result.job.recording, f"{count} {result.job.name}: ")
         else:
             _warn(f"{count} {result.error}")
-    write_index(results, out)
+    write_index(results, out, passed_over)
     if failed := sum(not result.summary for result in results):
         raise InputError(f"{folder}: {failed} of {len(jobs)} recordings failed; {out / INDEX} lists them all")
     _say(f"results are in {out}")
