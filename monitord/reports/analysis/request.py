@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from monitord.acquisition.recordings.channel_names import kind_by_name
+from monitord.acquisition.recordings.liveness import best_first
 from monitord.acquisition.recordings.recording import ChannelError, Hints, Recording, RecordingError, Signals
 from monitord.config.beds import LineSettings
 from monitord.core.terms import Channel, LineKind
@@ -55,10 +56,11 @@ def _recognised(recording: Recording) -> list[tuple[Channel, LineKind]]:
         )
     sound: list[tuple[Channel, LineKind]] = []
     faults = []
-    for column, kind in sorted(named, key=lambda each: -(recording.tracks[each[0]].rate_hz or 0)):
+    kinds = dict(named)
+    for column in best_first(recording, list(kinds)):
         try:
             recording.select([*(channel for channel, _ in sound), column])
-            sound.append((column, kind))
+            sound.append((column, kinds[column]))
         except ChannelError as error:
             faults.append(error.cause)
             recording.notes[f"left out {column}"] = f"not analysed: {error.cause}"
