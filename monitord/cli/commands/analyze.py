@@ -13,7 +13,7 @@ def register(subcommands: Subcommands) -> None:
         "recording",
         type=Path,
         metavar="RECORDING",
-        help="a WFDB, EDF, .vital or text file, or a folder of them",
+        help="a WFDB, EDF, .vital, MATLAB, ICM+, .acq or text file, or a folder of them",
     )
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     parser.add_argument("--waveform", action="store_true", help="write waveform.csv, measured and corrected")
