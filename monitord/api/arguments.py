@@ -1,16 +1,15 @@
 """Checks the arguments that the command line's parser would check."""
 
-import codecs
 import math
 import os
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Integral, Real
 from pathlib import Path
 
-from monitord.acquisition.recordings.recording import Hints
-from monitord.acquisition.recordings.units import mmhg_per
+from monitord.acquisition.recordings.recording import MAX_FILE_RATE_HZ, Hints
 from monitord.api.errors import InputError
+from monitord.core.reading_options import checked_encoding, checked_separator, checked_units
 
 
 def wrong(argument: str, needed: str, found: object) -> InputError:
@@ -43,14 +42,21 @@ def channels(argument: str, value: object) -> tuple[str | int, ...]:
     return tuple(channel(argument, each) for each in several)
 
 
-def hints_of(rate_hz: object, units: str | None, separator: str | None, encoding: str | None) -> Hints:
-    if units is not None and not (isinstance(units, str) and mmhg_per(units)):
-        raise wrong("units", "a unit of pressure, such as 'mmHg', 'kPa' or 'cmH2O'", units)
-    is_mark = isinstance(separator, str) and len(separator) == 1 and not separator.isalnum()
-    if separator is not None and (not is_mark or separator in '"\r\n.'):
-        raise wrong("separator", "one mark, such as ';' or '\\t'", separator)
+def hints_of(rate_hz: object, units: object, separator: object, encoding: object) -> Hints:
+    return Hints(
+        None if rate_hz is None else number("rate_hz", rate_hz, 1, MAX_FILE_RATE_HZ),
+        _option("units", units, checked_units),
+        _option("separator", separator, checked_separator),
+        _option("encoding", encoding, checked_encoding),
+    )
+
+
+def _option(argument: str, value: object, checked: Callable[[str], str]) -> str | None:
+    if value is None:
+        return None
+    if not isinstance(value, str):
+        raise wrong(argument, "text", value)
     try:
-        codec = None if encoding is None else codecs.lookup(encoding).name
-    except (LookupError, TypeError, ValueError):
-        raise wrong("encoding", "a known encoding, such as 'cp1250'", encoding) from None
-    return Hints(None if rate_hz is None else number("rate_hz", rate_hz, 1, 1e9), units, separator, codec)
+        return checked(value)
+    except ValueError as error:
+        raise InputError(f"{argument}: {error}") from None

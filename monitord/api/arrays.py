@@ -1,6 +1,7 @@
 """Arrays, Series and DataFrames as a recording, so that they get the checks and conversions of a file."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from monitord.acquisition.recordings.channel_names import kind_by_name
 from monitord.acquisition.recordings.recording import (
     BLOCK_ROWS,
     MAX_GAP_S,
@@ -36,13 +38,19 @@ class ArrayRecording(Recording):
         self.tracks = tuple(_track(label, values) for label, values in items)
         self._time_column = next((at for at, item in enumerate(items) if _holds_times(*item)), None)
         self._times: dict[int, RowTimes] = {}
+        # The rates decide among recognised channels. One that has none is refused when it is chosen.
+        with suppress(RecordingError):
+            self._state_rates([at for at, name in enumerate(self.names) if kind_by_name(name)])
 
     def _check_rates(self, columns: list[int]) -> None:
+        self._state_rates(columns)
+        super()._check_rates(columns)
+
+    def _state_rates(self, columns: list[int]) -> None:
         self.tracks = tuple(
             replace(track, rate_hz=self._times_of(at).rate_hz) if at in columns else track
             for at, track in enumerate(self.tracks)
         )
-        super()._check_rates(columns)
 
     def _signals(self, columns: list[int]) -> Signals:
         first, *_ = times = [self._times_of(column) for column in columns]
@@ -73,12 +81,12 @@ class ArrayRecording(Recording):
                 self._times[column] = row_times(times, self.hints.rate_hz)
             except ValueError as error:
                 raise RecordingError(self.path, str(error)) from None
-            if note := self._times[column].note:
-                self.notes["times"] = note
         return self._times[column]
 
     def _with_gaps(self, column: int) -> Samples:
         samples, times, name = self._numbers(column), self._times_of(column), self.names[column]
+        if times.note:
+            self.notes["times"] = times.note
         if times.places is None:
             return samples
         if len(times.places) != len(samples):

@@ -34,6 +34,7 @@ class Recording(Mapping[str, pd.Series]):
         self._channels: dict[str, tuple[files.Signals, str]] = {}
         self._columns: dict[int, str] = {}
         self._left_out: dict[int, files.RecordingError] = {}
+        self._notes: dict[str, None] = {}
         names = self._file.names
         for column, name in enumerate(names):
             key = name if name and names.count(name) == 1 else f"{name} #{column}"
@@ -44,6 +45,7 @@ class Recording(Mapping[str, pd.Series]):
                 self._left_out[column] = error
                 if kind_by_name(name):
                     self._file.notes[f"left out {column}"] = f"left out: {error.cause}"
+            self._new_notes()
         if not self._channels:
             raise next(reversed(self._left_out.values()), files.RecordingError(self._file.path, "no channel"))
 
@@ -60,6 +62,12 @@ class Recording(Mapping[str, pd.Series]):
             self._file.notes[f"as stored {column}"] = f"given as it is stored: {fault}"
         return signals, track.unit
 
+    def _new_notes(self) -> list[str]:
+        """Gathered after each channel, since the next one's notes replace them."""
+        new = [note for note in self._file.notes.values() if note not in self._notes]
+        self._notes |= dict.fromkeys(new)
+        return new
+
     def _reopened(self, hints: files.Hints) -> files.Recording:
         """For an analysis, which gathers notes of its own. Its hints overrule those of `read`."""
         given = {key: value for key, value in asdict(hints).items() if value is not None}
@@ -68,10 +76,9 @@ class Recording(Mapping[str, pd.Series]):
     def __getitem__(self, name: str) -> pd.Series:
         key = name if name in self._channels else self._key_like(name)
         signals, unit = self._channels[key]
-        known = set(self._file.notes)
         with public_errors():
             samples = np.concatenate([np.empty(0), *(block[:, 0] for block in signals.blocks())])
-        warn_caller(self._file.path, [note for topic, note in self._file.notes.items() if topic not in known])
+        warn_caller(self._file.path, self._new_notes())
         series = pd.Series(
             samples, pd.Index(np.arange(len(samples)) / signals.rate_hz, name="time_s"), name=key
         )
@@ -134,5 +141,5 @@ def read(
     opener = partial(open_recording, path_of("path", path).absolute(), block_rows=READ_ROWS)
     with public_errors():
         recording = Recording(opener, hints_of(rate_hz, units, separator, encoding))
-    warn_caller(path, recording._file.notes.values())
+    warn_caller(path, recording._notes)
     return recording

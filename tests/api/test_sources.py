@@ -70,6 +70,19 @@ def test_a_fast_array_is_decimated_and_respiration_may_be_slower(art, simulation
     assert len(monitord.analyze(table, respiration="RESP").waveform) == 3000
 
 
+def test_of_two_rates_the_channel_with_a_pulse_is_taken_as_from_a_file(art):
+    noise = art * 0 + np.random.default_rng(0).normal(size=len(art))
+    with pytest.warns(monitord.InputWarning):
+        result = monitord.analyze({"ART": noise, "ABP": art.iloc[::2]})
+    assert set(result.beats.line) == {"ABP"}
+
+
+def test_read_warns_of_what_it_did_to_any_channel(tmp_path, art):
+    pd.DataFrame({"ABP": art.to_numpy().repeat(2), "RESP": np.arange(6000.0)}).to_csv(tmp_path / "a.csv")
+    with pytest.warns(monitord.InputWarning, match="each sample of 'ABP' stands 2 times"):
+        monitord.read(tmp_path / "a.csv", rate_hz=500)
+
+
 def test_a_warning_points_at_the_caller_and_names_the_argument(art):
     with pytest.warns(monitord.InputWarning) as caught:
         monitord.analyze(art / 7.5, rate_hz=200)
@@ -85,7 +98,7 @@ def test_a_warning_points_at_the_caller_and_names_the_argument(art):
         (lambda art: art.to_numpy(), {"rate_hz": 50}, "sampled at 50 Hz"),
         (lambda art: art, {"rate_hz": "250"}, "rate_hz: must be a number"),
         (lambda art: art, {"rate_hz": np.nan}, "rate_hz: must be a number"),
-        (lambda art: art, {"units": "V"}, "units: must be a unit of pressure"),
+        (lambda art: art, {"units": "V"}, "units: 'V' is none of mmHg"),
         (lambda art: art, {"monitor_filter_hz": 1}, "monitor_filter_hz: must be a number from 4 to 200"),
         (lambda art: art, {"arterial": True}, "arterial: must be a channel's name"),
         (lambda art: art, {"respiration": "RESP"}, "give several as a mapping"),
@@ -108,8 +121,8 @@ def test_a_warning_points_at_the_caller_and_names_the_argument(art):
         (lambda art: art.set_axis(art.index**1.5), {}, "not evenly spaced"),
         (lambda art: art.set_axis(art.index.where(art.index < 6, art.index + 1e6)), {}, "over 24 hours"),
         (lambda art: "absent.csv", {}, "absent.csv: no such file"),
-        (lambda art: "a.csv", {"separator": "ab"}, "separator: must be one mark"),
-        (lambda art: "a.csv", {"encoding": "none"}, "encoding: must be a known encoding"),
+        (lambda art: "a.csv", {"separator": "ab"}, "separator: 'ab' cannot separate"),
+        (lambda art: "a.csv", {"encoding": "none"}, "encoding: 'none' is not a known"),
     ],
 )
 def test_bad_input_names_the_argument_and_no_flag(art, source, options, cause):

@@ -76,6 +76,15 @@ def test_a_replay_gets_the_lines_that_analyze_would_take_whatever_the_names(run)
     assert make_devices(settings)["replay"].source.rate_hz == 125
 
 
+def test_a_replay_is_read_with_the_options_of_analyze(run):
+    name = recording("a.txt", "ci\u015bnienie\tb", PULSE / 7.5, PULSE, delimiter="\t", encoding="cp1250")
+    options = ["--rate", 125, "--units", "kpa", "--separator", "tab", "--encoding", "cp1250"]
+    assert run("init", "--replay", name, *options, "--arterial", "ci\u015bnienie")[0] == 0
+    source = load_settings(WRITTEN).beds[0].source
+    assert (source.rate_hz, source.units, source.separator, source.encoding) == (125, "kPa", "\t", "cp1250")
+    assert run("check-config")[0] == 0
+
+
 def test_any_value_comes_back_from_toml_as_it_was():
     values = [
         "".join(map(chr, range(0x2100))),
