@@ -27,6 +27,7 @@ _SECONDS_PER_UNIT = {
 }
 _OTHER_UNIT = re.compile(
     r"[mu\u03bc]?v|volts?|nu|au|adu|adc|counts?|%|ohms?|bpm|1?/min|m?l/(s|min)|bar|atm|(cm|in)hg|mmh2o"
+    r"|cm/s|h+:mm:ss[:msf]*"
     r"|[\d/x*^,-]*(mmhg|kpa|cmh2o)[\d/x*^,-]*"
 )
 _LABELS = (

@@ -187,7 +187,7 @@ REFUSED = {
     "line 2, column 'ABP': 'y'": with_line(
         2, "2024-01-31,10:00:00.000,y", table("Date,Time,ABP", "2024-02-01,10:00:{t:06.3f},{p}")
     ),
-    "if another recording begins there": SAME["LabChart"] + SAME["LabChart"].replace("4.5e", "4.6e"),
+    "if another recording begins there": table("Bed 4\ntime_s,ABP") + table("Bed 5\ntime_s,ABP"),
     "rows mix several signals": table("time,signal,value", "{t},ABP,{p}\n{t},PAP,20"),
     "every 2 rows, which is 62.5 Hz": table("fs: 125 Hz\nECG,ABP", "1,{p}\n2,"),
     "and later more": SAME["slower than the rows"]

@@ -151,3 +151,76 @@ def test_a_jump_of_the_clock_is_refused_until_the_rate_is_given(tmp_path, jump_s
     samples, _, notes = read(tmp_path, times_s, "{:.3f}".format, rate_hz=250)
     np.testing.assert_array_equal(samples, np.insert(np.arange(4000.0), 2000, np.nan))
     assert "line 2002" in notes["clock"]
+
+
+def in_bursts(numbers, every_s, within_s, by=32):
+    """Packets of 32 samples at 125 Hz, fetched at intervals and stamped `by` rows as they are written."""
+    fetched_s = np.ceil((numbers // 32 + 1) * 0.256 / every_s - 1e-9) * every_s
+    return fetched_s + (np.arange(len(numbers)) - np.searchsorted(fetched_s, fetched_s)) // by * within_s
+
+
+def some_late(numbers):
+    draws = np.random.default_rng(1).random((2, len(numbers)))
+    return numbers / 125 + (draws[0] < 0.02) * draws[1] * 0.1
+
+
+ARRIVALS = {
+    "packets in bursts": lambda numbers: in_bursts(numbers, 1.024, 0.016),
+    "bursts of unequal size": lambda numbers: in_bursts(numbers, 1, 0.016),
+    "whole seconds": lambda numbers: in_bursts(numbers, 1, 0),
+    "each row as it is written": lambda numbers: in_bursts(numbers, 0.256, 0.0004, by=1),
+    "two rows at a time": lambda numbers: numbers // 2 * 0.016 + numbers % 2 * 0.0001,
+    "some late, and the next held up": lambda numbers: np.maximum.accumulate(some_late(numbers)),
+    "some late, and the next on time": some_late,
+    "a stall of 5 s": lambda numbers: np.where((numbers > 500) & (numbers < 1125), 1125, numbers) / 125,
+}
+
+
+@pytest.mark.parametrize("rows", [2500, 21_000])
+@pytest.mark.parametrize("form", ARRIVALS)
+def test_late_stamps_give_the_true_rate_and_no_gap(tmp_path, form, rows):
+    numbers = np.arange(rows)
+    samples, rate_hz, notes = read(tmp_path, ARRIVALS[form](numbers), "{:.4f}".format)
+    assert rate_hz == 125
+    assert_in_place(samples, numbers)
+    assert set(notes) == {"late"}
+
+
+@pytest.mark.parametrize("form", ARRIVALS)
+def test_a_loss_among_late_stamps_is_a_gap_that_is_right_within_a_packet(tmp_path, form):
+    numbers = np.delete(np.arange(9000), range(4096, 4480))
+    samples, rate_hz, _ = read(tmp_path, ARRIVALS[form](numbers), "{:.4f}".format, numbers)
+    assert rate_hz == 125
+    assert np.nanmax(abs(samples - np.arange(len(samples)))) <= 32
+    assert np.nanmax(np.diff(samples)) == 1
+
+
+def test_a_packet_that_is_lost_within_a_burst_blanks_the_burst(tmp_path):
+    numbers = np.delete(np.arange(9000), range(4128, 4160))
+    samples, _, _ = read(tmp_path, in_bursts(numbers, 1.024, 0), "{:.3f}".format, numbers)
+    assert_in_place(samples, np.delete(np.arange(9000), range(4096, 4224)))
+
+
+def test_rows_that_come_again_among_late_stamps_are_refused(tmp_path):
+    numbers = np.append(np.arange(3000), np.arange(2960, 5000))
+    with pytest.raises(InputError, match="the time goes back"):
+        read(tmp_path, some_late(numbers), "{:.3f}".format)
+
+
+@pytest.mark.parametrize("stamp", ["{:.3f}".format, COARSE["whole seconds"]], ids=["fine", "coarse"])
+def test_a_short_stretch_at_a_higher_rate_is_refused(tmp_path, stamp):
+    times_s = np.concatenate((np.arange(5000) / 125, 40 + np.arange(750) / 250, 43 + np.arange(2000) / 125))
+    with pytest.raises(InputError, match="the rate changes"):
+        read(tmp_path, times_s, stamp)
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "stamp"),
+    [(100, lambda t: f"{t // 0.015625 * 0.015625:.3f}"), (125, lambda t: 60 * float(f"{9.9 + t / 60:.6g}"))],
+    ids=["the clock of Windows", "six figures of minutes"],
+)
+def test_steps_that_are_no_decimal_of_a_second_are_no_gaps(tmp_path, rate_hz, stamp):
+    numbers = np.arange(7500)
+    samples, found_hz, _ = read(tmp_path, numbers / rate_hz, stamp)
+    assert found_hz == rate_hz
+    assert_in_place(samples, numbers)

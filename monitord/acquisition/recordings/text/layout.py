@@ -11,16 +11,23 @@ from dataclasses import dataclass
 from monitord.acquisition.recordings.recording import MAX_CHANNELS, RecordingError, Track
 from monitord.acquisition.recordings.text.cells import BLANKS
 from monitord.acquisition.recordings.text.dialects import known_heading
-from monitord.acquisition.recordings.text.heading import find_tracks, is_names, is_units, names_a_pressure
-from monitord.acquisition.recordings.text.lines import holds_samples, is_comment, is_value, split_row
+from monitord.acquisition.recordings.text.heading import find_tracks, is_names, is_units
+from monitord.acquisition.recordings.text.lines import (
+    holds_samples,
+    is_comment,
+    is_value,
+    split_row,
+    without_padding,
+)
+from monitord.acquisition.recordings.text.names import cut_labels, names_a_pressure, placed_labels
 from monitord.acquisition.recordings.text.numbers import grouping_mark, is_missing
-from monitord.acquisition.recordings.text.source import TextSource
+from monitord.acquisition.recordings.text.source import Source
 from monitord.acquisition.recordings.text.stamps import is_stamp
 from monitord.acquisition.recordings.units import is_unit, split_label
 
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 _ONE_COLUMN = ";"
-_HEAD_LINES = 400
+HEAD_LINES = 400
 """Room for a long heading with samples after it. Each is cut with every separator, so more cost time."""
 _BODY_LINES = 50
 """Taken as typical samples: enough that a few odd lines cannot sway the majority."""
@@ -42,43 +49,54 @@ class Layout:
     """The lines above the samples."""
     rows: tuple[list[str], ...]
     """The first rows of samples."""
-    grouping: str
-    doubtful_line: int | None
+    grouping: str = ""
+    doubtful_line: int | None = None
     """The index of a line that is taken for heading but could be a spoilt sample."""
 
     def head_of(self, column: int) -> list[str]:
         return [row[column] for row in self.rows if column < len(row)]
 
 
-def find_layout(source: TextSource, separator: str | None) -> Layout:
-    lines = source.head.split("\n")[:_HEAD_LINES]
+def find_layout(source: Source, separator: str | None) -> Layout:
+    lines = source.head.split("\n")[:HEAD_LINES]
     declared = re.fullmatch(r'"?sep=([^\w"])"?', lines[0], re.IGNORECASE)
+    declared = declared or re.search(r"^ChannelTitle=([\t;,])", source.head, re.MULTILINE)
     separator = separator or (declared[1] if declared else _find_separator(source, lines))
     rows = [split_row(line, separator) for line in lines]
     if (widest := max(map(len, rows))) > MAX_CHANNELS:
         raise RecordingError(source.path, f"it has {widest} columns; the limit is {MAX_CHANNELS}")
-    known = known_heading(rows)
-    first = known.lines if known else _first_sample_row(rows)
-    samples = [] if first is None else [row for row in rows[first:] if holds_samples(row)]
-    if first is None or not samples:
-        raise RecordingError(source.path, f"no rows of samples are found in its first {_HEAD_LINES} lines")
+    tracks, known, end = known_heading(source.path.name, lines, rows, separator)
+    first = known if tracks else _first_sample_row(rows)
+    sampled = [] if first is None else [at for at in range(first, end) if holds_samples(rows[at])]
+    if first is None or not sampled:
+        raise RecordingError(source.path, f"no rows of samples are found in its first {HEAD_LINES} lines")
+    samples = [rows[at] for at in sampled]
     width = Counter(map(len, samples)).most_common(1)[0][0]
-    filled = max(at + 1 for row in samples for at, cell in enumerate(row[:width]) if cell.strip())
-    tracks, doubtful = (known.tracks, None) if known else find_tracks(lines[:first], separator, filled)
-    if tracks and len(tracks) < filled:
+    filled = max(len(without_padding(row[:width])) for row in samples)
+    doubtful, unplaced = None, False
+    if not tracks:
+        typical = next(lines[at] for at in sampled if len(rows[at]) == width)
+        last = max((at for at in range(first) if lines[at].strip()), default=0)
+        placed = [placed_labels(lines[at], separator, typical, samples * (at == last)) for at in range(first)]
+        labels = [each or cut_labels(lines[at], separator)[-1] for at, each in enumerate(placed)]
+        tracks, named, doubtful = find_tracks(labels, filled)
+        unplaced = separator == BLANKS and named is not None and not placed[named]
+    if tracks and (unplaced or len(tracks) < filled):
+        cure = "quote names that hold a space" if unplaced else "with decimal commas use another separator"
         raise RecordingError(
             source.path,
-            f"line {first + 1} has {filled} cells under {len(tracks)} names; name every column, and with "
-            "decimal commas use another separator (see --separator)",
+            f"line {first + 1} has {filled} cells under {len(tracks)} names, and they cannot be matched; "
+            f"name every column, and {cure} (see --separator)",
         )
     numbered = tuple(Track(str(column)) for column in range(width))
     grouping = grouping_mark(cell for row in samples[:_GROUPING_ROWS] for cell in row[:_GROUPING_COLUMNS])
+    heading = tuple(lines[:first])
     return Layout(
-        separator, tracks or numbered, bool(tracks), tuple(lines[:first]), tuple(samples), grouping, doubtful
+        separator, tuple(tracks) or numbered, bool(tracks), heading, tuple(samples), grouping, doubtful
     )
 
 
-def _find_separator(source: TextSource, lines: list[str]) -> str:
+def _find_separator(source: Source, lines: list[str]) -> str:
     """The first that cuts most of the later lines into several cells, with a value among them."""
     body = [line for line in lines if line.strip(' \t;,|"')]
     body = body[len(body) // 2 :][-_BODY_LINES:]
@@ -96,7 +114,7 @@ def _find_separator(source: TextSource, lines: list[str]) -> str:
     return fitting[0] if fitting else _ONE_COLUMN
 
 
-def _comma_or_one_column(source: TextSource, lines: list[str], body: list[str]) -> str:
+def _comma_or_one_column(source: Source, lines: list[str], body: list[str]) -> str:
     """80,5 is two columns, or one number with a decimal comma."""
     heading = [line for line in lines if line.strip() and not _COMMA_NUMBER.fullmatch(line)]
     if names := [line for line in heading if not all(map(is_unit, line.split(",")))]:

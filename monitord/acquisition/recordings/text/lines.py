@@ -2,8 +2,10 @@
 
 import csv
 
+import numpy as np
+
 from monitord.acquisition.recordings.text.cells import BLANKS
-from monitord.acquisition.recordings.text.numbers import is_missing, is_number
+from monitord.acquisition.recordings.text.numbers import is_missing, is_number, number_or_nan
 from monitord.acquisition.recordings.text.stamps import is_stamp
 
 _SEARCHED_CELLS = 32
@@ -29,3 +31,13 @@ def is_comment(row: list[str]) -> bool:
 
 def holds_samples(row: list[str]) -> bool:
     return any(map(is_value, row[:_SEARCHED_CELLS])) and not is_comment(row)
+
+
+def without_padding(row: list[str]) -> list[str]:
+    return row[: max((at + 1 for at, cell in enumerate(row) if cell.strip()), default=0)]
+
+
+def never_falls(cells: list[str]) -> bool:
+    """Whether they are numbers that rise as a time or a count does."""
+    steps = np.diff([number_or_nan(cell) for cell in cells])
+    return bool((steps >= 0).all() and steps.any())

@@ -24,7 +24,7 @@ _MISSING = re.compile(
 _WRAPPING = " \t\"'"
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
-_LARGEST = 1e30
+LARGEST = 1e30
 """No signal or time is so large, so it counts as missing, as infinity does."""
 _EXACT_FIGURES = 15
 """A double holds every whole number of this many digits exactly."""
@@ -52,6 +52,10 @@ def is_number(cell: str) -> bool:
     return len(bare) < _LONGEST_NUMBER and bool(_NUMBER.fullmatch(bare) or _GROUPED.fullmatch(bare))
 
 
+def number_or_nan(cell: str) -> float:
+    return _read_one(0, cell, "") if is_number(cell) else math.nan
+
+
 def grouping_mark(cells: Iterable[str]) -> str:
     """The mark that must group thousands because other cells show the other one to be decimal."""
     decimal = set()
@@ -71,7 +75,7 @@ def read_numbers(cells: Cells, grouping: str = "") -> Samples:
             values[rest] = _read_long(cells[rest], grouping)
         except ValueError:
             values[rest] = [_read_one(row, cell_text(cells, row), grouping) for row in rest.tolist()]
-        values[abs(values) > _LARGEST] = np.nan
+        values[abs(values) > LARGEST] = np.nan
     return values
 
 

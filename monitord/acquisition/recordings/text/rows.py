@@ -5,20 +5,19 @@ comments, repeated headings and closing text, and refusing what could shift or h
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitord.acquisition.recordings.recording import RecordingError, missing_blocks
 from monitord.acquisition.recordings.text.cells import BLANKS, Cells, as_cells, cut_columns
-from monitord.acquisition.recordings.text.ending import with_sound_ending
 from monitord.acquisition.recordings.text.layout import Layout
 from monitord.acquisition.recordings.text.lines import is_comment, is_value, split_row
 from monitord.acquisition.recordings.text.numbers import BadCell, is_missing
-from monitord.acquisition.recordings.text.source import TextSource
 from monitord.core.samples import Samples
 
 ColumnReader = Callable[[Cells], Samples]
@@ -39,8 +38,8 @@ class Rows:
 class RowReader:
     """One pass over a table. Regular chunks are cut at once, and others line by line."""
 
-    def __init__(self, source: TextSource, layout: Layout, timed: bool, notes: dict[str, str]) -> None:
-        self._source, self._layout, self._timed, self._notes = source, layout, timed, notes
+    def __init__(self, path: Path, layout: Layout, timed: bool, notes: dict[str, str]) -> None:
+        self._path, self._layout, self._timed, self._notes = path, layout, timed, notes
         self._width = len(layout.tracks)
         self._heading = {line for line in layout.heading if line.strip(f" {layout.separator}")}
         self._heading_recurs = False
@@ -52,11 +51,10 @@ class RowReader:
         """The line of the last sample that is not an empty row."""
         self._first_empty = 0
 
-    def read(self, readers: dict[int, ColumnReader]) -> Iterator[Rows]:
+    def read(self, chunks: Iterable[tuple[int, str]], readers: dict[int, ColumnReader]) -> Iterator[Rows]:
         """Empty rows wait for a sample to follow, since a spreadsheet leaves many at the end."""
         waiting = 0
-        chunks = self._source.chunks(len(self._layout.heading))
-        for line, text in with_sound_ending(chunks, self._layout.separator, list(readers), self._notes):
+        for line, text in chunks:
             rows = None if self._footer else self._read_regular(line, text, readers)
             if rows:
                 self._last_written, self._quoted = int(rows.lines[-1]), []
@@ -133,7 +131,7 @@ class RowReader:
         return True
 
     def _unclosed(self) -> RecordingError:
-        return RecordingError(self._source.path, f"line {self._quoted[0]} opens a quote that is not closed")
+        return RecordingError(self._path, f"line {self._quoted[0]} opens a quote that is not closed")
 
     def _empty_rows(self, lines: list[int]) -> list[tuple[int, list[str]]]:
         """With one column and no times, an empty cell and an empty line look the same."""
@@ -160,14 +158,14 @@ class RowReader:
                 return False
         if self._footer:
             hint = "; if another recording begins there, split the file" * self._heading_recurs
-            raise RecordingError(self._source.path, self._footer[0].cause + hint)
+            raise RecordingError(self._path, self._footer[0].cause + hint)
         return True
 
     def _fitted(self, line: int, row: list[str]) -> list[str]:
         """A row may end early, or with a remark. Any other misfit would shift the columns."""
         if any(map(is_value, row[self._width :])) or self._layout.separator == BLANKS:
             raise RecordingError(
-                self._source.path,
+                self._path,
                 f"line {line} has {len(row)} cells where {self._width} are due; "
                 "mend it, or give the right --separator",
             )
@@ -178,6 +176,6 @@ class RowReader:
     def _unreadable(self, line: int, column: int, cell: str) -> RecordingError:
         name = self._layout.tracks[column].label or column
         return RecordingError(
-            self._source.path,
+            self._path,
             f"line {line}, column {name!r}: {cell.strip()[:40]!r} is not a number or a time",
         )

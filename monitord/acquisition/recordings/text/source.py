@@ -1,5 +1,6 @@
 """Reads a text file in chunks of whole lines, whatever its encoding and line ends."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,7 +13,23 @@ _LEGACY_ENCODING = "cp1252"
 """Digits and separators are the same in every code page, so a wrong guess can only misspell a name."""
 
 
-class TextSource:
+class Source(ABC):
+    """The lines of a table."""
+
+    path: Path
+    head: str
+    """The first chunks."""
+    encoding_is_guessed = False
+
+    @abstractmethod
+    def estimated_lines(self) -> int: ...
+
+    @abstractmethod
+    def chunks(self, skipped_lines: int) -> Iterator[tuple[int, str]]:
+        """Each chunk with the number of its first line. Only the file's last line may lack a newline."""
+
+
+class TextSource(Source):
     def __init__(self, path: Path, encoding: str | None) -> None:
         self.path = path
         with path.open("rb") as file:
@@ -30,7 +47,6 @@ class TextSource:
         return self.path.stat().st_size * self.head.count("\n") // head_bytes
 
     def chunks(self, skipped_lines: int) -> Iterator[tuple[int, str]]:
-        """Each chunk with the number of its first line. Only the file's last line may lack a newline."""
         with self.path.open(encoding=self.encoding, errors="replace") as file:
             for _ in range(skipped_lines):
                 file.readline(2 * MAX_LINE_CHARACTERS)
@@ -44,9 +60,7 @@ class TextSource:
     def _check(self, text: str, line: int) -> None:
         if "\0" in text:
             line += text.count("\n", 0, text.index("\0"))
-            raise RecordingError(
-                self.path, f"line {line} holds binary data; this is not text, WFDB, EDF or .vital"
-            )
+            raise RecordingError(self.path, f"line {line} holds binary data, so this is not text")
         last_start = text.rfind("\n", 0, -1) + 1
         if len(text) - last_start > MAX_LINE_CHARACTERS:
             line += text.count("\n", 0, last_start)

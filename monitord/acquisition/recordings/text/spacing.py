@@ -1,20 +1,31 @@
 """Turns rows with time stamps into evenly spaced samples, with NaN where samples were lost.
 
-Rows are judged in overlapping batches, in which `timing` finds the losses and the repeated rows. A time
-that goes back, stands still or changes its rate is refused, unless the user gave the rate.
+Rows are judged in overlapping batches, in which `timing` or `arrivals` finds the losses and the repeated
+rows. A time that goes back, stands still or changes its rate is refused, unless the user gave the rate.
 """
 
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitord.acquisition.recordings.recording import MAX_GAP_S, RecordingError, missing_blocks
+from monitord.acquisition.recordings.text.arrivals import (
+    arrival_rate_hz,
+    find_bursts,
+    find_losses,
+    given_back,
+    is_late,
+    lasting_bursts,
+)
 from monitord.acquisition.recordings.text.rows import MAX_FOOTER_LINES, Rows
 from monitord.acquisition.recordings.text.timing import (
+    Slips,
     Ticks,
     find_slips,
     find_ticks,
+    floors,
     is_steady,
     lasting_ticks,
     rough_rate,
@@ -33,6 +44,8 @@ _TICKS_FOR_A_RATE = 10
 """With fewer, one late stamp could pass for a change of the rate."""
 _PART_ROWS, _PART_TICKS = 4096, 100
 """The rate is checked in parts of at least this size. Smaller ones are noisy; larger hide a change."""
+_SURPLUS_S = 0.5
+"""Rows beyond what their time holds. More show a faster stretch, not a clock that was set."""
 
 
 class Spacing:
@@ -53,12 +66,14 @@ class Spacing:
             if waiting < _LEAST_ROWS:
                 continue
             rows, waiting = _joined(held), 0
-            ticks = find_ticks(rows.values[:, 0])
-            margin = lasting_ticks(ticks, self._rate_hz) + 1 if len(ticks) > 1 else 1
-            if len(ticks) > 3 * margin:
-                # A row is judged by a margin of stamps on each side, so a batch must hold over three.
-                keep, stop = int(ticks.rows[-2 * margin]), int(ticks.rows[-margin])
-                yield from self._lay(rows, ticks, done, stop)
+            ticks, bursts = self._ticks(rows)
+            judged, lasting = (bursts, lasting_bursts) if bursts else (ticks, lasting_ticks)
+            margin = lasting(judged, self._rate_hz) + 1 if len(judged) > 1 else 1
+            # A row is judged by a margin of stamps on each side. How bursts stray shows only over more.
+            overlap = (4 if bursts else 2) * margin
+            if len(judged) > overlap + margin:
+                keep, stop = int(judged.rows[-overlap]), int(judged.rows[-margin])
+                yield from self._lay(rows, ticks, bursts, done, stop)
                 held, done = [Rows(rows.lines[keep:].copy(), rows.values[keep:].copy())], stop - keep
             elif len(rows.lines) > _MOST_ROWS:
                 self._object(rows.lines[done], "the time stands still")
@@ -66,8 +81,18 @@ class Spacing:
                 held, done = [], 0
         if held:
             rows = _joined(held)
-            ticks = find_ticks(rows.values[:, 0])
-            yield from self._lay(rows, ticks, done, self._end_of_samples(rows))
+            yield from self._lay(rows, *self._ticks(rows), done, self._end_of_samples(rows))
+
+    def _ticks(self, rows: Rows) -> tuple[Ticks, Ticks | None]:
+        """Also the bursts, if the stamps are late."""
+        ticks = find_ticks(rows.values[:, 0])
+        late = not is_steady(ticks, self._rate_hz) and is_late(ticks, self._rate_hz)
+        if not late or len(bursts := find_bursts(ticks, self._rate_hz)) < 2:
+            return ticks, None
+        self._notes["late"] = (
+            f"the stamps are late or in bursts, so the rows are spaced evenly at {self._rate_hz:g} Hz"
+        )
+        return ticks, bursts
 
     def _end_of_samples(self, rows: Rows) -> int:
         """Where all other rows have a time, a few last ones without are sums or averages."""
@@ -82,22 +107,27 @@ class Spacing:
         self._notes["untimed"] = f"the rows from line {rows.lines[end]} on have no time and are left out"
         return end
 
-    def _lay(self, rows: Rows, ticks: Ticks, start: int, stop: int) -> Iterator[Samples]:
+    def _lay(
+        self, rows: Rows, ticks: Ticks, bursts: Ticks | None, start: int, stop: int
+    ) -> Iterator[Samples]:
         if is_steady(ticks, self._rate_hz):
             yield rows.values[start:stop, 1:]
             return
         values = rows.values[:, 1:].copy()
         kept = np.ones(len(values), dtype=bool)
         lost = np.zeros(len(values), dtype=np.int64)
-        slips, breaks = find_slips(ticks, self._rate_hz), self._breaks(rows, ticks)
+        slips = find_losses(bursts, self._rate_hz) if bursts else find_slips(ticks, self._rate_hz)
+        judged = bursts or ticks
+        breaks = self._breaks(rows, judged, slips)
         if self._rate_holds(rows, ticks):
-            lost[ticks.rows[1:]] = slips.lost
+            lost[slips.places] = slips.lost
             for at in np.flatnonzero(slips.unplaced):
-                values[ticks.rows[at] : ticks.rows[at + 1]] = np.nan
+                values[judged.rows[at] : judged.rows[at + 1]] = np.nan
             for at in np.flatnonzero(slips.doubled):
                 first, last = ticks.rows[at : at + 2]
                 kept[first + 1 : last] = (values[first + 1 : last] != values[first]).any(axis=1)
         lost[breaks] = 1
+        self._check_surplus(rows, ticks, kept)
         for row in start + np.flatnonzero(~kept[start:stop])[:1]:
             self._notes.setdefault("doubled", f"repeated rows, such as line {rows.lines[row]}, count once")
         for gap in start + np.flatnonzero(lost[start:stop]):
@@ -111,21 +141,33 @@ class Spacing:
             start = int(gap)
         yield values[start:stop][kept[start:stop]]
 
-    def _breaks(self, rows: Rows, ticks: Ticks) -> list[int]:
+    def _breaks(self, rows: Rows, ticks: Ticks, slips: Slips) -> list[int]:
         """Rows at which the clock jumps. One missing sample there keeps a beat from spanning the join."""
         steps_s = np.diff(ticks.times)
-        jumps = np.flatnonzero((steps_s < 0) | (steps_s > MAX_GAP_S))
+        jumps = np.flatnonzero(slips.back | (steps_s > MAX_GAP_S))
         for at in jumps[:1]:
             way = "goes back by" if steps_s[at] < 0 else "skips more than 24 hours:"
-            self._object(rows.lines[ticks.rows[at + 1]], f"the time {way} {abs(steps_s[at]):.6g} s")
-        return [int(row) for row in ticks.rows[jumps + 1]]
+            self._object(rows.lines[slips.places[at]], f"the time {way} {abs(steps_s[at]):.6g} s")
+        return [int(row) for row in slips.places[jumps]]
+
+    def _check_surplus(self, rows: Rows, ticks: Ticks, kept: NDArray[np.bool_]) -> None:
+        bursts = find_bursts(Ticks(np.cumsum(kept)[ticks.rows] - 1, ticks.times), self._rate_hz)
+        if len(bursts) > 1:
+            lead = bursts.lead(self._rate_hz) + RATE_TOLERANCE * bursts.rows
+            surplus = given_back(np.minimum(floors(lead, lasting_bursts(bursts, self._rate_hz))[0], lead[1:]))
+            # Stamps that lose a figure shift by half of their new step.
+            allowed = _SURPLUS_S * self._rate_hz + np.diff(ticks.rows).max() / 2
+            for at in np.flatnonzero(surplus > allowed)[:1]:
+                cause = f"the rate changes from {self._rate_hz:g} Hz to a higher one near here"
+                self._object(rows.lines[bursts.rows[at] - 1], cause)
 
     def _rate_holds(self, rows: Rows, ticks: Ticks) -> bool:
         parts = max(1, min(len(rows.lines) // _PART_ROWS, len(ticks) // _PART_TICKS))
         for part in np.array_split(np.arange(len(ticks)), parts):
             if np.sum(np.diff(ticks.times[part]) > 0) < _TICKS_FOR_A_RATE:
                 continue
-            rate_hz = rough_rate(Ticks(ticks.rows[part], ticks.times[part]))
+            some = Ticks(ticks.rows[part], ticks.times[part])
+            rate_hz = arrival_rate_hz(some) or rough_rate(some)
             if abs(rate_hz / self._rate_hz - 1) > _RATE_CHANGE:
                 cause = f"the rate changes from {self._rate_hz:g} Hz to about {rate_hz:.0f} Hz near here"
                 self._object(rows.lines[ticks.rows[part[0]]], cause)

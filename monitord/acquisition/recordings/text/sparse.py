@@ -5,36 +5,43 @@ from pathlib import Path
 
 import numpy as np
 
-from monitord.acquisition.recordings.recording import RecordingError
-from monitord.acquisition.recordings.text.numbers import is_missing
+from monitord.acquisition.recordings.recording import ChannelError
 from monitord.core.samples import Samples
 
-_LEAST_VALUES = 10
-"""Equal steps between values. Fewer could be chance among cells that are merely missing."""
-_MOST_CROWDED_SHARE = 0.5
-"""After a gap a group of rows may hold two values. If most do, the signal's rate has changed."""
+_LEAST_VALUES, _ENOUGH_VALUES = 10, 200
+"""Fewer values at equal steps could be chance among cells that are merely missing."""
 
 
-def find_stride(cells: list[str]) -> int:
-    """The rows for each value, if that is the same throughout `cells`; otherwise 1."""
-    steps = np.diff([row for row, cell in enumerate(cells) if not is_missing(cell)])
-    return int(steps[0]) if len(steps) >= _LEAST_VALUES and (steps == steps[0]).all() else 1
+def find_stride(blocks: Iterator[Samples], name: str, path: Path) -> int:
+    """The rows for each of a column's first values, however late those begin."""
+    filled, rows = np.empty(0, dtype=np.int64), 0
+    for block in blocks:
+        filled, rows = np.append(filled, rows + np.flatnonzero(~np.isnan(block))), rows + len(block)
+        if len(filled) > _ENOUGH_VALUES:
+            break
+    steps = np.diff(filled[:_ENOUGH_VALUES])
+    stride = int(np.median(steps)) if len(steps) >= _LEAST_VALUES else 1
+    if np.sum(steps % stride > 0) >= _LEAST_VALUES:
+        raise ChannelError(path, f"channel {name!r} fills its rows unevenly; export it at its own rate")
+    return stride
 
 
 def thinned(blocks: Iterator[Samples], stride: int, path: Path) -> Iterator[Samples]:
-    """One row for each `stride` rows, with the value that it has in each column."""
+    """One row for each `stride` rows, with the first value that it has in each column."""
     held = None
     for block in blocks:
         rows = block if held is None else np.concatenate((held, block))
         whole, held = np.split(rows, [len(rows) // stride * stride])
-        if len(whole):
-            yield _merged(whole.reshape(-1, stride, rows.shape[1]), path)
+        groups = whole.reshape(-1, stride, rows.shape[1])
+        # After a gap, a single group may hold two values.
+        if np.sum((~np.isnan(groups[:, :, 0])).sum(axis=1) > 1) >= _LEAST_VALUES:
+            cause = f"the signal first has a value in every {stride} rows, and later more"
+            raise ChannelError(path, f"{cause}; split the file")
+        if len(groups):
+            yield _firsts(groups)
     if held is not None and not np.isnan(held[:, 0]).all():
-        yield _merged(held[None], path)
+        yield _firsts(held[None])
 
 
-def _merged(groups: Samples, path: Path) -> Samples:
-    if np.mean((~np.isnan(groups[:, :, 0])).sum(axis=1) > 1) > _MOST_CROWDED_SHARE:
-        cause = f"the signal first has a value in every {groups.shape[1]} rows, and later more"
-        raise RecordingError(path, f"{cause}; split the file")
-    return np.asarray(np.fmax.reduce(groups, axis=1))
+def _firsts(groups: Samples) -> Samples:
+    return np.take_along_axis(groups, np.isnan(groups).argmin(axis=1)[:, None], axis=1)[:, 0]

@@ -20,7 +20,7 @@ _STAMP = re.compile(
     r"[\s'\"\[]*(?P<date>(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{8}|\d+ days?"
     r"|\d\d?[- /][A-Z]{3,9}[- /]\d{2,4}|[A-Z]{3,9} \d\d?,? \d{4})(?:T|,? +))?"
     r"(?:(?P<hours>\d{1,4}):)??(?P<minutes>\d{1,4}):(?P<seconds>[0-5]\d)"
-    r"(?:(?:[.,]|:(?=\d{3}))(?P<fraction>\d{1,9}))?"
+    r"(?:(?:[.,]|:(?=\d\d(?(hours)|\d)))(?P<fraction>\d{1,9}))?"
     r" ?(?P<half>[AP]M)? ?(?:Z|UTC|GMT)?(?P<zone>[+-]\d\d(?::?\d\d)?)?"
     r"(?P<late_date> \d{1,4}[-/.]\d\d?[-/.]\d{1,4})?[\s'\"\]]*",
     re.ASCII | re.IGNORECASE,

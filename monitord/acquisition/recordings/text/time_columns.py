@@ -1,21 +1,21 @@
 """Finds the columns of a table that hold the time, and the units that they may be in."""
 
-import re
+from bisect import bisect
 from functools import partial
 from itertools import groupby
 
 import numpy as np
 
-from monitord.acquisition.recordings.channel_names import kind_by_name
+from monitord.acquisition.recordings.channel_names import is_time_name, kind_by_name
 from monitord.acquisition.recordings.text.cells import as_cells
 from monitord.acquisition.recordings.text.layout import Layout
+from monitord.acquisition.recordings.text.lines import never_falls
 from monitord.acquisition.recordings.text.numbers import BadCell, read_numbers
 from monitord.acquisition.recordings.text.rows import ColumnReader
 from monitord.acquisition.recordings.text.stamps import StampReader, is_stamp
 from monitord.acquisition.recordings.units import seconds_per
 from monitord.core.samples import Samples
 
-_TIME_NAME = re.compile(r"^t$|time|elapsed|clock|epoch|zeit|temps|tiempo|tempo|tijd|czas", re.IGNORECASE)
 _UNSTATED_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9, 86400.0)
 """The last is a spreadsheet's day. They lie too far apart for two to give a usable rate."""
 _RISING_SHARE = 0.5
@@ -34,16 +34,16 @@ def find_time_columns(layout: Layout) -> list[int]:
     candidates = [
         column
         for column, track in enumerate(layout.tracks)
-        if _TIME_NAME.search(track.name)
-        or seconds_per(track.unit or track.name)
-        or _is_stamped(layout, column)
+        if is_time_name(track.name) or seconds_per(track.unit or track.name) or _is_stamped(layout, column)
     ]
     readable = {column: times for column in candidates if len(times := head_times(layout, column))}
     if readable:
         best = max(map(_fineness, readable.values()))
         finest = [column for column, times in readable.items() if _fineness(times) == best]
-        # Neighbours, such as a stamp and its seconds, are one clock. So are columns of equal times.
-        apart = [next(run) for _, run in groupby(finest, lambda column: column - candidates.index(column))]
+        # Columns of equal times are one clock. So are those with no signal between them.
+        signals = [at for at in range(finest[0], finest[-1]) if at not in candidates]
+        signals = [at for at in signals if not never_falls(layout.head_of(at))]
+        apart = [next(run) for _, run in groupby(finest, partial(bisect, signals))]
         return [next(run) for _, run in groupby(apart, lambda column: readable[column].tolist())]
     if candidates:
         return candidates[-1:]

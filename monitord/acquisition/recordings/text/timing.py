@@ -1,16 +1,17 @@
 """Finds the sample rate, the lost samples and the repeated rows from a column of times.
 
-Stamps are rounded, repeated or taken on arrival, so no single one is trusted. Only the rows at which the
+Stamps are rounded, repeated or a little late, so no single one is trusted. Only the rows at which the
 stamp changes (the ticks) are used. A tick's lead is its time, counted in samples, less its row number, and
 the excess is the change of lead from one tick to the next. Samples were lost only where the lead jumps by
 more than rounding and jitter explain, and stays up. Thresholds are in samples unless they say otherwise.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.ndimage import median_filter, minimum_filter1d
 
 from monitord.core.samples import Samples
 
@@ -19,8 +20,8 @@ LASTING_S = 2.0
 """Stamps taken on arrival run ahead in a stall and then come back. A lead that outlasts this is a loss."""
 _LASTING_TICKS = 3
 """The least for a coarse clock, on which those seconds are only a tick or two."""
-_POWERS_OF_TEN = (1, 10, 100, 1e3, 1e4, 1e5, 1e6)
-"""Times at which a stamp with a fixed number of significant figures loses a decimal."""
+_POWERS_OF_TEN = (1, 10, 100, 1e3, 1e4, 1e5, 1e6, 60, 600, 6e3, 6e4)
+"""Times at which a stamp in seconds or minutes with a fixed number of significant figures loses a decimal."""
 _SLIP = 0.75
 """A lasting shift this large is no rounding. It is under 1 so that a single lost sample shows."""
 _NEIGHBOURS = 5
@@ -69,16 +70,23 @@ class Ticks:
     def __len__(self) -> int:
         return len(self.rows)
 
+    def lead(self, rate: float) -> Samples:
+        return np.asarray((self.times - self.times[0]) * rate - self.rows)
+
 
 @dataclass(frozen=True, slots=True)
 class Slips:
     """For each interval between ticks."""
 
+    places: Indices
+    """The row before which its lost samples belong."""
     lost: Indices
     doubled: NDArray[np.bool_]
     """It has more rows than its one sample's time allows."""
     unplaced: NDArray[np.bool_]
     """Its samples were lost somewhere among rows that share a stamp."""
+    back: NDArray[np.bool_]
+    """The clock goes back in it."""
 
 
 def find_ticks(times: Samples) -> Ticks:
@@ -94,23 +102,35 @@ def lasting_ticks(ticks: Ticks, rate: float) -> int:
 
 def is_steady(ticks: Ticks, rate: float) -> bool:
     """A quick answer for the usual file, in which there is nothing to find."""
-    return len(ticks) < 2 or bool(np.ptp((ticks.times - ticks.times[0]) * rate - ticks.rows) <= _SLIP)
+    return len(ticks) < 2 or bool(np.ptp(ticks.lead(rate)) <= _SLIP)
+
+
+def floors(lead: Samples, window: int) -> tuple[Samples, Samples]:
+    """For each interval, the least lead in the `window` ticks before it, and in those after."""
+    least, span = np.stack((lead[::-1], lead)), 1
+    while (step := min(span, min(window, len(lead)) - span)) > 0:
+        least[:, :-step] = np.minimum(least[:, :-step], least[:, step:])
+        span += step
+    return least[0, :0:-1], least[1, 1:]
+
+
+def _typical(values: Samples | Indices) -> Samples:
+    around = sliding_window_view(np.pad(values, _NEIGHBOURS // 2, "reflect"), _NEIGHBOURS)
+    return np.sort(around)[:, _NEIGHBOURS // 2].astype(float)
 
 
 def find_slips(ticks: Ticks, rate: float) -> Slips:
-    steps, rows = np.diff(ticks.times), np.diff(ticks.rows)
-    lead = (ticks.times - ticks.times[0]) * rate - ticks.rows
+    steps, rows, lead = np.diff(ticks.times), np.diff(ticks.rows), ticks.lead(rate)
     excess = np.diff(lead)
     window = min(len(ticks), lasting_ticks(ticks, rate))
-    before = minimum_filter1d(lead, window, origin=(window - 1) // 2, mode="nearest")[:-1]
-    after = minimum_filter1d(lead, window, origin=-(window // 2), mode="nearest")[1:]
-    shared = median_filter(rows, _NEIGHBOURS, mode="mirror") > 1
+    before, after = floors(lead, window)
+    shared = _typical(rows) > 1
     tolerance = np.maximum(
-        max(_LEAST_EXCESS, _LOSS_JITTERS * _jitter(excess)),
+        max(_LEAST_EXCESS, _LOSS_JITTERS * jitter(excess)),
         np.where(shared, _SHARED_EXCESS + _SHARED_EXCESS_PER_ROW * rows, 0),
     )
     tolerance = np.maximum(tolerance, _ROUNDING_BELOW * _is_round(steps, 1 / rate))
-    one_stamp = shared & (steps < _SINGLE_STEP * median_filter(steps, _NEIGHBOURS, mode="mirror"))
+    one_stamp = shared & (steps < _SINGLE_STEP * _typical(steps))
     partial = _partial(ticks)
     lost = np.zeros(len(steps), dtype=np.int64)
     level_from = 0
@@ -132,7 +152,7 @@ def find_slips(ticks: Ticks, rate: float) -> Slips:
     doubled = (rows > 1) & (steps * rate < _SINGLE_STEP) & (after - before < -_SLIP)
     # Before the first window is full, rounded stamps would pass for doubled rows.
     doubled[:window] &= np.mean(rows[:window] > 1) < _MOST_DOUBLED_SHARE
-    return Slips(lost, doubled, (lost > 0) & one_stamp)
+    return Slips(ticks.rows[1:], lost, doubled, (lost > 0) & one_stamp, steps < 0)
 
 
 def _rounding_gain(ticks: Ticks, at: int) -> float:
@@ -159,11 +179,12 @@ def _partial(ticks: Ticks) -> NDArray[np.bool_]:
 
 def _is_round(steps: Samples, period: float) -> NDArray[np.bool_]:
     """Whether a step is in units so coarse that rounding explains up to one period of it."""
-    units = steps / 10 ** np.ceil(np.log10(_COARSE_UNIT_PERIODS * period))
-    return np.asarray(abs(units - np.rint(units)) < _WHOLE_UNITS)
+    bases_s = np.array([[1], [60]])
+    units = steps / (bases_s * 10 ** np.ceil(np.log10(_COARSE_UNIT_PERIODS * period / bases_s)))
+    return np.asarray((abs(units - np.rint(units)) < _WHOLE_UNITS).any(axis=0))
 
 
-def _jitter(excess: Samples) -> float:
+def jitter(excess: Samples) -> float:
     """A gap only ever puts stamps ahead, so how far they fall behind measures their noise."""
     return max(0.0, -float(np.quantile(excess, _JITTER_QUANTILE)))
 
@@ -177,20 +198,22 @@ def rough_rate(ticks: Ticks) -> float:
     excess = steps - rows * period
     rounded = (rows > 1) | _is_round(steps, period)
     steady = excess <= np.maximum(
-        _ROUGH_JITTERS * _jitter(excess), period * np.where(rounded, _ROUNDING_ABOVE, _UNROUNDED_EXCESS)
+        _ROUGH_JITTERS * jitter(excess), period * np.where(rounded, _ROUNDING_ABOVE, _UNROUNDED_EXCESS)
     )
+    # A clock that steps about as often as the rows, like Windows', gives each stamp one row or two.
+    if np.mean(rows == 2) > _MOST_DOUBLED_SHARE:
+        steady |= steps < _SINGLE_STEP * np.median(steps)
     return float(rows[steady].sum() / steps[steady].sum())
 
 
-def exact_rate_hz(ticks: Ticks, rough_hz: float) -> float:
-    """The roundest rate that the stamps allow."""
+def exact_rate_hz(ticks: Ticks, rough_hz: float, stated_hz: Collection[float]) -> float:
     steps, rows = np.diff(ticks.times), np.diff(ticks.rows)
     excess = steps * rough_hz - rows
     gaps = find_slips(ticks, rough_hz).lost > 0
     steady = (steps > 0) & ~gaps & ~np.roll(gaps, 1) & ~_partial(ticks)
-    steady &= abs(excess) < _ROUNDING_ABOVE + _EXACT_JITTERS * _jitter(excess) + _SHARED_EXCESS_PER_ROW * rows
+    steady &= abs(excess) < _ROUNDING_ABOVE + _EXACT_JITTERS * jitter(excess) + _SHARED_EXCESS_PER_ROW * rows
     # A rare repeated stamp is a row written twice, unless rounding or jitter explains it.
-    if _jitter(excess) < _REPEATING_JITTER:
+    if jitter(excess) < _REPEATING_JITTER:
         steady &= (rows == 1) | (
             np.mean(rows > 1) > np.where(_is_round(steps, 1 / rough_hz), _RARE_IF_ROUND, _RARE_IF_FINE)
         )
@@ -198,6 +221,11 @@ def exact_rate_hz(ticks: Ticks, rough_hz: float) -> float:
         return rough_hz
     rate_hz = float(rows[steady].sum() / steps[steady].sum())
     noise = float(np.abs(steps * rate_hz - rows)[steady].max())
-    doubt_hz = rate_hz * (_LEAST_DOUBT + 2 * noise * (1 + np.sum(~steady)) / rows[steady].sum())
-    rounded = (round(rate_hz, digits) for digits in range(_MOST_DECIMALS + 1))
-    return next((each for each in rounded if abs(each - rate_hz) <= doubt_hz), rate_hz)
+    return roundest(rate_hz, 2 * noise * (1 + np.sum(~steady)) / rows[steady].sum(), stated_hz)
+
+
+def roundest(rate_hz: float, doubt: float, *likely: Collection[float]) -> float:
+    """Within that share of the rate, the nearest of the first `likely` ones, or else the roundest."""
+    nearest = [float(min(each, key=lambda hz: abs(hz - rate_hz))) for each in likely if each]
+    rounded = [round(rate_hz, digits) for digits in range(_MOST_DECIMALS + 1)]
+    return next((hz for hz in nearest + rounded if abs(hz / rate_hz - 1) <= doubt + _LEAST_DOUBT), rate_hz)
