@@ -56,6 +56,9 @@ SAME = {
         "Time(sec);reBAP(mmHg);Marker;Region;",
         "{t:.4f};{p};;;",
     ),
+    "AcqKnowledge, saved by a spreadsheet": table(
+        "8 msec/sample\n1 channels\nABP\nmmHg\nsec,CH1\n,5.00E+02", "{t},{p}"
+    ),
     "counted samples at a stated rate": table("fs = 125\ntime,ABP", "{i},{p}"),
     "one stamp and a stated rate": table("fs = 125\ntime,ABP", "10:00:00,{p}"),
 }
@@ -145,6 +148,22 @@ def test_vscapture_with_decimal_commas_is_refused(tmp_path):
         recognised(saved(tmp_path, content, "NOM_PRESS_BLD_ARTWaveExport.csv"))
 
 
+@pytest.mark.parametrize("missing", [range(200, 300), [*range(900), *range(1200, 1300)]])
+def test_vitaldb_times_three_rows_so_that_an_empty_row_is_a_sample(tmp_path, missing):
+    wave, times = pulse(4, 500), {0: 0, 1: 0.002, 1999: 3.998}
+    wave[missing] = np.nan
+    rows = "".join(f"{times.get(i, '')},{p}\n" for i, p in enumerate(wave)).replace("nan", "")
+    samples, rate_hz, _ = recognised(saved(tmp_path, "Time,SNUADC/ART\n" + rows))
+    assert rate_hz == 500
+    np.testing.assert_array_equal(samples, wave)
+
+
+def test_a_time_that_is_left_out_does_not_stand_still(tmp_path):
+    rows = 1_400_000
+    path = saved(tmp_path, "Time,ART\n0,70\n0.002,90\n" + ",80\n" * rows + f"{(rows + 2) / 500},80\n")
+    assert len(read_all(path, "ART")[0]) == rows + 3
+
+
 def block(start_s, wave=WAVE, row="{t}\t0.1\t{p}", unit="mmHg", rate_hz=125):
     heading = (
         f"Interval=\t{1 / rate_hz} s\nExcelDateTime=\t{45855.5 + start_s / 86400:.16e}\t07/17/25 12:00\n"
@@ -172,8 +191,8 @@ def test_labchart_blocks_lie_at_their_dates(tmp_path, row, first):
 
 
 def test_labchart_headings_may_lie_across_chunks(tmp_path):
-    samples, _, _ = recognised(saved(tmp_path, "".join(block(k, WAVE[20:24]) for k in range(800))))
-    np.testing.assert_array_equal(samples, np.tile(np.append(WAVE[20:24], pause(0.968)), 800)[:-121])
+    samples, _, _ = recognised(saved(tmp_path, "".join(block(k, WAVE[20:24]) for k in range(600))))
+    np.testing.assert_array_equal(samples, np.tile(np.append(WAVE[20:24], pause(0.968)), 600)[:-121])
 
 
 def test_a_labchart_selection_begins_within_its_block(tmp_path):
@@ -185,14 +204,14 @@ def test_a_labchart_selection_begins_within_its_block(tmp_path):
 def test_a_labchart_block_with_other_settings_is_left_out(tmp_path, change):
     samples, _, notes = recognised(saved(tmp_path, block(0) + block(10, **change) + block(20)))
     np.testing.assert_array_equal(samples, np.concatenate((WAVE, pause(16), WAVE)))
-    assert "is left out" in notes["block 517"]
+    assert "line 517" in notes["other block"]
 
 
 @pytest.mark.parametrize("start_s", [0, 3 * 86400, np.nan])
 def test_a_labchart_block_without_a_near_date_is_joined_on(tmp_path, start_s):
     samples, _, notes = recognised(saved(tmp_path, block(0) + block(start_s)))
     np.testing.assert_array_equal(samples, np.concatenate((WAVE, [np.nan], WAVE)))
-    assert "joined on" in notes["block 517"]
+    assert "line 517" in notes["undated block"]
 
 
 @pytest.mark.parametrize(

@@ -40,9 +40,8 @@ def _acqknowledge(rows: _Table) -> tuple[list[Track], int] | None:
         for name, unit, label in zip(listed[0::2], listed[1::2], labels[-count:], strict=True)
     ]
     lengths = rows[labels_at + 1][: len(labels)]
-    has_lengths = not any(lengths[: len(times)]) and all(
-        re.fullmatch(r"\d+( samples)?", cell) for cell in lengths[len(times) :]
-    )
+    counted = all(re.fullmatch(r"\d+( samples)?", cell) for cell in lengths)
+    has_lengths = not lengths[0] if times else counted
     return times + channels, labels_at + 1 + has_lengths
 
 

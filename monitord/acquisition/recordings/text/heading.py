@@ -14,7 +14,7 @@ from monitord.acquisition.recordings.units import is_unit, mmhg_per, seconds_per
 _FIGURE = r"\d{1,6}(?:[.,]\d{1,20})?(?:e[+-]?\d{1,3})?"
 _UNIT = r"k?Hz|sps|S(?:amples)?/s(?:ec)?|[mu\u00b5\u03bc]?s(?:ec|econds)?"
 _STATED = re.compile(
-    r"(?:(?P<rate>(?:sampl\w{0,6}|abtast)[ _]?(?:rate|freq\w{0,6}?)|\bfs|^\W*s?rate)"
+    r"(?:(?P<rate>(?:sampl\w{0,6}|abtast)[ _\u00a0]?(?:rate|freq\w{0,6}?)|\bfs|^\W*s?rate)"
     r"|sampl\w{0,6}[ _]?(?:interval|period)|^Interval(?==))"
     rf"(?:[\W_]{{1,3}}(?:in )?(?P<before>{_UNIT}))?[^\w\n]{{1,6}}(?P<figures>{_FIGURE}(?:\t{_FIGURE})*)"
     rf"(?:[^\w\n]{{0,3}}(?P<after>{_UNIT})\b|(?= *(?:[\t;)]|, |$)))"

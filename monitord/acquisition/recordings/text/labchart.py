@@ -61,10 +61,8 @@ def in_blocks(
                 block = Block(line, start_s - origin_s)
                 alike = _settings(above, separator, columns) == _settings(heading, separator, columns)
                 if not alike:
-                    notes[f"block {line}"] = (
-                        f"the block from line {line} has another rate, channel or unit than the first, "
-                        "and is left out; export it on its own"
-                    )
+                    unlike = "blocks with another rate, channel or unit than the first"
+                    notes.setdefault("other block", f"{unlike}, such as from line {line}, are left out")
                 above = []
             if alike and piece and not above:
                 yield block, line, piece

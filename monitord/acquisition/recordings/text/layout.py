@@ -52,6 +52,8 @@ class Layout:
     grouping: str = ""
     doubtful_line: int | None = None
     """The index of a line that is taken for heading but could be a spoilt sample."""
+    empty_rows: int = 0
+    """Among the first rows, those that hold only separators."""
 
     def head_of(self, column: int) -> list[str]:
         return [row[column] for row in self.rows if column < len(row)]
@@ -90,10 +92,9 @@ def find_layout(source: Source, separator: str | None) -> Layout:
         )
     numbered = tuple(Track(str(column)) for column in range(width))
     grouping = grouping_mark(cell for row in samples[:_GROUPING_ROWS] for cell in row[:_GROUPING_COLUMNS])
-    heading = tuple(lines[:first])
-    return Layout(
-        separator, tuple(tracks) or numbered, bool(tracks), heading, tuple(samples), grouping, doubtful
-    )
+    empty = sum(len(row) > 1 and not without_padding(row) for row in rows[first:end])
+    heading, columns = tuple(lines[:first]), tuple(tracks) or numbered
+    return Layout(separator, columns, bool(tracks), heading, tuple(samples), grouping, doubtful, empty)
 
 
 def _find_separator(source: Source, lines: list[str]) -> str:

@@ -10,12 +10,17 @@ from monitord.acquisition.recordings.text.rows import ColumnReader, RowReader
 from monitord.acquisition.recordings.text.source import Source
 from monitord.acquisition.recordings.text.table import Blocks, TableRecording
 
+_TIMED_SHARE = 0.25
+"""Where fewer rows have a time, as in VitalDB's tracks, an empty row is a missing sample and not spacing."""
+
 
 class TextRecording(TableRecording):
     def __init__(self, source: Source, hints: Hints) -> None:
         super().__init__(source.path, hints, find_layout(source, hints.separator))
-        self._source = source
-        if (at := self._layout.doubtful_line) is not None:
+        self._source, layout = source, self._layout
+        times = sum(bool(cell.strip()) for at in self._time_columns[:1] for cell in layout.head_of(at))
+        self._timed = times > _TIMED_SHARE * (len(layout.rows) + layout.empty_rows)
+        if (at := layout.doubtful_line) is not None:
             self.notes["heading"] = f"line {at + 1} is taken for part of the heading, not for a sample"
 
     def listing(self) -> str:
@@ -37,5 +42,5 @@ class TextRecording(TableRecording):
         from_end = [column - len(self.tracks) for column in readers]
         pieces = in_blocks(chunks, heading, separator, from_end, self.notes)
         for block, run in groupby(pieces, lambda piece: piece[0]):
-            reader = RowReader(self.path, self._layout, bool(self._time_columns), self.notes)
+            reader = RowReader(self.path, self._layout, self._timed, self.notes)
             yield block, reader.read((piece[1:] for piece in run), readers)

@@ -37,9 +37,9 @@ RATE_TOLERANCE = 0.03
 _RATE_CHANGE = 3 * RATE_TOLERANCE
 """Wider, since the rate of a short part is less sure, and a false finding refuses the file."""
 _LEAST_ROWS = 2**14
-"""In a batch: 16 s at the highest rate, well over the few seconds by which batches overlap."""
+"""In a batch: 16 s at 1000 Hz, well over the few seconds by which batches overlap."""
 _MOST_ROWS = 2**20
-"""17 minutes at the highest rate. With hardly a new stamp in so many, the clock has stopped."""
+"""17 minutes at 1000 Hz. With hardly a new stamp in so many, the clock has stopped."""
 _TICKS_FOR_A_RATE = 10
 """With fewer, one late stamp could pass for a change of the rate."""
 _PART_ROWS, _PART_TICKS = 4096, 100
@@ -63,9 +63,11 @@ class Spacing:
         for chunk in chunks:
             held.append(chunk)
             waiting += len(chunk.lines)
-            if waiting < _LEAST_ROWS:
+            # What is held is judged again each time, so the wait grows with it.
+            if waiting < max(_LEAST_ROWS, len(held[0].lines)):
                 continue
             rows, waiting = _joined(held), 0
+            held = [rows]
             ticks, bursts = self._ticks(rows)
             judged, lasting = (bursts, lasting_bursts) if bursts else (ticks, lasting_ticks)
             margin = lasting(judged, self._rate_hz) + 1 if len(judged) > 1 else 1
@@ -76,7 +78,8 @@ class Spacing:
                 yield from self._lay(rows, ticks, bursts, done, stop)
                 held, done = [Rows(rows.lines[keep:].copy(), rows.values[keep:].copy())], stop - keep
             elif len(rows.lines) > _MOST_ROWS:
-                self._object(rows.lines[done], "the time stands still")
+                if np.isnan(rows.values[:, 0]).mean() < 0.5:
+                    self._object(rows.lines[done], "the time stands still")
                 yield rows.values[done:, 1:]
                 held, done = [], 0
         if held:

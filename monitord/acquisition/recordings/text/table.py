@@ -172,7 +172,6 @@ class TableRecording(Recording):
         if -1 < pause_s <= MAX_GAP_S:
             self.notes["blocks"] = "the time between the file's blocks counts as missing"
             return max(1, round(pause_s * rate_hz))
-        self.notes[f"block {block.line}"] = (
-            f"the block from line {block.line} has no date within a day after the last, and is joined on"
-        )
+        undated = "blocks without a date within a day after the last"
+        self.notes.setdefault("undated block", f"{undated}, such as from line {block.line}, are joined on")
         return 1
