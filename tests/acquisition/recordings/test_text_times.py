@@ -195,6 +195,12 @@ def test_a_loss_among_late_stamps_is_a_gap_that_is_right_within_a_packet(tmp_pat
     assert np.nanmax(np.diff(samples)) == 1
 
 
+def test_a_loss_among_whole_seconds_does_not_pass_for_late_stamps_at_a_lower_rate(tmp_path):
+    numbers = np.delete(np.arange(1500), range(710, 750))
+    assert read(tmp_path, numbers // 100, str, numbers, rate_hz=100)[2].keys() == {"gaps"}
+    assert read(tmp_path, numbers // 100, str, numbers)[1] == 100
+
+
 def test_a_packet_that_is_lost_within_a_burst_blanks_the_burst(tmp_path):
     numbers = np.delete(np.arange(9000), range(4128, 4160))
     samples, _, _ = read(tmp_path, in_bursts(numbers, 1.024, 0), "{:.3f}".format, numbers)

@@ -15,6 +15,7 @@ from monitord.acquisition.recordings.text.timing import (
     floors,
     jitter,
     lasting_ticks,
+    rough_rate,
     roundest,
 )
 from monitord.core.samples import Samples
@@ -76,7 +77,10 @@ def arrival_rate_hz(ticks: Ticks, stated_hz: Collection[float] = ()) -> float | 
     rate_hz = float(rows_off @ rows_off / (rows_off @ times_off))
     doubt = abs(times_off * rate_hz - rows_off).max() / rows_off.std()
     rate_hz = roundest(rate_hz, doubt / 2, stated_hz, _USUAL_RATES_HZ)
-    return rate_hz if is_late(ticks, rate_hz) else None
+    # Small losses lower this rate, and prompt stamps then seem late by it. So more must speak for it.
+    prompt_hz = rough_rate(ticks)
+    likely = rate_hz in (*stated_hz, *_USUAL_RATES_HZ) or rate_hz < _HURRY * prompt_hz
+    return rate_hz if is_late(ticks, rate_hz) and (likely or is_late(ticks, prompt_hz)) else None
 
 
 def lasting_bursts(bursts: Ticks, rate: float) -> int:

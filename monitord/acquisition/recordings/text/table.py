@@ -78,8 +78,8 @@ class TableRecording(Recording):
             raise self._unlike(columns, "fill different shares of the rows")
 
     def _signals(self, columns: list[int]) -> Signals:
-        for column in set(columns) & set(self._time_columns):
-            raise ChannelError(self.path, f"column {self.names[column]!r} is the time, not a signal")
+        if times := set(columns) & set(self._time_columns):
+            raise ChannelError(self.path, f"column {self.names[min(times)]!r} is the time, not a signal")
         time_column, *others = set(map(self._time_column_of, columns))
         if others:
             raise self._unlike(columns, "have different time columns")
@@ -145,10 +145,10 @@ class TableRecording(Recording):
     def _readers(self, columns: list[int]) -> dict[int, ColumnReader]:
         """The time comes first, if it is used."""
         time = self._time_column_of(columns[0])
-        timed = (
-            {time: time_reader(self._layout, time)} if time is not None and self._clock(time).unit_s else {}
-        )
-        return timed | dict.fromkeys(columns, read_numbers)
+        signals: dict[int, ColumnReader] = dict.fromkeys(columns, read_numbers)
+        if time is None or not self._clock(time).unit_s:
+            return signals
+        return {time: time_reader(self._layout, time)} | signals
 
     def _samples(self, columns: list[int], clock: Clock) -> Iterator[Samples]:
         laid = 0
