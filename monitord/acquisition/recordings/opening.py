@@ -32,9 +32,15 @@ def _is_edf(start: bytes, suffix: str) -> bool:
     return marked or suffix in (".edf", ".bdf")
 
 
+def _is_xlsx(start: bytes, suffix: str) -> bool:
+    return start.startswith(b"PK\x03\x04") and suffix in (".xlsx", ".xlsm")
+
+
 FORMATS = (
     Format("Vital Recorder", (".vital",), "vital:VitalRecording", lambda start, _: start[:2] == b"\x1f\x8b"),
     Format("EDF", (".edf", ".bdf"), "edf:EdfRecording", _is_edf),
+    Format("Excel", (".xlsx", ".xlsm"), "workbook:WorkbookRecording", _is_xlsx),
+    Format("Parquet", (".parquet",), "parquet:ParquetRecording", lambda start, _: start[:4] == b"PAR1"),
     Format("text", (".csv", ".tsv", ".txt", ".asc", ".dat"), "opening:open_text", lambda *_: True),
 )
 """The first that fits reads the file. WFDB is not among them, as a record is several files."""
