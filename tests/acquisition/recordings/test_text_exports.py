@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from monitord.acquisition.recordings.opening import open_recording
+from monitord.acquisition.recordings.text import spacing
 from monitord.core.errors import InputError
 from monitord.reports.analysis.request import AnalysisRequest, choose_lines
 from tests.support.waves import pulse, read_all
@@ -158,10 +159,12 @@ def test_vitaldb_times_three_rows_so_that_an_empty_row_is_a_sample(tmp_path, mis
     np.testing.assert_array_equal(samples, wave)
 
 
-def test_a_time_that_is_left_out_does_not_stand_still(tmp_path):
-    rows = 1_400_000
-    path = saved(tmp_path, "Time,ART\n0,70\n0.002,90\n" + ",80\n" * rows + f"{(rows + 2) / 500},80\n")
-    assert len(read_all(path, "ART")[0]) == rows + 3
+def test_a_time_that_is_left_out_does_not_stand_still(tmp_path, monkeypatch):
+    monkeypatch.setattr(spacing, "_MOST_ROWS", 1000)
+    start = "Time,ART\n0,70\n0.002,90\n"
+    assert len(read_all(saved(tmp_path, start + ",80\n" * 20_000), "ART")[0]) == 20_002
+    with pytest.raises(InputError, match="stands still"):
+        read_all(saved(tmp_path, start + "0.002,80\n" * 20_000), "ART")
 
 
 def block(start_s, wave=WAVE, row="{t}\t0.1\t{p}", unit="mmHg", rate_hz=125):
