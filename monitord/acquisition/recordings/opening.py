@@ -41,12 +41,18 @@ def _is_matlab(start: bytes, suffix: str) -> bool:
     )
 
 
+def _is_xlsx(start: bytes, suffix: str) -> bool:
+    return start.startswith(b"PK\x03\x04") and suffix in (".xlsx", ".xlsm")
+
+
 FORMATS = (
     Format("Vital Recorder", (".vital",), "vital:VitalRecording", lambda start, _: start[:2] == b"\x1f\x8b"),
     Format("EDF", (".edf", ".bdf"), "edf:EdfRecording", _is_edf),
     Format("MATLAB", (".mat",), "matlab.reader:MatlabRecording", _is_matlab),
     Format("ICM+", (".hdf5", ".h5"), "icm_plus:IcmRecording", lambda start, _: start.startswith(_HDF5)),
     Format("AcqKnowledge", (".acq",), "acqknowledge:AcqRecording", lambda _, suffix: suffix == ".acq"),
+    Format("Excel", (".xlsx", ".xlsm"), "workbook:WorkbookRecording", _is_xlsx),
+    Format("Parquet", (".parquet",), "parquet:ParquetRecording", lambda start, _: start[:4] == b"PAR1"),
     Format("text", (".csv", ".tsv", ".txt", ".asc", ".dat"), "opening:open_text", lambda *_: True),
 )
 """The first that fits reads the file. WFDB is not among them, as a record is several files."""
