@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from monitord.acquisition.recordings.recording import (
     BLOCK_ROWS,
     MAX_CHANNELS,
+    MAX_FILE_RATE_HZ,
     ChannelError,
     Recording,
     RecordingError,
@@ -69,6 +70,8 @@ class WaveRecording(Recording):
         chosen = [self._waves[column] for column in columns]
         self.notes |= {wave.note: wave.note for wave in chosen if wave.note}
         rates_hz = [wave.track.rate_hz or 0.0 for wave in chosen]
+        if not 0 < rates_hz[-1] <= MAX_FILE_RATE_HZ:
+            raise ChannelError(self.path, f"channel {chosen[-1].track.name!r} claims {rates_hz[-1]:g} Hz")
         ratios = [rate_hz / rates_hz[0] for rate_hz in rates_hz]
         # A respiration wave of another rate does not prolong the pressures.
         length = max(wave.length for wave, ratio in zip(chosen, ratios, strict=True) if ratio == 1)

@@ -155,3 +155,9 @@ def test_labcharts_blocks_keep_their_times(tmp_path, version):
 def test_a_file_without_a_wave_says_what_it_has(tmp_path):
     with pytest.raises(InputError, match="no long vector or matrix of numbers, only 'age'"):
         open_recording(write_matlab(tmp_path / "a.mat", {"age": 70}))
+
+
+def test_an_absurd_rate_of_the_respiration_is_refused(tmp_path):
+    path = write_matlab(tmp_path / "a.mat", {"abp": WAVE, "fs": 125, "resp": ICP, "fs_resp": 1e15})
+    with pytest.raises(InputError, match=r"'resp' claims 1e\+15 Hz"):
+        read_all(path, "abp", respiration="resp")
