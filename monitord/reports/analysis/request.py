@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from monitord.acquisition.recordings.channel_names import kind_by_name
+from monitord.acquisition.recordings.liveness import best_first
 from monitord.acquisition.recordings.recording import ChannelError, Hints, Recording, RecordingError, Signals
 from monitord.config.beds import LineSettings
 from monitord.core.terms import Channel, LineKind
@@ -15,9 +16,9 @@ _LONGEST_NAME = 64
 
 @dataclass(frozen=True, slots=True)
 class AnalysisRequest:
-    arterial: tuple[str, ...] = ()
-    pulmonary: tuple[str, ...] = ()
-    respiration: str | None = None
+    arterial: tuple[Channel, ...] = ()
+    pulmonary: tuple[Channel, ...] = ()
+    respiration: Channel | None = None
     monitor_filter_hz: float | None = None
     hints: Hints = field(default_factory=Hints)
     waveform_formats: tuple[str, ...] = ()
@@ -33,7 +34,10 @@ def choose_lines(recording: Recording, request: AnalysisRequest) -> tuple[list[L
     signals = recording.select([channel for channel, _ in chosen], request.respiration)
     lines = [
         LineSettings(
-            name=name[-_LONGEST_NAME:] or str(channel), kind=kind, monitor_filter_hz=request.monitor_filter_hz
+            name=name[-_LONGEST_NAME:] or str(recording.find(channel)),
+            kind=kind,
+            channel=recording.find(channel),
+            monitor_filter_hz=request.monitor_filter_hz,
         )
         for name, (channel, kind) in zip(signals.names, chosen, strict=False)
     ]
@@ -55,10 +59,11 @@ def _recognised(recording: Recording) -> list[tuple[Channel, LineKind]]:
         )
     sound: list[tuple[Channel, LineKind]] = []
     faults = []
-    for column, kind in sorted(named, key=lambda each: -(recording.tracks[each[0]].rate_hz or 0)):
+    kinds = dict(named)
+    for column in best_first(recording, list(kinds)):
         try:
             recording.select([*(channel for channel, _ in sound), column])
-            sound.append((column, kind))
+            sound.append((column, kinds[column]))
         except ChannelError as error:
             faults.append(error.cause)
             recording.notes[f"left out {column}"] = f"not analysed: {error.cause}"
