@@ -1,6 +1,7 @@
 """A source that plays a recording as if it were live, reading it chunk by chunk."""
 
 from collections.abc import Iterator
+from random import Random
 
 import anyio
 import anyio.to_thread
@@ -14,8 +15,8 @@ from monitord.config.devices import ReplaySource
 from monitord.core.errors import DeviceError, InputError
 from monitord.core.samples import Samples
 
-_READ_AHEAD_S = 20
-"""Time for every bed of a ward to have its turn at the reader."""
+_READ_AHEAD_S = (15, 35)
+"""Time for every bed of a ward to have its turn at the reader. Each has its own, so that they come apart."""
 
 
 class Replay:
@@ -32,6 +33,7 @@ class Replay:
         self.rate_hz = signals.rate_hz
         self.speed = settings.speed
         self._readers = readers
+        self._lead = round(Random(bed.id).uniform(*_READ_AHEAD_S) * self.rate_hz)
         self._chunks = _chunks_of(signals, round(settings.start_s * self.rate_hz), settings.loop)
         self._ending = "the recording has ended"
         self._next = next(self._chunks, None)
@@ -42,7 +44,7 @@ class Replay:
     async def stream(self, deliver: Deliver) -> None:
         pace = Pace(self.rate_hz, self.speed)
         while self._next is not None:
-            chunk, lead = self._next, round(_READ_AHEAD_S * self.rate_hz)
+            chunk, lead = self._next, self._lead
             self._playing, self._taken = chunk[:-lead], 0
             await pace.play(self._take, deliver)
             self._playing, self._taken = chunk[-lead:].copy(), 0
