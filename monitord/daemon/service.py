@@ -26,8 +26,8 @@ log = logging.getLogger(__name__)
 
 _LAST_WRITE_S = 1.0
 """At exit. What the database has not taken by then stays in the spool."""
-_STAGGER_S = 0.017
-"""Beds that started together would close their epochs together, and keep each other waiting."""
+_STAGGER_S, _LONGEST_STAGGER_S = 0.017, 2.0
+"""Beds that started together would close their epochs together. A longer wait would slow a takeover."""
 
 
 async def _run_bed(bed: BedRunner, storage: Storage, delay_s: float) -> None:
@@ -62,7 +62,7 @@ async def running_ward(
                 if ward.waves:
                     tasks.start_soon(ward.duty.run_while_any, ward.waves.run)
                 for place, (name, bed) in enumerate(ward.all_beds.items()):
-                    delay_s = place * min(_STAGGER_S, 1 / len(ward.all_beds))
+                    delay_s = place * min(_STAGGER_S, _LONGEST_STAGGER_S / len(ward.all_beds))
                     tasks.start_soon(ward.duty.run_bed, name, partial(_run_bed, bed, ward.storage, delay_s))
                 log.info("monitoring %s", ", ".join(ward.beds) or "no bed yet, as a standby")
                 yield ward
