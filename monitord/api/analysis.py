@@ -21,7 +21,7 @@ from monitord.api.frames import HeldWaves
 from monitord.api.recording import Recording
 from monitord.api.result import Result
 from monitord.reports.analysis.request import AnalysisRequest, choose_lines
-from monitord.reports.analysis.run import READ_ROWS, run_engine, wave_names
+from monitord.reports.analysis.run import run_engine, wave_names
 
 
 def analyze(
@@ -79,7 +79,7 @@ def _opened(source: Any, request: AnalysisRequest) -> tuple[files.Recording, Ana
     if isinstance(source, Recording):
         return source._reopened(hints), request
     if isinstance(source, str | os.PathLike):
-        return open_recording(arguments.path_of("source", source), hints, READ_ROWS), request
+        return open_recording(arguments.path_of("source", source), hints), request
     if hints.separator or hints.encoding:
         raise InputError(f"{'separator' if hints.separator else 'encoding'}: applies only to a file")
     if isinstance(source, Mapping | pd.DataFrame):

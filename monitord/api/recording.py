@@ -15,7 +15,6 @@ from monitord.acquisition.recordings.units import mmhg_per
 from monitord.api.arguments import hints_of, path_of
 from monitord.api.display import html_table, text_table
 from monitord.api.errors import in_python_words, public_errors, warn_caller
-from monitord.reports.analysis.run import READ_ROWS
 
 
 class Recording(Mapping[str, pd.Series]):
@@ -138,7 +137,7 @@ def read(
     Raises:
         InputError: If no channel can be read. What had to be assumed is an `InputWarning`.
     """
-    opener = partial(open_recording, path_of("path", path).absolute(), block_rows=READ_ROWS)
+    opener = partial(open_recording, path_of("path", path).absolute())
     with public_errors():
         recording = Recording(opener, hints_of(rate_hz, units, separator, encoding))
     warn_caller(path, recording._notes)

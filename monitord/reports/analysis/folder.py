@@ -21,6 +21,8 @@ INDEX = "recordings.csv"
 _NAMED = 5
 """Files that an error message names."""
 _LINE_COLUMNS = ("verdict", "systolic_error", "natural_frequency_hz", "damping", "beats", "valid_beats")
+_HIDDEN = (".", "~$")
+"""The second marks Excel's lock on an open workbook."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,7 +75,7 @@ def _walk(folder: Path, out: Path) -> Iterator[tuple[Path, str]]:
         parts = {part for name in names if name.endswith(".hea") for part in _parts_of(here / name)}
         parts |= {f"{name.removesuffix('.mat')}.info" for name in names if name.endswith(".mat")}
         others = {INDEX, *parts, *earlier_results(here)}
-        for path in (here / name for name in sorted(names) if name[0] != "." and name not in others):
+        for path in (here / name for name in sorted(set(names) - others) if not name.startswith(_HIDDEN)):
             ending = f"ends in {path.suffix}" if path.suffix else "has no suffix"
             taken = path.suffix.lower() in SUFFIXES
             yield path, "" if taken else f"its name {ending}; if it is a recording, analyse it by name"

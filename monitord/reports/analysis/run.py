@@ -28,8 +28,6 @@ from monitord.reports.analysis.tally import AlarmSpans, BreathsExcerpt, Excerpt,
 Progress = Callable[[float], None]
 """Told the share that is done."""
 REPORT = "report.html"
-READ_ROWS = 2**18
-"""Many, since wfdb parses the header again for every block."""
 _LOWEST_LIKELY_MEAN = 20.0
 """In mmHg. A normal arterial mean in kPa or volts lies below it. It only warns of the unit."""
 _HIGHEST_LIKELY_PULMONARY_MEAN = 60.0
@@ -40,7 +38,7 @@ def analyze(
     path: Path, out: Path, request: AnalysisRequest, progress: Progress | None = None
 ) -> dict[str, Any]:
     """Returns what `summary.json` holds."""
-    recording = open_recording(path, request.hints, block_rows=READ_ROWS)
+    recording = open_recording(path, request.hints)
     lines, signals = choose_lines(recording, request)
     with staged(out, recording.path) as folder:
         writers = [
@@ -110,7 +108,10 @@ def _doubts(recording: Recording, lines: Iterable[LineTally]) -> Iterator[str]:
     for line in lines:
         average = line.shown.average
         if not average:
-            yield f"channel {line.name!r} holds no valid heartbeat: it is dead, open to air or too short"
+            yield (
+                f"channel {line.name!r} holds no valid heartbeat: "
+                "it is dead, open to air, too short, or beats over 300 a minute"
+            )
         unlikely = not average or (line.kind is LineKind.ARTERIAL and average.mean < _LOWEST_LIKELY_MEAN)
         if unlikely and line.name not in labelled and not recording.hints.units:
             yield f"{line.name!r} has no unit and is unlike a pulse in mmHg; --units gives another"

@@ -125,7 +125,7 @@ def test_text_is_text_whatever_its_suffix_or_title(tmp_path, encoding):
 def test_the_usual_formats_import_no_heavy_library(tmp_path):
     paths = [write_waves(kind, tmp_path / "a", ["BP"], 2000, pulse(1, 2000)) for kind in ("wfdb", "edf")]
     script = """
-import sys, pathlib, monitord.core.samples
+import sys, pathlib
 before = set(sys.modules)
 from monitord.acquisition.recordings.opening import open_recording
 for path in sys.argv[1:]:
