@@ -1,9 +1,11 @@
-"""What `analyze` costs: CPU beside BioSPPy's `abp`, reading text, and growth with length.
+"""What `analyze` costs: CPU beside BioSPPy's `abp`, a short command, reading text, and growth with length.
 
-python -m tests.benchmarks.analyze_speed [peer] [text] [length]
+python -m tests.benchmarks.analyze_speed [peer] [short] [text] [length]
 """
 
 import os
+import resource
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -27,7 +29,7 @@ ROUNDS = 3
 MEASURED_RUN = """
 import re, sys, time
 from monitord.cli.main import main
-import monitord.reports.analysis.report as report, monitord.reports.analysis.progress, wfdb
+import monitord.reports.analysis.report as report, monitord.reports.analysis.progress
 times, write_report = [time.process_time()], report.write_report
 report.write_report = lambda *arguments: (times.append(time.process_time()), write_report(*arguments))
 assert main(sys.argv[1:]) == 0
@@ -73,6 +75,24 @@ def peer(scratch):
     print(f"  ratio {ours_s / theirs_s:.2f}")
 
 
+def short(scratch):
+    """The whole command without a report, start-up included: the median of nine runs."""
+    command = [sys.executable, "-m", "monitord"]
+    simulated = scratch / "five minutes, one flush.csv"
+    subprocess.run([*command, "simulate", "--duration", "300", "--out", simulated], capture_output=True)
+    for record in (simulated, *sorted((recordings_folder() / "challenge2015").glob("*.hea"))):
+        spent, waited = [], []
+        for _ in range(9):
+            start, start_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), time.monotonic()
+            arguments = ["analyze", record, "--no-report", "--out", scratch / "out"]
+            subprocess.run([*command, *arguments], check=True, capture_output=True)
+            spent.append(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - start)
+            waited.append(time.monotonic() - start_s)
+        flushes = len((scratch / "out" / "flushes.csv").read_text().splitlines()) - 1
+        cpu, wall = statistics.median(spent), statistics.median(waited)
+        print(f"{record.name}, {flushes} flushes: {cpu:.2f} s of CPU, {wall:.2f} s in all")
+
+
 def text(scratch):
     hour = np.concatenate([read_channel(record, "ART")[0] for record in arterial_records()[:6]])
     path = write_csv(scratch / "hour.csv", 360, ART=hour)
@@ -100,6 +120,6 @@ def length(scratch):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        for part in (peer, text, length):
+        for part in (peer, short, text, length):
             if part.__name__ in sys.argv or len(sys.argv) == 1:
                 part(Path(folder))

@@ -17,7 +17,7 @@ def test_what_is_passed_over_is_on_the_terminal_and_in_the_table(tmp_path, capsy
 
     write_waves("wfdb", folder / "a", ["ABP"], 125, pulse(8, 125))
     write_matlab(folder / "b.mat", {"abp": pulse(8, 125), "fs": 125})
-    for name in ("ward/c.adicht", ".hidden", "b.info"):
+    for name in ("ward/c.adicht", ".hidden", "~$open.xlsx", "b.info"):
         (folder / name).write_text("x")
     (folder / "link").symlink_to(folder / "ward")
     assert main(arguments) == 0
