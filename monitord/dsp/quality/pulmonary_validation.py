@@ -5,11 +5,13 @@ feature (Hoeksel et al., table 1). Several refused beats that agree replace the 
 
 The paper's ranges and boundaries are those of 30 surgical patients, and reject pulmonary hypertension and
 fibrillation. Here the ranges are what a body can do, each boundary grows with this patient's own variation,
-and a beat out of rhythm is allowed the pressures that go with it.
+and a beat out of rhythm is allowed the pressures that go with it. The usual pulse may also lie at any level
+that it has just had, so a true step costs a beat or two.
 """
 
 from array import array
 from bisect import bisect
+from collections import deque
 from operator import sub
 
 import numpy as np
@@ -45,6 +47,8 @@ _MOST_BEATS_TO_RECOVER = 5
 """The same after a long disturbance, judged in the same way."""
 _BEATS_TO_PERSIST = 4
 """Alike beats that replace the model. Judged: fewer learn handling, more hide a real change for longer."""
+_LEVEL_BEATS, _LARGEST_STEP_MMHG = 3, 20.0
+"""A fast breath's worth of beats, whose levels the next may share. A larger step must replace the model."""
 _NOISE_TO_PERSIST_S = 60.0
 """Noise that lasts this long is the norm. Judged: less learns cautery, more blanks a whipping catheter."""
 _NOISY_RATIO = 2
@@ -61,6 +65,11 @@ def _moved(model: PulmonaryFeatures, beat: PulmonaryFeatures, weight: float) -> 
     return PulmonaryFeatures._make([old + weight * (new - old) for old, new in zip(model, beat, strict=True)])
 
 
+def _at_level(model: PulmonaryFeatures, mean: float) -> PulmonaryFeatures:
+    shift = mean - model.mean
+    return model._replace(mean=mean, systolic=model.systolic + shift, diastolic=model.diastolic + shift)
+
+
 class BeatModel:
     def __init__(self) -> None:
         self._model: PulmonaryFeatures | None = None
@@ -71,6 +80,7 @@ class BeatModel:
         self._challenger: PulmonaryFeatures | None = None
         self._challenges = 0
         self._recovering = 0
+        self._levels: deque[float] = deque(maxlen=_LEVEL_BEATS)
 
     def judge(
         self, beat: PulmonaryFeatures, duration_s: float, now_s: float, slack: float
@@ -96,7 +106,11 @@ class BeatModel:
     def _admits(
         self, model: PulmonaryFeatures, beat: PulmonaryFeatures, duration_s: float, slack: float
     ) -> bool:
-        excess = self._excess(model, beat, slack + self._rhythm_slack(model, beat, duration_s))
+        allowed = slack + self._rhythm_slack(model, beat, duration_s)
+        if (excess := self._excess(model, beat, allowed)) <= 1:
+            self._levels.append(beat.mean)
+        else:
+            model, excess = self._near_recent_levels(model, beat, allowed)
         if excess <= 1:
             self._model, self._challenger = _moved(model, beat, _MODEL_WEIGHT), None
             self._recovering -= 1
@@ -113,6 +127,27 @@ class BeatModel:
             return False
         self._model, self._challenger, self._recovering = self._challenger, None, 0
         return True
+
+    def _near_recent_levels(
+        self, model: PulmonaryFeatures, beat: PulmonaryFeatures, slack: float
+    ) -> tuple[PulmonaryFeatures, float]:
+        """The model at a level that the usual pulse has just had, and the beat's excess over it.
+
+        After a step in pressure, breathing keeps the beats from agreeing well enough to replace the model.
+        """
+        # The down slope holds the step itself.
+        is_usual = self._excess(_at_level(model, beat.mean), beat._replace(down=model.down), slack) <= 1
+        if (
+            not is_usual
+            or self._recovering > _BEATS_TO_RECOVER
+            or abs(beat.mean - model.mean) > _LARGEST_STEP_MMHG
+        ):
+            self._levels.clear()
+            return model, self._excess(model, beat, slack)
+        reached = [model.mean, *self._levels]
+        self._levels.append(beat.mean)
+        there = _at_level(model, min(max(beat.mean, min(reached)), max(reached)))
+        return there, min(self._excess(there, beat, slack), _GROSS)
 
     def _rhythm_slack(self, model: PulmonaryFeatures, beat: PulmonaryFeatures, duration_s: float) -> float:
         """The timing features reject nothing: an early or late beat truly has other pressures."""
