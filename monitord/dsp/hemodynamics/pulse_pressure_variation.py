@@ -2,11 +2,12 @@
 
 A breath's value is the range of its pulse pressures over the middle of that range, and the median of the
 last few is given. It means something only if nothing else changes the pulse. So a breath with an odd beat is
-left out, and frequent ones or a balloon pump leave it blank.
+left out, and frequent ones, alternans, a drifting pulse or a balloon pump leave it blank.
 """
 
 import math
 from collections import deque
+from itertools import pairwise
 from statistics import median
 
 import numpy as np
@@ -30,6 +31,10 @@ _LATELY_S, _MOST_ODD_LATELY = 12.0, 3
 """One ectopic beat puts three out of rhythm. More than that in this time is an arrhythmia."""
 _MOST_PERCENT = 50.0
 """Judged: deep hypovolaemia gives about 40. More is alternans, a pump or a fault of the line."""
+_DRIFT_SHARE, _LEAST_DRIFT = 0.25, 3.0
+"""A pulse that changes from breath to breath by this share of the variation, and this percentage, drifts."""
+_ALTERNANS_BEATS, _ALTERNANS_SHARE, _LEAST_ALTERNANS = 12, 0.4, 4.0
+"""In alternans, so many odd and even beats differ by this share of the variation, and this percentage."""
 _SYSTOLIC_PEAK_S, _NEXT_UPSTROKE_S = 0.2, 0.04
 """Left out at the start and the end of a beat, when a second wave is sought."""
 _BALLOON_RISE, _BALLOON_HEIGHT = 0.25, 0.7
@@ -68,22 +73,35 @@ class PulsePressureVariation:
         return in_rhythm
 
     def percent(self, breath_s: float, now_s: float) -> float | None:
-        variations = self._variations(breath_s, now_s)
-        if len(variations) < _BREATHS:
+        breaths = self._breaths(breath_s, now_s)
+        if len(breaths) < _BREATHS:
             return None
         self._look_for_a_pump(now_s)
-        percent = median(variations)
+        percent = median(200 * (max(each) - min(each)) / (max(each) + min(each)) for each in breaths)
+        levels = [sum(each) / len(each) for each in breaths]
+        drift = median(200 * (one - other) / (one + other) for one, other in pairwise(levels))
+        if abs(drift) > max(_DRIFT_SHARE * percent, _LEAST_DRIFT):
+            return None
+        if self._alternation() > max(_ALTERNANS_SHARE * percent, _LEAST_ALTERNANS):
+            return None
         return percent if percent < _MOST_PERCENT and now_s - self._pumped_s >= _PUMP_MEMORY_S else None
 
-    def _variations(self, breath_s: float, now_s: float) -> list[float]:
-        """Of the latest breaths whose beats are all in rhythm."""
-        variations: list[float] = []
+    def _alternation(self) -> float:
+        """In percent. A median, so that one ectopic beat is none."""
+        pulses = [self._beats[-back][2] for back in range(1, min(_ALTERNANS_BEATS, len(self._beats)) + 1)]
+        steps = [(-1) ** index * (one - other) for index, (one, other) in enumerate(pairwise(pulses))]
+        # Two steps in a row cancel the breath's slope.
+        return 50 * abs(median(map(sum, pairwise(steps)))) / median(pulses)
+
+    def _breaths(self, breath_s: float, now_s: float) -> list[list[float]]:
+        """The pulse pressures of the latest breaths whose beats are all in rhythm."""
+        breaths: list[list[float]] = []
         pulses: list[float] = []
         covered_s, odd = 0.0, 0
         for time_s, duration_s, pulse, in_rhythm in reversed(self._beats):
             age_s = now_s - time_s
             if age_s > _BREATHS * breath_s + _SPARE_S or (
-                age_s > _LATELY_S and len(variations) >= _MOST_BREATHS
+                age_s > _LATELY_S and len(breaths) >= _MOST_BREATHS
             ):
                 break
             if not in_rhythm:
@@ -96,9 +114,9 @@ class PulsePressureVariation:
             if covered_s >= breath_s:
                 if breath_s * len(pulses) < _LEAST_BEATS_PER_BREATH * covered_s:
                     return []
-                variations.append(200 * (max(pulses) - min(pulses)) / (max(pulses) + min(pulses)))
+                breaths.append(pulses)
                 pulses, covered_s = [], 0.0
-        return variations
+        return breaths
 
     def _look_for_a_pump(self, now_s: float) -> None:
         """To save time, a beat whose mean lies as high in it as in a plain one before it is passed over."""

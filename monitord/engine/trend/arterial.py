@@ -19,8 +19,8 @@ from monitord.engine.trend.breathing import BreathingFinder
 
 _SEARCH_S = 18.0
 """Between searches for the breathing. Seldom, as each costs time and only research values wait for it."""
-_STEADY_UNREST = 0.45
-"""Of a respiration channel. Stricter than the 0.6 at which breathing is found: breaths must be alike."""
+_STEADY_UNREST = 0.22
+"""Of a respiration channel: a machine's. A calm patient's own breaths reach 0.3."""
 _STILL_MMHG = 1.0
 """If the mean moves less, breathing does not bend the decay, and any beat will do."""
 _STILL_CHOICE_S = 2.5
@@ -53,8 +53,9 @@ class ArterialBeats:
             self._line.add(beat)
         if end_s - self._searched_s >= _SEARCH_S:
             self._searched_s = end_s
-            given, found_s = self._finder.given(end_s), self._line.search(end_s)
-            self._breath_s = given.period_s if given and given.unrest < _STEADY_UNREST else found_s
+            given = self._finder.given(end_s)
+            given_s = given.period_s if given and given.unrest < _STEADY_UNREST else None
+            self._breath_s = self._line.search(end_s, given_s)
         self._means.append(beat.shown.mean)
         self._waves.append(wave)
         self._gathered_s += beat.duration_s
@@ -81,7 +82,9 @@ class ArterialBeats:
     def complete(self, trend: Trend, valid: list[Beat]) -> Trend:
         """Add to a valid epoch."""
         now_s = trend.time_s + EPOCH_S
-        ppv = self._variation.percent(self._breath_s, now_s) if self._breath_s else None
+        ppv = self._variation.percent(breath_s, now_s) if (breath_s := self._breath_s) else None
+        if breath_s and ppv is not None and not self._line.goes_on(now_s, breath_s):
+            ppv = None
         if decay := self._decay.converged(now_s):
             return replace(trend, ppv=ppv, **decay._asdict())
         return trend if ppv is None else replace(trend, ppv=ppv)
