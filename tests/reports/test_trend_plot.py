@@ -1,7 +1,7 @@
 """The exported plot names what it draws, as the exported table does."""
 
 from collections import defaultdict
-from datetime import UTC
+from datetime import UTC, timedelta
 
 import pytest
 
@@ -35,3 +35,20 @@ def test_the_plot_draws_the_best_pressure_under_its_own_name(trend, legend, last
     assert sum(curve.get_ydata().count() > 0 for curve in figure.axes[0].lines) == len(
         {*legend} - {"in doubt"}
     )
+
+
+@pytest.mark.parametrize(
+    ("later_s", "last"), [(10, "end-expiratory 28/11 (17)"), (60, "measured 33/10 (20)")]
+)
+def test_a_short_blank_at_the_end_leaves_the_end_expiratory_pressure_in_the_title(later_s, last):
+    trends = {
+        0: Trend("P", 0, SHOWN, MEASURED, end_expiratory=AT_REST),
+        later_s: Trend("P", 0, SHOWN, MEASURED),
+    }
+    rows = [
+        defaultdict(
+            lambda: None, trend_values(trend), bed="b", at=NOON + timedelta(seconds=at_s), simulated=False
+        )
+        for at_s, trend in trends.items()
+    ]
+    assert trend_figure(rows, UTC, identity=False).axes[0].get_title("right") == f"last {last}"

@@ -12,6 +12,8 @@ from monitord.core.events.vitals import END_EXPIRATORY_WORDS, Pressures, Trend
 _USUAL_CENTILES = (5, 95)
 _ONE_PRESSURE_MMHG = 2.0
 """Means that keep within this are stated as one."""
+_SELDOM_SHARE = 1 / 3
+"""A pressure found in fewer of the valid epochs may not stand for the recording, so its headline says so."""
 
 
 def pressure_words(pressures: Pressures) -> str:
@@ -54,7 +56,11 @@ class EndExpiratoryTally:
     @property
     def headline(self) -> str:
         if pressures := self.median:
-            return f"End-expiratory pressure {pressure_words(pressures)}" + ", in doubt" * self.in_doubt
+            share = self.methods.total() / (self.methods.total() + self.reasons.total())
+            seldom = f", in only {max(share, 0.01):.0%} of the readable time" * (share < _SELDOM_SHARE)
+            return (
+                f"End-expiratory pressure {pressure_words(pressures)}{seldom}" + ", in doubt" * self.in_doubt
+            )
         why = END_EXPIRATORY_WORDS[self.reasons.most_common(1)[0][0]] if self.reasons else "no valid epoch"
         return f"No end-expiratory pressure: {why}"
 
@@ -64,7 +70,7 @@ class EndExpiratoryTally:
             return ""
         epochs = self._epochs
         low, high = np.percentile(epochs[:, 2], _USUAL_CENTILES).tolist()
-        moved = f"; the mean ranged from {round(low)} to {round(high)} mmHg" * (
+        moved = f"; the mean mostly ranged from {round(low)} to {round(high)} mmHg" * (
             high - low > _ONE_PRESSURE_MMHG
         )
         valid = self.methods.total() + self.reasons.total()

@@ -23,6 +23,8 @@ from monitord.reports.plots.trend_spans import Panel, Span
 MOST_PANELS = 32
 """A taller figure is of no use as a page, and costs much memory to draw."""
 DAY_S = 86400
+_RECENT_S = 30.0
+"""Judged: longer than a bout of coughing, and too short for the pressure to be another."""
 
 
 def trend_figure(rows: Iterable[Mapping[Any, Any]], zone: tzinfo, *, identity: bool) -> Figure:
@@ -68,8 +70,11 @@ def _draw_panel(axes: Axes, title: str, panel: Panel, identity: bool) -> dict[st
 
 
 def _state_last(axes: Axes, spans: list[Span]) -> None:
-    for span in reversed(spans):
-        for pressures, colour in LAYERS:
+    """An end-expiratory pressure is the answer even if a cough has blanked the very last one."""
+    valid = [span for span in reversed(spans) if span.invalid < span.epochs]
+    recent = [span for span in valid if valid[0].last_s - span.last_s <= _RECENT_S]
+    for pressures, colour in LAYERS:
+        for span in recent if pressures is values.END_EXPIRATORY else recent[:1]:
             systolic, diastolic, mean = map(span.average, pressures.names)
             if not math.isnan(mean):
                 words = (
