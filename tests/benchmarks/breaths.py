@@ -1,4 +1,4 @@
-"""End-expiratory pressure under any breathing: `simulated`, or in `development` or `kept-out` patients."""
+"""End-expiratory pressure under any breathing: `simulated`, `grafted`, `development` or `kept-out`."""
 
 import sys
 from collections import Counter
@@ -13,19 +13,32 @@ from monitord.config.simulation import Fibrillation, OwnBreathing
 from monitord.core.terms import EPOCH_S
 from monitord.dsp.respiration.breath_by_breath import Reading
 from monitord.engine.trend.end_expiration import EndExpiration
+from tests.support.grafted import breaths, chest, without_breaths
 from tests.support.icu import icu_folder, is_kept_out
 from tests.support.ventilated import analyse, analyse_beside, end_expiratory_errors, mean_at_rest, simulate
 
 RATES = (8, 12, 18, 25, 35)
 PATIENTS = ((70, 8), (95, 5), (120, 10))
 """Heart rate and swing."""
+GRAFTED_RECORDS = ("p008249", "p021161", "p021559", "1003", "1033", "1077", "1807")
+GRAFTS = {
+    "ventilator": (["volume"], 0, lambda _: 1),
+    "with sighs": (["pressure"], 0, lambda at_s: 2.5 if at_s % 40 < 4 else 1),
+    "supported": (["supported"], 0.2, lambda _: 1),
+    "mixed": (["own", "supported", "volume"], 0.2, lambda _: 1),
+    "own, with apnoea": (["own"], 0.2, lambda at_s: not 80 < at_s < 110),
+    "Cheyne-Stokes": (["own"], 0.2, lambda at_s: max(0, np.sin(at_s * np.pi / 30) + 0.4)),
+    "forced": (["forced"], 0.2, lambda _: 1),
+    "forced and steady": (["forced"], 0, lambda _: 1),
+}
+"""The kinds of breath, their unrest, and their depth at each time."""
 
 
 def simulated():
     print(
         "| Breaths | Rate | Within 1 mmHg | Blank | Breath rate within 20% | Step of 8 mmHg in two breaths |"
     )
-    random = np.random.default_rng(1)
+    random = np.random.default_rng(8)
     for pattern, rhythm in [(each, []) for each in ("spontaneous", "triggered", "mixed", "forced")] + [
         ("mixed", [Fibrillation()])
     ]:
@@ -65,6 +78,31 @@ def pulmonary_records(kept_out):
                 yield header, dict(zip(names, record.p_signal.T, strict=True)), float(record.fs)
 
 
+def grafted():
+    """On the pulses of development patients whose own swing is small enough to be taken out cleanly."""
+    random, errors = np.random.default_rng(7), {name: [] for name in GRAFTS}
+    for header, signals, rate_hz in pulmonary_records(kept_out=False):
+        if header.stem in GRAFTED_RECORDS:
+            real = signals["PAP"][round(100 * rate_hz) : round(250 * rate_hz)]
+            pulse, time_s = (
+                without_breaths(real, rate_hz, analyse(real, rate_hz).beats),
+                np.arange(len(real)) / rate_hz,
+            )
+            for name, (kinds, unrest, depth_at) in GRAFTS.items():
+                each = breaths(kinds, random.uniform(10, 28), 0, 150, random, unrest)
+                each = [
+                    (at_s, length_s, depth * depth_at(at_s), kind) for at_s, length_s, depth, kind in each
+                ]
+                trends = analyse(28 + pulse + random.uniform(4, 10) * chest(time_s, each), rate_hz).epochs_in(
+                    20
+                )
+                errors[name] += end_expiratory_errors([trend for trend in trends if trend.valid], 28).tolist()
+    print("| Breaths | Valid epochs | Within 1 mmHg | Over 2 mmHg off | Blank |")
+    for name, each in errors.items():
+        shares = np.mean(np.abs(each) < 1), np.mean(np.abs(each) > 2), np.mean(np.isnan(each))
+        print(f"| {name} | {len(each)} | {' | '.join(f'{share:.1%}' for share in shares)} |")
+
+
 def run(signals, rate_hz):
     """The trends, and in each that has both, the harmonic fit before it is anchored less the rests' mean."""
     differences, complete = [], EndExpiration.complete
@@ -72,7 +110,7 @@ def run(signals, rate_hz):
     def noting(self, trend, reading, fit):
         trend = complete(self, trend, reading, fit)
         if trend.ventilator_rate and isinstance(reading, Reading):
-            differences.append(fit.pressures.mean - reading.pressures.mean)
+            differences.append(fit.level.mean + fit.guess.mean - reading.pressures.mean)
         return trend
 
     with patch.object(EndExpiration, "complete", noting):
@@ -144,5 +182,11 @@ def real(kept_out):
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("simulated", "development", "kept-out"):
-        simulated() if part == "simulated" else real(kept_out=part == "kept-out")
+    parts = {
+        "simulated": simulated,
+        "grafted": grafted,
+        "development": lambda: real(kept_out=False),
+        "kept-out": lambda: real(kept_out=True),
+    }
+    for part in sys.argv[1:] or parts:
+        parts[part]()

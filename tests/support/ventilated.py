@@ -62,6 +62,12 @@ def end_expiratory_errors(trends, truth):
     )
 
 
+def triangle(time_s, shown, measured=None):
+    """0.2 s up and 0.6 s down."""
+    wave = np.interp(np.arange(100), [0, 25, 100], [shown.diastolic, shown.systolic, shown.diastolic])
+    return Beat("P", time_s, 0.8, 75, measured or shown, shown, 100, 100, measured is not None, None), wave
+
+
 def swing(times_s, means, after_s):
     """Hoeksel's table 3: the mean distance of each beat from the running model of those before it."""
     model = lfilter([0, 0.1], [1, -0.9], np.subtract(means, means[0])) + means[0]

@@ -17,6 +17,7 @@ from monitord.core.samples import History, Samples
 from monitord.core.terms import EPOCH_S
 from monitord.dsp.respiration.chest_wave import STEP_S, ChestWave
 from monitord.dsp.respiration.features import Outline
+from monitord.dsp.respiration.new_level import LevelProof
 from monitord.dsp.respiration.pauses import Pause
 from monitord.dsp.respiration.rate import is_heart_rhythm
 from monitord.dsp.respiration.rests import Breaths, Rest, end_of, find_breaths
@@ -33,20 +34,24 @@ _SETTLED_POINTS = 15
 """A rest that no breath has ended yet is read once it is this long. Sooner, expiration may not be over."""
 _STALE_BREATHS = 1.5
 """A rest that ended longer ago than this, and before the epoch, no longer stands for the patient."""
+_APNOEA_BREATHS = 2.0
+"""With no breath for so many, and for as many epochs, the rate of the earlier ones is not the patient's."""
 _SLOWEST_BREATH_S, _FASTEST_BREATH_S = 15.0, 1.2
 """4 and 50 a minute. What is faster is the heart or a tremor."""
 _SAME_LEVEL_BANDS, _SAME_LEVEL_MMHG = 2.0, 4.0
 """Rests within both of the latest are averaged with it. Others were before a step."""
-_STRAIN_MMHG = 12.0
-"""A stillness this far from the earlier rests is straining or a cough, until it has become the usual one."""
 _PLAIN_CHANNEL = 1.2
 """The clarity asked of a respiration channel. Judged: real impedance is often mostly movement."""
 _PLAIN = 1.07
 """The clarity with which rests are first believed. A forced expiration now and then reaches 1 by chance."""
-_HABIT_EPOCHS, _HABITUAL_SIDES, _SIDE_BANDS = 8, 6, 0.5
-"""A rest that lay this far to one side of its breath's average so often is not suddenly on the other."""
+_PLAIN_IF_FORCED = 1.25
+"""The same for breaths that have the shape of one."""
 _RHYTHM_BEATS = (6, 12)
 """Three rounds of bigeminy, and of trigeminy or quadrigeminy: the rhythms that could pass for breathing."""
+_FORCED_MEMORY_EPOCHS = 6
+"""Judged: an uneven pulse hides that shape for up to 20 s."""
+_MOST_UNSEEN_SHARE = 0.25
+"""Of a wave that is called still. Inspiration takes more, and a deep one may cost all its beats."""
 _CHANNEL_RESTS = 3
 """The fewest of a channel's rests by which the pressure is judged to be still in them."""
 
@@ -57,6 +62,8 @@ class Reading(NamedTuple):
     method: EndExpiratoryMethod
     falls: bool
     """Inspiration lowers the pressure, so the breaths are the patient's own."""
+    age_s: float = 0.0
+    """Since the end of its last rest."""
 
 
 class BreathReader:
@@ -67,8 +74,13 @@ class BreathReader:
         self._channel = ChestWave(rate_hz) if respiration else None
         self._beats: deque[tuple[Outline, bool]] = deque(maxlen=_KEPT_BEATS)
         self._is_clear = False
-        self._last_level = math.nan
-        self._sides: deque[int] = deque(maxlen=_HABIT_EPOCHS)
+        self._proof = LevelProof()
+        self._unforced = _FORCED_MEMORY_EPOCHS
+
+    @property
+    def is_forced(self) -> bool:
+        """Whether the breaths have lately had no rest, and the shape of a forced expiration."""
+        return self._unforced < _FORCED_MEMORY_EPOCHS
 
     def add(self, beat: Outline, cycle: Samples, valid: bool) -> None:
         """Invalid beats count in the wave: most are refused only because a breath moved them."""
@@ -83,7 +95,10 @@ class BreathReader:
         if not (breaths := self._find(self._pressure, _LEAST_BAND_MMHG)):
             return NoEndExpiration.LEARNING
         breathes = any(rest.breaths for rest in breaths.rests) and not self._is_the_heart(breaths.period_s)
-        self._is_clear = breaths.clarity > (1 if self._is_clear else _PLAIN)
+        self._is_clear = breaths.clarity > (1 if self._is_clear else _PLAIN) and (
+            breaths.clarity > _PLAIN_IF_FORCED or not breaths.is_forced
+        )
+        self._unforced = 0 if not self._is_clear and breaths.is_forced else self._unforced + 1
         if (
             breathes
             and self._is_clear
@@ -93,12 +108,14 @@ class BreathReader:
         timed = self._timed_by_channel(breaths)
         if timed and (reading := self._reading(timed, EndExpiratoryMethod.CHANNEL)):
             return reading
-        return NoEndExpiration.NO_BREATH if breaths.clarity > 1 and not breathes else NoEndExpiration.NO_REST
+        is_still = breaths.clarity > 1 and not breathes and np.isnan(breaths.wave).mean() < _MOST_UNSEEN_SHARE
+        return NoEndExpiration.NO_BREATH if is_still else NoEndExpiration.NO_REST
 
     def _is_the_heart(self, period_s: float | None) -> bool:
         """Whether what looks like breaths is a pattern of ectopic beats, or without a period is bigeminy."""
         intervals_s = np.array([beat.duration_s for beat, _ in self._beats])
-        spells = (intervals_s[-count:] for count in _RHYTHM_BEATS)
+        # Fibrillation alternates for six beats by chance, so those count only if the period agrees.
+        spells = (intervals_s[-count:] for count in _RHYTHM_BEATS[0 if period_s else 1 :])
         return any(is_heart_rhythm(period_s or 2 * float(spell.mean()), spell) for spell in spells)
 
     def _find(self, chest: ChestWave, least_band: float) -> Breaths | None:
@@ -134,9 +151,7 @@ class BreathReader:
         stale_s = max(EPOCH_S, _STALE_BREATHS * (period_s or EPOCH_S))
         if not rests or (now - rests[-1].stop) * STEP_S > stale_s:
             return None
-        if abs(rests[-1].end.level - median(rest.end.level for rest in rests)) > _STRAIN_MMHG:
-            return None
-        if self._breaks_habit(rests[-1], breaths):
+        if not self._proof.believes(rests, breaths):
             return None
         within = min(_SAME_LEVEL_BANDS * breaths.band, _SAME_LEVEL_MMHG)
         ends = [
@@ -147,21 +162,9 @@ class BreathReader:
         ]
         if not (found := [each for end in ends if (each := self._pressures_at(end, breaths.wave))]):
             return None
-        pressures = average(found)
-        self._last_level = pressures.mean
-        rate = 60 / period_s if period_s and period_s < _SLOWEST_BREATH_S else None
-        return Reading(pressures, rate, method, breaths.falls)
-
-    def _breaks_habit(self, rest: Rest, breaths: Breaths) -> bool:
-        """In panting, the wrong end of a breath is now and then the stiller one."""
-        breath = round((breaths.period_s or EPOCH_S) / STEP_S)
-        first = max(0, min(rest.first, len(breaths.wave) - breath))
-        height = (rest.end.level - float(np.nanmean(breaths.wave[first : first + breath]))) / breaths.band
-        side, habit = (height > _SIDE_BANDS) - (height < -_SIDE_BANDS), sum(self._sides)
-        self._sides.append(side)
-        # Breaths that truly turn round, as when a ventilator stops, keep their level of rest.
-        moved = abs(rest.end.level - self._last_level) > breaths.band
-        return moved and side * habit <= -_HABITUAL_SIDES
+        has_stopped = period_s and (now - rests[-1].first) * STEP_S > _APNOEA_BREATHS * max(period_s, EPOCH_S)
+        rate = 60 / period_s if period_s and period_s < _SLOWEST_BREATH_S and not has_stopped else None
+        return Reading(average(found), rate, method, breaths.falls, (now - rests[-1].stop) * STEP_S)
 
     def _pressures_at(self, end: Pause, wave: Samples) -> Pressures | None:
         """A peak or a trough outside the rest, as in fast breathing, is moved by the breath's share in it."""

@@ -26,8 +26,10 @@ _MOST_LEFT_SDS = 2.0
 """Caps what one beat can teach, so that an ectopic beat or a step in pressure teaches little."""
 _IN_RHYTHM_SHARE = 0.08
 """Of the usual interval. Breathing itself moves a sinus rhythm by this much, and must not be taken out."""
-_FILLING_PRIOR = 0.02
-"""The square of a mistiming of 14%. The first odd beat is believed only in part."""
+_FILLING_WEIGHT = 0.02
+"""Of a beat in what filling does. Breaths are noise to this estimate, so it needs a long memory."""
+_FILLING_PRIOR = 0.05
+"""A mistiming of 22%, squared. With less, one odd beat at a step in pressure passes for its cause."""
 
 
 class ChestWave:
@@ -86,7 +88,7 @@ class ChestWave:
         usual -= mean
         if abs(filling) > _IN_RHYTHM_SHARE:
             left -= filling * self._by_filling[:count]
-            self._mistimed += filling**2 - _BEAT_WEIGHT * self._mistimed
+            self._mistimed += filling**2 - _FILLING_WEIGHT * self._mistimed
             before = self._points[-_KEPT_POINTS // 8 :]
             if before and not math.isnan(level := sum(before) / len(before)):
                 self._by_filling[:count] += filling / (self._mistimed + _FILLING_PRIOR) * (left - level)

@@ -48,6 +48,8 @@ _FALLING_BANDS = 0.4
 """The wave's average under the rest. Judged: less takes a ventilator's undershoot for the patient's pull."""
 _ALIKE_RATIO, _ALIKE_SHARE = 1.5, 0.6
 """Judged: stricter refuses a sleeper's uneven breaths."""
+_FORCED_RISING_SHARE, _FORCED_SKEW = 0.55, 0.4
+"""Forced breaths rise for 0.6 of the time and a sine for 0.5. A rest gives a skew over 0.5."""
 _COUNTED_BREATHS = 8
 """For the rate. Judged: fewer follow each odd breath, and more lag a change."""
 
@@ -70,6 +72,16 @@ class Breaths(NamedTuple):
     """Over 1 if the wave dwells at the level of `rests`, and at no other."""
     falls: bool = False
     """The breaths lie below that level, on the whole."""
+
+    @property
+    def is_forced(self) -> bool:
+        """The wave climbs through a long expiration and drops at inspiration, with no stay at either end."""
+        known = self.wave[~np.isnan(self.wave)]
+        known -= known.mean()
+        rising = np.count_nonzero(known[1:] > known[:-1]) / len(known)
+        return rising > _FORCED_RISING_SHARE and bool(
+            abs((known**3).mean()) < _FORCED_SKEW * known.std() ** 3
+        )
 
     @property
     def period_s(self) -> float | None:

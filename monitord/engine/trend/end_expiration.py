@@ -20,6 +20,8 @@ _AGREEMENT_MMHG = 0.4
 """What the methods' means differ by without fault: the anchor removes only the excess."""
 _PARTED_MMHG, _SCATTER_MMHG = 0.8, 3.0
 """Judged: twice that agreement, and half of a usual swing."""
+_FRESH_S = 3.5
+"""An older rest may be from before a true step, which the fit has already seen."""
 _COMPARED_EPOCHS = 7
 """Their median is the anchor. A step reaches the rests up to three epochs late, and must not move it."""
 _MEMORY_S = 120.0
@@ -27,46 +29,50 @@ _MEMORY_S = 120.0
 
 
 class Fitted(NamedTuple):
-    """What the harmonic fit says of an epoch, before it is anchored."""
+    """What the harmonic fit says of an epoch."""
 
-    pressures: Pressures
+    level: Pressures
+    """Of its beats without the swing."""
+    guess: Swing
+    """The swing where the fit takes expiration to end."""
     rate: float
-    falls: bool
-    """Its wave rests at the top."""
     scatter: float
     """The range of its beats' means, which is small while the breaths come as it foresees."""
+    is_forced: bool
 
-
-def _holds(anchored: Pressures, fit: Fitted, reading: Reading | NoEndExpiration) -> bool:
-    """A fit outlives its ventilator by some seconds, and then both scatters and parts from the rests."""
-    parted = not isinstance(reading, Reading) or abs(anchored.mean - reading.pressures.mean) > _PARTED_MMHG
-    return anchored.diastolic < anchored.mean < anchored.systolic and not (
-        parted and fit.scatter > _SCATTER_MMHG
-    )
+    @property
+    def falls(self) -> bool:
+        """Its wave rests at the top."""
+        return self.guess.mean > 0
 
 
 class EndExpiration:
     def __init__(self) -> None:
-        self._differences: deque[tuple[float, float, float]] = deque(maxlen=_COMPARED_EPOCHS)
+        self._heights: deque[tuple[float, float, float]] = deque(maxlen=_COMPARED_EPOCHS)
+        """Of the rests over the fit's level. Its guess may jump to the other end, but its level does not."""
+        self._anchor: Swing | None = None
         self._falls: deque[bool] = deque(maxlen=_COMPARED_EPOCHS)
         self._read_s = -math.inf
-        self.anchor: Swing | None = Swing()
-        """To be added to the fit's values. None if they are at the wrong end, by an unknown amount."""
+        self._is_own = self._is_forced = False
+        self._charted = math.nan
+
+    def at_rest(self, level: Pressures, guess: Swing) -> Pressures | None:
+        """The fit's end-expiratory values. None if there is no rest, or it took the wrong end unanchored."""
+        if not (anchor := self._anchor):
+            return None if self._is_forced or (self._is_own and guess.mean <= 0) else guess.added_to(level)
+        kept = _AGREEMENT_MMHG / max(abs(anchor.mean - guess.mean), _AGREEMENT_MMHG)
+        swing = Swing(*(read + kept * (own - read) for read, own in zip(anchor, guess, strict=True)))
+        return swing.added_to(level)
 
     def complete(self, trend: Trend, reading: Reading | NoEndExpiration, fit: Fitted | None) -> Trend:
-        if trend.time_s - self._read_s > _MEMORY_S:
-            self._falls.clear()
-        if isinstance(reading, Reading):
-            self._read_s = trend.time_s
-            self._falls.append(reading.falls)
-        falls = 2 * sum(self._falls) > len(self._falls)
-        self._compare(reading, fit, falls=falls)
-        if fit and not (falls if self._falls else fit.falls):
+        self._learn(trend.time_s, reading, fit)
+        if fit and not (fit.is_forced or (self._is_own if self._falls else fit.falls)):
             trend = replace(trend, ventilator_rate=fit.rate)
-        if fit and self.anchor and _holds(pressures := self.anchor.added_to(fit.pressures), fit, reading):
-            reading = Reading(pressures, fit.rate, EndExpiratoryMethod.HARMONIC_FIT, falls)
+        if fit and (fitted := self.at_rest(fit.level, fit.guess)) and self._holds(fitted, fit, reading):
+            reading = Reading(fitted, fit.rate, EndExpiratoryMethod.HARMONIC_FIT, self._is_own)
         if not isinstance(reading, Reading):
             return replace(trend, end_expiratory_reason=reading)
+        self._charted = reading.pressures.mean
         return replace(
             trend,
             end_expiratory=reading.pressures,
@@ -74,17 +80,29 @@ class EndExpiration:
             end_expiratory_method=reading.method,
         )
 
-    def _compare(self, reading: Reading | NoEndExpiration, fit: Fitted | None, *, falls: bool) -> None:
-        if fit is None:
-            self._differences.clear()
+    def _learn(self, time_s: float, reading: Reading | NoEndExpiration, fit: Fitted | None) -> None:
+        if time_s - self._read_s > _MEMORY_S:
+            self._falls.clear()
+        if isinstance(reading, Reading):
+            self._read_s = time_s
+            self._falls.append(reading.falls)
+        self._is_own = 2 * sum(self._falls) > len(self._falls)
+        self._is_forced = fit is not None and fit.is_forced
+        if fit is None or fit.is_forced:
+            self._heights.clear()
         elif isinstance(reading, Reading):
-            read, fitted = reading.pressures, fit.pressures
-            self._differences.append(
-                (read.mean - fitted.mean, read.systolic - fitted.systolic, read.diastolic - fitted.diastolic)
+            read, level = reading.pressures, fit.level
+            self._heights.append(
+                (read.mean - level.mean, read.systolic - level.systolic, read.diastolic - level.diastolic)
             )
-        if not self._differences:
-            self.anchor = None if falls and not (fit and fit.falls) else Swing()
-            return
-        mean, systolic, diastolic = map(median, zip(*self._differences, strict=True))
-        share = 1 - _AGREEMENT_MMHG / max(abs(mean), _AGREEMENT_MMHG)
-        self.anchor = Swing(share * mean, share * systolic, share * diastolic)
+        self._anchor = Swing(*map(median, zip(*self._heights, strict=True))) if self._heights else None
+
+    def _holds(self, fitted: Pressures, fit: Fitted, reading: Reading | NoEndExpiration) -> bool:
+        """A fit outlives its breaths by some seconds. It then scatters, or moves while the rests stay."""
+        if not fitted.diastolic < fitted.mean < fitted.systolic:
+            return False
+        if not isinstance(reading, Reading):
+            return fit.scatter <= _SCATTER_MMHG
+        apart = abs(fitted.mean - reading.pressures.mean)
+        stayed = reading.age_s < _FRESH_S and abs(reading.pressures.mean - self._charted) < apart / 2
+        return apart <= _PARTED_MMHG or not (stayed or fit.scatter > _SCATTER_MMHG)

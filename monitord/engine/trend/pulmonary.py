@@ -10,7 +10,15 @@ import math
 from collections import deque
 from dataclasses import replace
 
-from monitord.core.events.vitals import Beat, BeatFault, Pressures, Trend, Ventilation, average
+from monitord.core.events.vitals import (
+    Beat,
+    BeatFault,
+    NoEndExpiration,
+    Pressures,
+    Trend,
+    Ventilation,
+    average,
+)
 from monitord.core.samples import History, Samples
 from monitord.dsp.quality.pulmonary_validation import BeatModel
 from monitord.dsp.quality.tip_position import TipWatch
@@ -60,8 +68,8 @@ class PulmonaryBeats:
         self._lock = SwingLock()
         self._reader = BreathReader(rate_hz, respiration)
         self._end_expiration = EndExpiration()
-        self._at_rest: deque[tuple[float, Pressures]] = deque(maxlen=_KEPT_BEATS)
-        """By onset, the fit's end-expiratory values before they are anchored."""
+        self._without_swing: deque[tuple[float, Pressures]] = deque(maxlen=_KEPT_BEATS)
+        """Of the latest valid beats that the fit corrected, by onset."""
         self._model = BeatModel()
         self._tip = TipWatch()
         self._before: tuple[Outline, Swing] | None = None
@@ -89,10 +97,9 @@ class PulmonaryBeats:
         shown = swing.taken_from(beat.shown)
         if fault:
             return replace(beat, shown=shown, fault=fault)
-        at_rest = self._lock.at_end_expiration.added_to(shown)
-        self._at_rest.append((beat.time_s, at_rest))
-        anchor = self._end_expiration.anchor
-        return replace(beat, shown=shown, end_expiratory=anchor.added_to(at_rest) if anchor else None)
+        self._without_swing.append((beat.time_s, shown))
+        at_rest = self._end_expiration.at_rest(shown, self._lock.at_end_expiration)
+        return replace(beat, shown=shown, end_expiratory=at_rest)
 
     @staticmethod
     def countable(beats: list[Beat]) -> list[bool]:
@@ -106,25 +113,24 @@ class PulmonaryBeats:
     def complete(self, trend: Trend, valid: list[Beat]) -> Trend:
         """Add to a valid epoch. The fit speaks for it through its corrected beats, if there are two."""
         onsets_s = {beat.time_s for beat in valid}
-        at_rest = [pressures for onset_s, pressures in self._at_rest if onset_s in onsets_s]
-        fit = None
-        if (period_s := self._lock.period_s) and len(at_rest) >= _LEAST_BEATS:
-            means, falls = [each.mean for each in at_rest], self._lock.at_end_expiration.mean > 0
-            fit = Fitted(average(at_rest), 60 / period_s, falls, max(means) - min(means))
-        if at_rest:
+        levels = [pressures for onset_s, pressures in self._without_swing if onset_s in onsets_s]
+        reading, fit = self._reader.read(), None
+        if (period_s := self._lock.period_s) and len(levels) >= _LEAST_BEATS:
+            means, guess = [each.mean for each in levels], self._lock.at_end_expiration
+            is_forced = reading is NoEndExpiration.NO_REST and self._reader.is_forced
+            fit = Fitted(average(levels), guess, 60 / period_s, max(means) - min(means), is_forced)
+        if levels:
             ventilation = (
-                Ventilation.REMOVED if fit and len(at_rest) == len(valid) else Ventilation.PARTLY_REMOVED
+                Ventilation.REMOVED if fit and len(levels) == len(valid) else Ventilation.PARTLY_REMOVED
             )
         else:
             searching = trend.time_s < self._first_s + WINDOW_S
             ventilation = Ventilation.SEARCHING if searching else Ventilation.NOT_STEADY
-        return self._end_expiration.complete(
-            replace(trend, ventilation=ventilation), self._reader.read(), fit
-        )
+        return self._end_expiration.complete(replace(trend, ventilation=ventilation), reading, fit)
 
     def misplacement(self, beats: list[Beat], level: float) -> str | None:
         """Why an epoch at the pressure `level` is invalid, if the tip may be to blame."""
-        flat = sum(beat.fault in _WHOLE for beat in beats) < _LEAST_BEATS
+        flat = sum(beat.fault in (*_WHOLE, BeatFault.UNLIKE_MODEL) for beat in beats) < _LEAST_BEATS
         if self._tip.fault is None and flat and self._tip.is_wedge_level(level):
             # On this line alone, an arrest looks the same.
             return "wedged_or_no_pulse"

@@ -6,7 +6,7 @@ import pytest
 from monitord.config.beds import LineSettings
 from monitord.config.simulation import Clot, Fibrillation, Flush, Pressure, Wedge
 from monitord.core.events.alarms import AlarmChange, AlarmKind
-from monitord.core.events.vitals import Beat, BeatFault, Pressures
+from monitord.core.events.vitals import BeatFault, Pressures
 from monitord.dsp.respiration.features import Swing, corrected_features, outline
 from monitord.engine.trend.epochs import TrendBuilder
 from tests.support.ventilated import (
@@ -15,6 +15,7 @@ from tests.support.ventilated import (
     cautery,
     manipulation,
     simulate,
+    triangle,
     ventricular,
     with_artifact,
 )
@@ -29,12 +30,6 @@ def usual():
 
 def alarms(result):
     return {event.alarm.kind: event.alarm.detail for event in result.events if isinstance(event, AlarmChange)}
-
-
-def triangle(time_s, shown, measured=None):
-    """0.2 s up and 0.6 s down."""
-    wave = np.interp(np.arange(100), [0, 25, 100], [shown.diastolic, shown.systolic, shown.diastolic])
-    return Beat("P", time_s, 0.8, 75, measured or shown, shown, 100, 100, measured is not None, None), wave
 
 
 def test_the_eight_features():
