@@ -39,7 +39,7 @@ class LevelProof:
         self._heights: deque[float] = deque(maxlen=_HABIT_EPOCHS)
 
     def believes(self, rests: list[Rest], breaths: Breaths) -> bool:
-        """The last of `rests`. To be asked once in an epoch."""
+        """The last of `rests`. Its height joins the habit either way."""
         breath = round((breaths.period_s or EPOCH_S) / STEP_S)
         level, height = rests[-1].end.level, _height(rests[-1], breaths.wave, breath)
         habit = self._heights or [height]

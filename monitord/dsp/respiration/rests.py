@@ -78,7 +78,7 @@ class Breaths(NamedTuple):
         """The wave climbs through a long expiration and drops at inspiration, with no stay at either end."""
         known = self.wave[~np.isnan(self.wave)]
         known -= known.mean()
-        rising = np.count_nonzero(known[1:] > known[:-1]) / len(known)
+        rising = float((known[1:] > known[:-1]).sum()) / len(known)
         return rising > _FORCED_RISING_SHARE and bool(
             abs((known**3).mean()) < _FORCED_SKEW * known.std() ** 3
         )

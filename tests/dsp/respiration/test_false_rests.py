@@ -98,7 +98,7 @@ def test_refused_pulses_are_not_called_no_pulse():
 def test_breaths_do_not_teach_what_filling_does_in_fibrillation():
     script = [OwnBreathing(pattern="mixed", rate=12), Fibrillation()]
     trends = analyse(simulate(240, line={"swing_mmhg": 10}, script=script).measured[:, 0]).epochs_in(60)
-    assert np.nanmean(errors(trends)) < 0.4
+    assert np.nanmean(errors(trends)) < 0.34
 
 
 def dips(level, read_at, gap=False):
