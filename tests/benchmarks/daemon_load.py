@@ -22,7 +22,7 @@ from tests.support.processes import monitord, running_daemon
 from tests.support.wards import simulated_bed
 
 _PROBED = (sys.executable, "-m", "tests.support.probed_daemon")
-_WARM_UP_S = 15
+_WARM_UP_S, _INTERVAL_S = 15, 5
 _FULL_WARD, _MOST_CORES = 256, 0.8
 _MOST_MB, _MOST_DELAY_S, _MOST_ANSWER_S, _MOST_STOP_S = 700, 0.1, 0.4, 2.0
 _ALARM_S = 2.0
@@ -48,15 +48,15 @@ class Load:
         return {int(line.partition(" bed-")[2].split()[0].rstrip(":")) for line in lines}
 
 
-def _configured(folder, ward, receiver):
+def _configured(folder, ward, receiver, interval_s=_INTERVAL_S):
     config = folder / "ward.toml"
-    config.write_text(f"[hl7]\nport = {receiver.port}\ninterval_s = 5\n{ward.toml}")
+    config.write_text(f"[hl7]\nport = {receiver.port}\ninterval_s = {interval_s}\n{ward.toml}")
     return config
 
 
-def _measure(folder, ward, seconds):
+def _measure(folder, ward, seconds, interval_s=_INTERVAL_S):
     with ward, ScriptedReceiver() as receiver:
-        config = _configured(folder, ward, receiver)
+        config = _configured(folder, ward, receiver, interval_s)
         with running_daemon(config, _PROBED) as daemon:
             time.sleep(_WARM_UP_S)
             tree, began = process_tree(daemon.process.pid), time.monotonic()
@@ -120,7 +120,7 @@ def _report(ward, load):
 
 def replay(folder, options):
     ward = ReplayedWard(folder, _FULL_WARD)
-    return _report(ward, _measure(folder, ward, options.seconds))
+    return _report(ward, _measure(folder, ward, options.seconds, options.interval))
 
 
 def serial(folder, options):
@@ -211,6 +211,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--seconds", type=float, default=60, help="measured for each ward, after warming up")
+    parser.add_argument("--interval", type=int, default=_INTERVAL_S, help="between messages, for replay")
     parser.add_argument("--beds", type=int, nargs="+", default=(512, 1024, 2048), help="for overload")
     parser.add_argument("--minutes", type=int, default=30, help="for memory")
     options, met = parser.parse_args(), []
