@@ -23,6 +23,7 @@ from tests.support.wards import simulated_bed
 
 _PROBED = (sys.executable, "-m", "tests.support.probed_daemon")
 _WARM_UP_S, _INTERVAL_S = 15, 5
+_DEFAULT_FLUSH_S, _DEFAULT_INTERVAL_S = 300, 60
 _FULL_WARD, _MOST_CORES = 256, 0.8
 _MOST_MB, _MOST_DELAY_S, _MOST_ANSWER_S, _MOST_STOP_S = 700, 0.1, 0.4, 2.0
 _ALARM_S = 2.0
@@ -120,7 +121,13 @@ def _report(ward, load):
 
 def replay(folder, options):
     ward = ReplayedWard(folder, _FULL_WARD)
-    return _report(ward, _measure(folder, ward, options.seconds, options.interval))
+    return _report(ward, _measure(folder, ward, options.seconds))
+
+
+def defaults(folder, options):
+    print("with flushes and messages at their default intervals:")
+    ward = ReplayedWard(folder, _FULL_WARD, _DEFAULT_FLUSH_S)
+    return _report(ward, _measure(folder, ward, options.seconds, _DEFAULT_INTERVAL_S))
 
 
 def serial(folder, options):
@@ -207,11 +214,10 @@ def commands(folder, _):
 
 
 def main():
-    parts = {part.__name__: part for part in (replay, serial, armed, commands, overload, memory)}
+    parts = {part.__name__: part for part in (replay, defaults, serial, armed, commands, overload, memory)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--seconds", type=float, default=60, help="measured for each ward, after warming up")
-    parser.add_argument("--interval", type=int, default=_INTERVAL_S, help="between messages, for replay")
     parser.add_argument("--beds", type=int, nargs="+", default=(512, 1024, 2048), help="for overload")
     parser.add_argument("--minutes", type=int, default=30, help="for memory")
     options, met = parser.parse_args(), []

@@ -26,20 +26,20 @@ lines = [{lines}]
 """
 
 
-def _signals(beds, rate_hz, kinds):
-    """A few patients, each at several points of the loop, so that the flushes are spread over the minute."""
+def _signals(beds, rate_hz, kinds, flush_every_s=FLUSH_EVERY_S):
+    """A few patients, each at several points of the loop, so that their flushes are spread evenly."""
     patients = []
     for seed in range(min(beds, _PATIENTS)):
         flushes = [
             Flush(line=line, at_s=at_s + 25 * place)
-            for at_s in range(10, _LOOP_S, FLUSH_EVERY_S)
+            for at_s in range(10, _LOOP_S, flush_every_s)
             for place, line in enumerate(kinds)
         ]
         line = {"natural_frequency_hz": 9 + seed, "damping": 0.15 + 0.02 * seed, "heart_rate": 70 + 6 * seed}
         settings = SimulatedSource(kind="simulated", rate_hz=rate_hz, seed=seed, script=flushes, **line)
         patients.append(SimulatedBed(settings, kinds).advance(_LOOP_S * rate_hz).measured)
     for bed in range(beds):
-        yield np.roll(patients[bed % len(patients)], -bed * FLUSH_EVERY_S * rate_hz // beds, axis=0)
+        yield np.roll(patients[bed % len(patients)], -bed * flush_every_s * rate_hz // beds, axis=0)
 
 
 class ReplayedWard:
@@ -47,9 +47,11 @@ class ReplayedWard:
 
     rate_hz = 360
 
-    def __init__(self, folder, beds):
+    def __init__(self, folder, beds, flush_every_s=FLUSH_EVERY_S):
         self.title, self.toml = f"{beds} replayed arterial beds at {self.rate_hz} Hz", ""
-        for number, signal in enumerate(_signals(beds, self.rate_hz, {"ART": LineKind.ARTERIAL})):
+        for number, signal in enumerate(
+            _signals(beds, self.rate_hz, {"ART": LineKind.ARTERIAL}, flush_every_s)
+        ):
             writer = WfdbWriter(folder / f"r{number}", ["ART"], self.rate_hz)
             writer.write(signal)
             writer.finish()
