@@ -4,35 +4,53 @@ import json
 from collections.abc import Sequence
 
 from monitord.config.beds import LineSettings
+from monitord.core.events.actions import MONITORD, CalibrationChange
 from monitord.core.events.alarms import AlarmKind
 from monitord.core.events.vitals import Doubt
 from monitord.core.terms import LineKind
 from monitord.engine.alarms.board import AlarmBoard
 from monitord.engine.lifetimes.bed import Equipment
-from monitord.engine.lifetimes.memory import BedMemory
+from monitord.engine.lifetimes.memory import (
+    NEGLIGIBLE_ZERO_MMHG,
+    BedMemory,
+    calibration_of,
+    relies_on_zeroing,
+)
 from monitord.engine.lifetimes.person import PersonsLine
 
 _NEED_A_VALVE = (AlarmKind.VALVE_UNREACHABLE, AlarmKind.VALVE_NO_PRESSURE)
 """A stuck valve is not among them: taking it out of the configuration does not shut it."""
 
 
-def fit_to_configuration(memory: BedMemory, lines: Sequence[LineSettings], alarms: AlarmBoard) -> None:
+def fit_to_configuration(
+    memory: BedMemory, lines: Sequence[LineSettings], alarms: AlarmBoard
+) -> list[CalibrationChange]:
+    """Gives the ends of what staff had calibrated, for the record."""
     by_name = {line.name: line for line in lines}
     for alarm in alarms.standing:
         line = by_name.get(alarm.line)
         if alarm.line and (line is None or (alarm.kind in _NEED_A_VALVE and line.valve is None)):
             alarms.stop(alarm.line, alarm.kind)
-    for name in memory.bed.lines.keys() - by_name.keys():
-        _rename_or_drop(memory, name, lines)
+    gone = [_rename_or_drop(memory, name, lines) for name in memory.bed.lines.keys() - by_name.keys()]
+    dropped, changes = [each for each in gone if each], []
     for line in lines:
-        equipment = memory.bed.lines.setdefault(line.name, Equipment())
         own = memory.person.lines.setdefault(line.name, PersonsLine())
-        configured = (line.calibration.gain, line.calibration.offset)
-        if configured != equipment.configured_calibration:
-            # Whoever changed it has measured it anew.
-            equipment.configured_calibration, equipment.gain = configured, line.calibration.gain
-            own.offset, own.needs_zero = None, False
-            alarms.stop(line.name, AlarmKind.ZERO_NEEDED)
+        if line.name in memory.bed.lines:
+            changes += _fit_calibration(line, own, memory.bed.lines[line.name])
+            continue
+        memory.bed.lines[line.name] = Equipment(_configured(line), line.calibration.gain)
+        # It may be one of those under a new name.
+        own.needs_zero |= any(relies_on_zeroing(*each) for each in dropped)
+        if _is_testable(line, memory) and any(each.flushes.distortion for each, _ in dropped):
+            own.flushes.distortion = Doubt.INCONCLUSIVE
+    put_in_doubt(memory, lines, all_of_it=False)
+    return changes
+
+
+def calibrated_otherwise(memory: BedMemory, lines: Sequence[LineSettings]) -> list[str]:
+    """The lines that had another calibration in the configuration under which the memory was saved."""
+    saved = {name: equipment.configured_calibration for name, equipment in memory.bed.lines.items()}
+    return [line.name for line in lines if line.name in saved and saved[line.name] != _configured(line)]
 
 
 def put_in_doubt(memory: BedMemory, lines: Sequence[LineSettings], *, all_of_it: bool) -> None:
@@ -40,14 +58,46 @@ def put_in_doubt(memory: BedMemory, lines: Sequence[LineSettings], *, all_of_it:
     for line in lines:
         own = memory.person.lines[line.name]
         own.needs_zero |= all_of_it
-        # Only a test ends this doubt, so a line that is never tested is left to its pulse.
-        testable = line.kind is LineKind.ARTERIAL and not memory.person.may_be_child
-        if testable and (all_of_it or own.flushes.unjudged_s is not None):
+        if _is_testable(line, memory) and (all_of_it or own.flushes.unjudged_s is not None):
             own.flushes.distortion = own.flushes.distortion or Doubt.INCONCLUSIVE
 
 
-def _rename_or_drop(memory: BedMemory, name: str, lines: Sequence[LineSettings]) -> None:
-    """A new name on the same valve is the same line, with its faults and its budget."""
+def _is_testable(line: LineSettings, memory: BedMemory) -> bool:
+    """Only a test ends the doubt of a distortion, so a line that is never tested is left to its pulse."""
+    return line.kind is LineKind.ARTERIAL and not memory.person.may_be_child
+
+
+def _configured(line: LineSettings) -> tuple[float, float]:
+    return line.calibration.gain, line.calibration.offset
+
+
+def _fit_calibration(line: LineSettings, own: PersonsLine, equipment: Equipment) -> list[CalibrationChange]:
+    """A zero holds for one channel and one configured calibration. One that mattered is asked for again."""
+    old = old_gain, old_offset = calibration_of(own, equipment)
+    was_calibrated = own.offset is not None or equipment.gain != equipment.configured_calibration[0]
+    if _has_moved(line, equipment):
+        own.needs_zero, own.offset = relies_on_zeroing(own, equipment), None
+    if _configured(line) != equipment.configured_calibration:
+        in_air_mmhg = line.calibration.offset - line.calibration.gain * old_offset / old_gain
+        own.needs_zero |= own.offset is not None and abs(in_air_mmhg) > NEGLIGIBLE_ZERO_MMHG
+        equipment.configured_calibration, equipment.gain = _configured(line), line.calibration.gain
+        own.offset = None
+    new = calibration_of(own, equipment)
+    if new == old or not was_calibrated:
+        return []
+    return [CalibrationChange(line.name, 0.0, *old, *new, 0.0, MONITORD, "the line was configured anew")]
+
+
+def _has_moved(line: LineSettings, equipment: Equipment) -> bool:
+    """To another channel. The first release did not say which it was on."""
+    channel = json.loads(equipment.wiring or "{}").get("channel", line.channel)
+    return bool(line.source_channel != (line.name if channel is None else channel))
+
+
+def _rename_or_drop(
+    memory: BedMemory, name: str, lines: Sequence[LineSettings]
+) -> tuple[PersonsLine, Equipment] | None:
+    """A new name on the same valve is the same line, with its faults and its budget. Gives what it drops."""
     equipment = memory.bed.lines.pop(name)
     owns = [(each, each.lines.pop(name, PersonsLine())) for each in (memory.person, *memory.bed.departed)]
     valve = json.loads(equipment.wiring or "{}").get("valve")
@@ -56,3 +106,5 @@ def _rename_or_drop(memory: BedMemory, name: str, lines: Sequence[LineSettings])
             memory.bed.lines[line.name] = equipment
             for person, own in owns:
                 person.lines[line.name] = own
+            return None
+    return owns[0][1], equipment

@@ -11,7 +11,7 @@ from monitord.engine.lifetimes.person import PersonsLine, PersonState
 
 _REMEMBERED_DEPARTURES = 4
 """Enough to undo a wrong discharge, and a few wrong admissions after it."""
-_NEGLIGIBLE_ZERO_MMHG = 2.0
+NEGLIGIBLE_ZERO_MMHG = 2.0
 """A zero this close to the configured one confirms it, so the next person is not asked for another."""
 
 
@@ -68,9 +68,10 @@ def calibration_of(line: PersonsLine, equipment: Equipment) -> tuple[float, floa
 
 
 def relies_on_zeroing(line: PersonsLine, equipment: Equipment) -> bool:
-    if line.offset is None:
+    """Whether the configured zero is known to be wrong, or cannot be known to be right."""
+    if line.offset is None or line.needs_zero:
         return line.needs_zero
-    return abs(line.offset - calibration_of(PersonsLine(), equipment)[1]) > _NEGLIGIBLE_ZERO_MMHG
+    return abs(line.offset - calibration_of(PersonsLine(), equipment)[1]) > NEGLIGIBLE_ZERO_MMHG
 
 
 def _aged(value: Any, elapsed_s: float) -> Any:

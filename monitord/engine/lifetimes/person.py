@@ -64,7 +64,7 @@ class PersonsLine:
     offset: float | None = None
     """From this person's zeroing, if there was one."""
     needs_zero: bool = False
-    """The last person's zero showed that the configured one is wrong."""
+    """The last person's zero showed that the configured one is wrong, or this person's may be lost."""
     limits: dict[Vital, Limit] = field(default_factory=dict)
     """Only those that staff have set."""
     correction_enabled: bool | None = None

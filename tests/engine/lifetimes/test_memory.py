@@ -96,7 +96,14 @@ def test_equipment_that_was_never_calibrated_passes_values_as_they_are():
 
 @pytest.mark.parametrize(
     ("offset", "needed", "needs_zero"),
-    [(None, False, False), (None, True, True), (12, False, False), (9, False, False), (7.9, False, True)],
+    [
+        (None, False, False),
+        (None, True, True),
+        (10, True, True),
+        (12, False, False),
+        (9, False, False),
+        (7.9, False, True),
+    ],
 )
 def test_a_zero_over_2_mmhg_from_the_configured_one_asks_the_next_person_for_another(
     offset, needed, needs_zero

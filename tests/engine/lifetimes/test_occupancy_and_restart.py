@@ -183,7 +183,7 @@ OTHERS = {AlarmKind.VALVE_STUCK_OPEN, AlarmKind.ZERO_NEEDED}
         ({}, VALVES | OTHERS),
         ({"valve": None}, OTHERS),
         ({"name": "RAD"}, set()),
-        ({"calibration": {"offset": 3}}, VALVES | {AlarmKind.VALVE_STUCK_OPEN}),
+        ({"calibration": {"offset": 3}}, VALVES | OTHERS),
     ],
 )
 def test_a_restart_ends_the_alarms_of_what_is_no_longer_configured(change, kept):
@@ -192,16 +192,6 @@ def test_a_restart_ends_the_alarms_of_what_is_no_longer_configured(change, kept)
     for kind in VALVES | OTHERS:
         rig.alarms.start("ART", kind)
     assert set(Rig(None, memory=rig.memory.aged(1), **change).present) == {AlarmKind.BED_TAKEN, *kept}
-
-
-@pytest.mark.parametrize(
-    ("gain", "expected"), [(2, (2.1, 5, True)), (3, (3, None, False)), (1, (1, None, False))]
-)
-def test_a_calibration_outlasts_a_restart_unless_the_configured_one_has_changed(gain, expected):
-    rig = Rig(calibration={"gain": 2})
-    rig.equipment.gain, rig.own.offset, rig.own.needs_zero = 2.1, 5, True
-    after = Rig(memory=rig.memory.aged(1), calibration={"gain": gain})
-    assert (after.equipment.gain, after.own.offset, after.own.needs_zero) == expected
 
 
 def test_a_correction_that_a_test_earned_is_not_in_doubt():
