@@ -71,7 +71,8 @@ class BedEngine:
         self._alarms = AlarmBoard(bed, timeline, memory)
         self._context = BedContext(timeline, self._alarms, memory, valve_barred, first_test_s)
         self._signals = BedSignals(lines, rate_hz, respiration=respiration)
-        fit_to_configuration(memory, lines, self._alarms)
+        for change in fit_to_configuration(memory, lines, self._alarms):
+            timeline.emit(change)
         self._occupancy = Occupancy(self._context, self._new_monitors)
         self.valves = ValvePort(self._context, self._occupancy)
         self._resume(fixed_patient)
