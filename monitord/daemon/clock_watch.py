@@ -36,8 +36,12 @@ class ClockWatch:
         if abs(step_s) > _STEP_S:
             log.warning("the clock was set %s by %.0f s", "forward" if step_s > 0 else "back", abs(step_s))
         if step_s <= -EPOCH_S:
-            self._alarm_until_s = now_s + min(max(-step_s, _SHORTEST_ALARM_S), _LONGEST_ALARM_S)
-            self._report(AlarmKind.CLOCK_SET_BACK, True, f"by {-step_s:.0f} s, so charted times repeat")
+            self.times_repeat(-step_s)
         elif self._alarm_until_s is not None and now_s >= self._alarm_until_s:
             self._alarm_until_s = None
             self._report(AlarmKind.CLOCK_SET_BACK, False, "")
+
+    def times_repeat(self, for_s: float) -> None:
+        """Also when a bed comes from a host whose clock is ahead of this one's."""
+        self._alarm_until_s = self._monotonic() + min(max(for_s, _SHORTEST_ALARM_S), _LONGEST_ALARM_S)
+        self._report(AlarmKind.CLOCK_SET_BACK, True, f"by {for_s:.0f} s, so charted times repeat")

@@ -5,26 +5,36 @@ A bed that another daemon holds has no task, no open device and no alarm here.
 """
 
 import logging
+import time
 from collections.abc import Awaitable, Callable, Mapping
 
 import anyio
 
 from monitord.core.events.alarms import AlarmKind
 from monitord.daemon.bed import BedRunner
+from monitord.daemon.clock_watch import ClockWatch
 from monitord.daemon.hospital import Hospital
 from monitord.daemon.memory_file import blank_memory
 from monitord.daemon.system_alarms import SystemAlarms
+from monitord.engine.restart import calibrated_otherwise
 from monitord.storage.custody import Custody
 from monitord.storage.handover import Inheritance, Snapshot
+from monitord.storage.tenure_checks import MOST_SKEW_S
 
 log = logging.getLogger(__name__)
 
 
 class Duty:
     def __init__(
-        self, runners: Mapping[str, BedRunner], custody: Custody, hospital: Hospital, alarms: SystemAlarms
+        self,
+        runners: Mapping[str, BedRunner],
+        custody: Custody,
+        hospital: Hospital,
+        alarms: SystemAlarms,
+        clock_watch: ClockWatch,
     ) -> None:
         self._runners, self._custody, self._hospital, self._alarms = runners, custody, hospital, alarms
+        self._clock_watch = clock_watch
         self.beds = {name: bed for name, bed in runners.items() if name in custody.held}
         """Those that it runs, in the order of the configuration."""
         self._lost: set[str] = set()
@@ -108,6 +118,10 @@ class Duty:
             self.has_company = True
             log.info("%s: taken over from %s", name, inheritance.daemon, extra={"bed": name})
             runner.engine.note_handover("take over", f"from {inheritance.daemon}")
+            if lines := calibrated_otherwise(memory, runner.settings.lines):
+                runner.doubt(f"its last daemon was configured with another calibration of {', '.join(lines)}")
+            if (behind_s := inheritance.its_clock.timestamp() - time.time()) > MOST_SKEW_S:
+                self._clock_watch.times_repeat(behind_s)
         elif not (had_file or memory.bed.is_new):
             runner.engine.note_handover("recover", "its file was lost, and the database had a copy")
             runner.engine.valves.disarm_all("the bed's file was lost")

@@ -15,7 +15,7 @@ from monitord.storage import (
 from monitord.storage.database import Database, DatabaseUnavailable, damage_named
 from monitord.storage.findings import Verification
 from monitord.storage.guards import guard_faults
-from monitord.storage.leases import release_beds
+from monitord.storage.handover import distrust_memories
 from monitord.storage.numbering import last_number
 from monitord.storage.private_files import drafting
 from monitord.storage.schema import explained, is_current, migrate, migrate_within, stored_revision
@@ -82,7 +82,7 @@ def _restore_current(
                 migrate_within(target, str(database))
                 _require_empty(target, database)
                 _copy_tables(source, target)
-                release_beds(target)
+                distrust_memories(target)
                 unpack_files(source, WaveFolder(state_dir))
     return result
 

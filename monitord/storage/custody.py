@@ -62,7 +62,7 @@ class Custody:
         self._filed = self._read_file()
         unknown = self._configured if was_used and not self._filed else ()
         self.held_before = frozenset(unknown or (bed for bed, held in self._filed.items() if held))
-        """Those that must have left a file. If that list is lost too, any may have."""
+        """Those that must have left a file. Without that list, any that the database does not know as new."""
         self.held = frozenset(
             bed for bed in self._configured if self.holder.sole or self._filed.get(bed, True)
         )
@@ -76,6 +76,7 @@ class Custody:
         self._changes = dict.fromkeys(self._configured, 0)
         self._stored, self._awaited = dict(self._changes), dict(self._changes)
         self._sure_until = self._take_from = 0.0
+        self._reached = -math.inf
         self._failure = ""
         self._wake, self._hurry, self._tried = anyio.Event(), anyio.Event(), anyio.Event()
 
@@ -144,12 +145,17 @@ class Custody:
                 with anyio.move_on_after(_GATHER_S):
                     await self._hurry.wait()
 
+    @property
+    def _is_after_outage(self) -> bool:
+        """A shorter failure, such as a dropped connection, left any living holder time to renew."""
+        return bool(self._failure) and time.monotonic() - self._reached > self.holder.lease_s / 2
+
     def _changed(self, beds: Collection[str]) -> list[str]:
         return [bed for bed in beds if bed in self._tenures and self._stored[bed] < self._changes[bed]]
 
     async def _exchange(self, beds: Collection[str], *, final: bool = False) -> None:
         changes = {bed: self._changes[bed] for bed in self._changed(beds)}
-        may_take = not (final or self._failure) and time.monotonic() >= self._take_from
+        may_take = not (final or self._is_after_outage) and time.monotonic() >= self._take_from
         offer = Offer(beds, may_take, dict(self._tenures), heeded=dict(self._heeded), final=final)
         if self.beds:
             serials = {bed: self.beds.serial(bed) for bed in beds}
@@ -166,11 +172,16 @@ class Custody:
                 self._sure_until = 0.0
                 raise DatabaseUnavailable("another daemon goes by this one's name")
         except DatabaseUnavailable as error:
+            if not self._failure:
+                log.info("the beds' leases cannot be reached: %s", error)
             self._failure = str(error) or "no cause was given"
             raise
         else:
             if self._failure:
-                self._failure, self._take_from = "", time.monotonic() + self.holder.lease_s
+                log.info("the beds' leases are reached again")
+            if self._is_after_outage:
+                self._take_from = time.monotonic() + self.holder.lease_s
+            self._failure, self._reached = "", time.monotonic()
             self._stored |= {
                 bed: count for bed, count in changes.items() if outcome.tenures.get(bed) == offer.tenures[bed]
             }
@@ -187,6 +198,8 @@ class Custody:
         undone = {
             bed for bed in self.held & outcome.inherited.keys() if self._stored[bed] < self._awaited[bed]
         }
+        if not self._filed:
+            self.held_before -= outcome.added
         undecided = self.held & outcome.lapsed
         rivals = [lease for lease in outcome.rivals if lease.bed not in undecided]
         self.rivals = [lease for lease in self.rivals if lease.bed not in asked] + rivals

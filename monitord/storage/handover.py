@@ -1,7 +1,7 @@
 """How a bed passes between daemons: the rules, and the transactions that keep them.
 
 1. **One holder.** A bed's lease is timed on the database's clock, and is taken only once it has run out.
-   A daemon that could not reach the database waits one more lease, so that an outage moves no bed.
+   A daemon that lost the database for over half a lease waits one more, so that an outage moves no bed.
 2. **Monitoring.** A daemon runs a bed from when it takes the lease until it learns that another has.
    A lease that has run out is no such news.
    Without the database it runs the beds that it ran before, and no others.
@@ -9,34 +9,36 @@
    opening is in the stored memory. So whoever takes over has the whole budget.
 4. **The chart.** Each holding is a tenure, which ends where the next begins. A trend or a message is stored
    only if its time lies in no other daemon's tenure, however late it comes. Audit rows are always stored.
+   No trend is stored over another daemon's either, unless their clocks are so far apart that it alarms.
    A state folder that has only changed its name goes on from where its lease ended, with its own memory.
 5. **The memory** is stored by the holder alone, with each change, and goes to whoever takes over.
-6. **Doubt.** An inherited memory is in doubt if its daemon neither stopped in order nor was heard of just
-   before, or if the trail shows, then or later, a change by staff or a flush that it does not hold.
+6. **Doubt.** An inherited memory is in doubt unless its daemon was heard of just before, or stopped in
+   order minutes ago. So it is if the trail shows, then or later, a change by staff or a flush that it lacks.
 
+`tenure_checks` holds each row against rules 4 and 6 as it is stored.
 Locks are taken in the order leases, head of the trail, tenures.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+import math
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Row, func, insert, select, update
+from sqlalchemy import Connection, Row, insert, select, update
 
-from monitord.core.events.actions import CONFIGURATION, MONITORD
 from monitord.storage import chain
-from monitord.storage.audit_form import AuditKind
 from monitord.storage.database import insert_with_conflicts
 from monitord.storage.leases import Lease, database_time, hold_beds, is_same_folder, release_beds
 from monitord.storage.patients import load_claims
-from monitord.storage.pending_rows import PendingRow
 from monitord.storage.tables import audit, audit_head, bed_memories, leases, tenures
+from monitord.storage.tenure_checks import IS_CHANGE
 
-_CHANGES = (AuditKind.CALIBRATION, AuditKind.PATIENT, AuditKind.ACTION, AuditKind.FLUSH)
-_NOT_STAFF = (MONITORD, CONFIGURATION)
 _UNHEARD_S = 20.0
 """Past the end of a lease. A standby needs 2 s and a restart about 10, so only an outage takes longer."""
+_STOPPED_S = 600.0
+"""Enough for an upgrade or a reboot. After longer, the database may be a restored one, or the daemon may
+have run again without it."""
 _ALWAYS = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -55,6 +57,8 @@ class Inheritance(NamedTuple):
     """By the database's clock alone, so that no daemon's can make a dose look older."""
     daemon: str
     claims: str | None
+    its_clock: datetime
+    """What that daemon's clock shows by now."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,6 +96,8 @@ class Outcome:
     """The beds of those rivals whose lease has run out."""
     inherited: dict[str, Inheritance] = field(default_factory=dict)
     missed: dict[str, dict[int, int]] = field(default_factory=dict)
+    added: set[str] = field(default_factory=set)
+    """The beds that no daemon has ever held, in a database that knows of others."""
     has_twin: bool = False
     """A later run under the same name has a bed, as on a cloned machine. Nothing else is filled in."""
 
@@ -102,14 +108,17 @@ def renew(connection: Connection, holder: Holder, offer: Offer) -> Outcome:
     held, before = _hold(connection, holder, offer, now)
     outcome.rivals = [Lease(bed, row.daemon, row.since) for bed, row in before.items() if bed not in held]
     outcome.lapsed = {lease.bed for lease in outcome.rivals if before[lease.bed].until <= now}
+    added = set(held) - before.keys()
+    if added and connection.scalar(select(leases.c.bed).where(leases.c.bed.not_in(added)).limit(1)):
+        outcome.added = added
     is_open = select(tenures).where(tenures.c.bed.in_(held), tenures.c.ended.is_(None))
     latest = {row.bed: row for row in connection.execute(is_open)}
     if any(_is_twins(row, holder, offer) for row in latest.values()):
         return Outcome(has_twin=True)
     if new := [bed for bed in held if bed not in latest or latest[bed].origin != holder.origin]:
         chain.lock_head(connection)
-        heard = {bed for bed, row in before.items() if (now - row.until).total_seconds() <= _UNHEARD_S}
-        _begin_tenures(connection, holder, {bed: latest.get(bed) for bed in new}, offer, heard, before)
+        silent_s = {bed: (now - row.until).total_seconds() for bed, row in before.items()}
+        _begin_tenures(connection, holder, {bed: latest.get(bed) for bed in new}, offer, silent_s, before)
         latest = {row.bed: row for row in connection.execute(is_open)}
     outcome.tenures = {bed: row.id for bed, row in latest.items()}
     known = {bed for bed, row in latest.items() if offer.tenures.get(bed) == row.id}
@@ -117,8 +126,9 @@ def renew(connection: Connection, holder: Holder, offer: Offer) -> Outcome:
         claims = load_claims(connection, heirs)
         for row in connection.execute(select(bed_memories).where(bed_memories.c.bed.in_(heirs))):
             age_s = max(0.0, (now - row.stored_at).total_seconds())
+            its_clock = row.known_until + timedelta(seconds=age_s)
             outcome.inherited[row.bed] = Inheritance(
-                row.serial, row.memory, age_s, row.daemon, claims.get(row.bed)
+                row.serial, row.memory, age_s, row.daemon, claims.get(row.bed), its_clock
             )
     stored = known & offer.snapshots.keys()
     _store_memories(connection, holder, offer, stored, now)
@@ -133,32 +143,11 @@ def renew(connection: Connection, holder: Holder, offer: Offer) -> Outcome:
     return outcome
 
 
-def rival_tenures(connection: Connection, daemon: str, rows: Sequence[PendingRow]) -> list[Lease]:
-    """Those that any of these rows may fall into. A run's own tenure is no rival under a new name."""
-    query = select(*tenures.c["bed", "daemon", "since", "ended", "origin"]).where(
-        tenures.c.bed.in_({row.bed for row in rows}),
-        tenures.c.daemon != daemon,
-        tenures.c.ended.is_(None) | (tenures.c.ended > min(row.at for row in rows)),
-    )
-    return [Lease(*row) for row in connection.execute(query)]
-
-
-def note_missed(connection: Connection, daemon: str, rows: Sequence[PendingRow]) -> None:
-    """After the rows are written, whose lock on the trail orders this against a takeover."""
-    for row in rows:
-        kind = row.values.get("kind")
-        if kind in _CHANGES and row.values["staff"] not in _NOT_STAFF:
-            unseen = tenures.c.since > row.at
-            # A later flush was on the holder's own signal.
-            if kind != AuditKind.FLUSH:
-                unseen |= (tenures.c.daemon != daemon) & (tenures.c.origin != row.origin)
-            known_until = func.coalesce(tenures.c.known_until, tenures.c.since)
-            connection.execute(
-                update(tenures)
-                .where(tenures.c.bed == row.bed, known_until < row.at, unseen)
-                .where(tenures.c.ended.is_(None) | (tenures.c.ended > row.at))
-                .values(missed=tenures.c.missed + 1)
-            )
+def distrust_memories(connection: Connection) -> None:
+    """For a restored backup, after which anything may have happened: as if its daemons had vanished."""
+    long_ago = database_time(connection) - timedelta(seconds=_UNHEARD_S + 1)
+    connection.execute(update(leases).where(leases.c.until > long_ago).values(until=long_ago))
+    connection.execute(update(bed_memories).values(final=False))
 
 
 def _hold(
@@ -196,17 +185,16 @@ def _begin_tenures(
     holder: Holder,
     last: Mapping[str, Row[Any] | None],
     offer: Offer,
-    heard: Collection[str],
+    silent_s: Mapping[str, float],
     before: Mapping[str, Row[Any]],
 ) -> None:
     """They begin on this host's clock, as do the times of its rows. A ward takes three statements."""
     now, memories = datetime.now(UTC), bed_memories.c
     later = select(audit.c.sequence).where(
         audit.c.bed == memories.bed,
-        audit.c.kind.in_(_CHANGES),
+        IS_CHANGE,
         audit.c.at > memories.known_until,
         audit.c.sequence > memories.trail,
-        audit.c.staff.not_in(_NOT_STAFF),
     )
     query = select(*memories["bed", "daemon", "serial", "known_until", "final"], later.exists().label("lags"))
     copies = {row.bed: row for row in connection.execute(query.where(memories.bed.in_(list(last))))}
@@ -219,7 +207,7 @@ def _begin_tenures(
             values["since"] = since = min(now, max(before[bed].until, tenure.since))
             connection.execute(update(tenures).where(tenures.c.id == tenure.id).values(ended=since))
         elif copy and (was_away or copy.serial > offer.serials.get(bed, 0)):
-            missed = copy.lags or not (copy.final or bed in heard)
+            missed = copy.lags or silent_s.get(bed, math.inf) > (_STOPPED_S if copy.final else _UNHEARD_S)
             values |= {"known_until": copy.known_until, "missed": int(missed)}
         begun.append(values | {"daemon": holder.daemon, "origin": holder.origin, "heeded": 0})
     ending = update(tenures).where(tenures.c.bed.in_(list(last)), tenures.c.ended.is_(None))

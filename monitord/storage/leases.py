@@ -23,6 +23,8 @@ class Lease(NamedTuple):
     since: datetime
     ended: datetime | None = None
     origin: str = ""
+    charted_until: datetime | None = None
+    """The end of its last trend, if that lies after `ended`."""
 
 
 def folder_token(state_dir: Path) -> str:

@@ -23,11 +23,11 @@ from monitord.storage.async_database import DatabaseLink
 from monitord.storage.backlog import Backlog
 from monitord.storage.custody import Custody
 from monitord.storage.database import Database, DatabaseUnavailable
-from monitord.storage.handover import rival_tenures
 from monitord.storage.notes import Loss, Note, Strip, configuration_notes
 from monitord.storage.pending_rows import PendingRow, row_of_note, row_of_record, row_of_strip
 from monitord.storage.retention_task import keep_retention
 from monitord.storage.sealing_task import keep_sealed, seal_new_rows
+from monitord.storage.tenure_checks import rival_tenures
 from monitord.storage.writer import Entry, store_once
 
 log = logging.getLogger(__name__)

@@ -13,18 +13,18 @@ from sqlalchemy import Connection, exc, select, update
 from monitord.core.events import SYSTEM, Record
 from monitord.core.events.messages import OutboundMessage
 from monitord.core.terms import EPOCH_S
-from monitord.core.values import VALUE_NAMES
 from monitord.storage import chain, outbox
 from monitord.storage.audit_form import as_json_value
 from monitord.storage.database import cause_of, insert_with_conflicts, is_row_fault
-from monitord.storage.handover import note_missed
 from monitord.storage.leases import Lease
 from monitord.storage.notes import Loss
 from monitord.storage.numbering import insert_numbered
 from monitord.storage.pending_rows import PendingRow, loss_of, row_of_note, row_of_record
 from monitord.storage.tables import runs, trends
+from monitord.storage.tenure_checks import note_missed
 
-_EMPTY_TREND = dict.fromkeys((*VALUE_NAMES, "extra", "doubtful", "doubt", "tested"))
+_EMPTY_TREND = {column.name: None for column in trends.c if column.nullable}
+"""Rows that are inserted together get only the columns that the first of them names."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,7 +100,8 @@ def _yield_to(lease: Lease, rows: list[PendingRow]) -> list[PendingRow]:
 def _falls_within(lease: Lease, row: PendingRow) -> bool:
     end = row.at + timedelta(seconds=EPOCH_S if row.table == "trends" else 0)
     is_rival = row.bed == lease.bed and row.origin != lease.origin
-    return is_rival and end > lease.since and (lease.ended is None or row.at < lease.ended)
+    ended = (row.table == "trends" and lease.charted_until) or lease.ended
+    return is_rival and end > lease.since and (ended is None or row.at < ended)
 
 
 def _write_around_faults(connection: Connection, run: int, rows: Sequence[PendingRow]) -> list[Loss]:

@@ -2,8 +2,7 @@
 
 import json
 import socket
-from contextlib import ExitStack, contextmanager
-from datetime import timedelta
+from contextlib import ExitStack
 
 import pytest
 
@@ -12,75 +11,19 @@ from monitord.core.errors import InputError
 from monitord.core.events.alarms import AlarmChange, AlarmKind
 from monitord.core.events.flushes import ValveOpening
 from monitord.core.events.vitals import Trend
-from monitord.core.terms import AgeGroup, Patient, Vital
+from monitord.core.terms import Vital
 from monitord.engine.lifetimes.person import Dose, Occlusion
 from monitord.storage import handover
-from monitord.storage.database import Database, DatabaseUnavailable
-from monitord.storage.leases import database_time
+from monitord.storage.database import DatabaseUnavailable
 from monitord.storage.outbox import outbox
-from monitord.storage.tables import bed_memories, leases, trends
-from tests.support.databases import Proxy, settings_for
+from monitord.storage.tables import bed_memories, trends
 from tests.support.facts import column
 from tests.support.hl7_peers import reserved_port
+from tests.support.live_pair import act, admit, kinds, memory_of
 from tests.support.processes import wait_for
 from tests.support.wards import live_ward, simulated_bed
 
 pytestmark = pytest.mark.usefixtures("no_worker")
-
-
-class Pair:
-    """The first daemon reaches the database through a proxy, which can cut it off."""
-
-    def __init__(self, folder, url, proxy):
-        self.folder, self.url, self.proxy = folder, url, proxy
-        self.rest = simulated_bed("a", patient=False)
-
-    def daemon(self, name):
-        url = self.proxy.before(self.url) if name == "first" else self.url
-        config = self.folder / f"{name}.toml"
-        config.write_text(f'state_dir = "{name}"\ndatabase = {{ url = "{url}", lease_s = 2 }}\n{self.rest}')
-        return live_ward(config)
-
-    @contextmanager
-    def cut_off(self):
-        self.proxy.refuses = True
-        yield
-        self.proxy.refuses = False
-
-    def database(self):
-        return Database.of(settings_for(self.folder, self.url))
-
-    def end_lease(self, second, ago_s=0):
-        """Spares the wait."""
-        with self.database() as database, database.writing() as connection:
-            connection.execute(leases.update().values(until=database_time(connection) - timedelta(0, ago_s)))
-        wait_for(lambda: second.ward.beds, "the takeover")
-
-
-@pytest.fixture
-def pair(tmp_path, postgresql):
-    with Proxy(postgresql.port) as proxy:
-        yield Pair(tmp_path, postgresql.new_database(), proxy)
-
-
-def memory_of(live):
-    return live.portal.call(lambda: live.ward.beds["a"].engine.memory())
-
-
-def kinds(live):
-    return {alarm.kind for alarm in live.view().alarms}
-
-
-def act(live, command):
-    """Whether the database has it."""
-    bed = live.ward.all_beds["a"]
-    live.portal.call(bed.command, command)
-    live.portal.call(bed.remember)
-    return bed.is_shared
-
-
-def admit(live, patient):
-    live.portal.call(live.ward.hospital.admit, "a", Patient(patient, age_group=AgeGroup.ADULT), "n1")
 
 
 def test_a_standby_waits_in_silence_and_takes_over_the_whole_memory(pair):

@@ -1,6 +1,7 @@
 import errno
 import os
 import stat
+import time
 from contextlib import asynccontextmanager, contextmanager
 from datetime import UTC, datetime
 
@@ -262,6 +263,40 @@ async def test_a_spool_charts_nothing_for_a_time_when_another_had_the_bed(databa
     assert column(database, trends.c.time_s) == [-5, 2, 3]
     assert [(loss.trend_rows, loss.messages) for loss in audit_events(database, "loss")] == [(2, 2)]
     assert audit_events(database, "action")
+
+
+async def test_a_standby_whose_clock_is_behind_charts_no_second_twice(database, database_url, tmp_path):
+    now = datetime.now(UTC)
+    async with running(tmp_path / "a", database_url) as first:
+        first.put(epoch(20, start=now), message("its last"))
+    async with running(tmp_path / "b", database_url) as second:
+        second.put(action(15, start=now), message("no trend"))
+        for time_s in (17, 22, 27):
+            second.put(epoch(time_s, start=now), message(time_s))
+    assert column(database, trends.c.time_s) == [20, 27]
+    assert column(database, outbox.c.control_id) == ["its last", "no trend", "27"]
+    assert [loss.trend_rows for loss in audit_events(database, "loss")] == [2]
+
+
+@pytest.mark.parametrize(("away_s", "takes"), [(4, True), (6, False)])
+async def test_only_a_lasting_outage_makes_a_standby_wait_another_lease(
+    database, database_url, tmp_path, monkeypatch, away_s, takes
+):
+    def refuse(*_, **__):
+        raise DatabaseUnavailable("the connection was dropped")
+
+    first, second = (Daemon(tmp_path / name, database_url).storage for name in "ab")
+    await first.open()
+    await second.open()
+    with monkeypatch.context() as patch, pytest.raises(DatabaseUnavailable):
+        patch.setattr("monitord.storage.custody.renew", refuse)
+        await second.custody.renew()
+    second.custody._reached = time.monotonic() - away_s
+    await first.flush()
+    for _ in range(2):
+        await second.custody.renew()
+    assert bool(second.owned_beds) == takes
+    await second.flush()
 
 
 async def test_a_daemon_refuses_a_newer_releases_database(database, database_url, tmp_path):

@@ -82,3 +82,9 @@ def test_many_writers_keep_one_sound_chain(database):
     with database.reading() as connection:
         result = verify(connection)
     assert (result.rows, result.faults) == (40, [])
+
+
+def test_a_trend_keeps_the_columns_that_the_first_of_its_batch_lacks(database):
+    plain, noted = epoch(0), epoch(0, line="PAP")
+    store(database, [plain, replace(noted, event=replace(noted.event, end_expiratory_method="harmonic_fit"))])
+    assert column(database, trends.c.end_expiratory_method) == [None, "harmonic_fit"]
