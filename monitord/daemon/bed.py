@@ -4,7 +4,6 @@ import logging
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
@@ -23,11 +22,12 @@ from monitord.core.events import Event, Record
 from monitord.core.events.actions import PatientChange
 from monitord.core.events.alarms import AlarmChange, AlarmKind, AlarmPhase, AlarmState
 from monitord.core.events.flushes import FlushCapture, ValveOpening
-from monitord.core.events.vitals import Beat
+from monitord.core.events.vitals import Beat, Trend
 from monitord.daemon.cross_validation import CrossValidator
 from monitord.daemon.feeding import LiveFeed
 from monitord.daemon.memory_file import MemoryFile
 from monitord.daemon.rounds import Rounds
+from monitord.daemon.snapshot_order import SnapshotOrder
 from monitord.daemon.valve_task import ValveTask
 from monitord.engine.bed import BedEngine
 from monitord.engine.lifetimes.memory import BedMemory
@@ -74,6 +74,7 @@ class BedRunner:
         """Whether `remember` last reached the database, where another daemon may need it."""
         self._is_running = custody is None or settings.id in custody.held
         self.file = MemoryFile(state_dir, settings.id)
+        self._order = SnapshotOrder()
         self._lines = {line.name: line for line in settings.lines}
         self.last_fed = time.monotonic()
         """When the engine last took a block, on `time.monotonic`."""
@@ -113,8 +114,8 @@ class BedRunner:
         if not self.file.serial:
             self.file.serial = 1
             self.file.mark_changed()
-        text, now = self.file.encode(self._memory()), datetime.now(UTC)
-        return Snapshot(self.file.serial, max(now, self.clock.wall_time(self.engine.now_s)), text)
+        known_until = self._order.of_snapshot(self.clock.wall_time(self.engine.now_s))
+        return Snapshot(self.file.serial, known_until, self.file.encode(self._memory()))
 
     def take_up(self, memory: BedMemory) -> None:
         """Start afresh. The caller ends any tasks that still run, and starts them again."""
@@ -319,4 +320,5 @@ class BedRunner:
             if isinstance(event, PatientChange):
                 patient, self._patient = event.new or event.old, event.new
             at = self.clock.wall_time(event.time_s)
+            at = at if isinstance(event, Trend) else self._order.of_record(at)
             self._record(Record(self.settings.id, at, patient, event, self.devices.source.simulated))

@@ -42,7 +42,8 @@ class Ward:
         self.listeners: list[Callable[[Record], None]] = [log_record]
         """Each sees every record, and must not block."""
         self.alarms = SystemAlarms(settings.state_dir, self.record)
-        self.listeners.append(ClockWatch(self.alarms.report).note)
+        clock_watch = ClockWatch(self.alarms.report)
+        self.listeners.append(clock_watch.note)
         self.storage = Storage(settings, self.alarms.report)
         self.hospital = Hospital(settings, self.storage, self.alarms)
         self.validator = CrossValidator()
@@ -66,7 +67,7 @@ class Ward:
             )
             for bed in settings.beds
         }
-        self.duty = Duty(self.all_beds, self.storage.custody, self.hospital, self.alarms)
+        self.duty = Duty(self.all_beds, self.storage.custody, self.hospital, self.alarms, clock_watch)
         self.beds = self.duty.beds
         """Those that no other daemon holds. It changes in place."""
         self.waveform = WaveRecorder(settings, self.all_beds, self.storage)
