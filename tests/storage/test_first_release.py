@@ -2,17 +2,11 @@
 
 import json
 import shutil
-import sqlite3
-from contextlib import closing
 from pathlib import Path
 
 import pytest
-from alembic import command as alembic
-from alembic.config import Config
-from sqlalchemy import MetaData
 
 from monitord.core.events.messages import DeliveryState
-from monitord.core.shipped import shipped_folder
 from monitord.reports.listings.charting_words import reading_of
 from monitord.storage import outbox
 from monitord.storage.audit_form import as_json_value, stored_event
@@ -29,7 +23,8 @@ from monitord.storage.spool import Spool
 from monitord.storage.verification import verify
 from monitord.storage.writer import store_once
 from tests.support.databases import settings_for
-from tests.support.facts import execute, holds, write_config
+from tests.support.facts import holds, write_config
+from tests.support.frozen import copy_in_its_schema, load_dump
 
 FILES = Path(__file__).parent / "first_release"
 HEAD = "17:21685c6fe845be272191f52468aeaff54a139c8b432dbad390d2b6aa767de3e5"
@@ -42,33 +37,16 @@ NOTES = {
 
 @pytest.fixture
 def first_file(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "facts.db")) as connection:
-        connection.executescript((FILES / "database.sql").read_text(encoding="utf-8"))
-    return tmp_path / "facts.db"
+    return load_dump(FILES / "database.sql", tmp_path / "facts.db")
 
 
 @pytest.fixture
 def migrated(first_file, database_url, tmp_path):
     with Database.of(settings_for(tmp_path, database_url)) as database:
         if not database.path:
-            copy_in_the_first_schema(first_file, database)
+            copy_in_its_schema(first_file, database)
         migrate(database)
         yield database
-
-
-def copy_in_the_first_schema(path, database):
-    with Database.in_file(path) as first, first.reading() as source, database.writing() as target:
-        config = Config(attributes={"connection": target})
-        config.set_main_option("script_location", str(shipped_folder("migrations")).replace("%", "%%"))
-        alembic.upgrade(config, "0002")
-        target.exec_driver_sql(
-            "SET LOCAL TIME ZONE 'UTC'; DELETE FROM audit_head; DELETE FROM alembic_version"
-        )
-        (tables := MetaData()).reflect(source)
-        for table in tables.sorted_tables:
-            target.execute(table.insert(), [row._asdict() for row in source.execute(table.select())])
-    counted = ("runs", "trends", "outbox")
-    execute(database, *(f"SELECT setval('{name}_id_seq', max(id)) FROM {name}" for name in counted))
 
 
 def test_the_first_database_opens_whole_and_verifies(migrated):
