@@ -3,6 +3,9 @@
 Several wards play their rounds at once, since they mostly wait. Each has two daemons, a database, a
 pgbouncer in transaction mode, a proxy for each daemon and a receiver; all share one server, which the
 first ward crashes now and then. A round is one fault, played until a daemon surely holds the bed again.
+After many, a nurse does what the daemon asks for, until a number is free of doubt.
+
+`--without` takes a guard out of each ward's daemons, and succeeds if that guard's check then fires.
 """
 
 import argparse
@@ -16,21 +19,19 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, nullcontext, suppress
-from itertools import pairwise
 from pathlib import Path
 
 from sqlalchemy import func, select
 
 from monitord.core.terms import EPOCH_S
 from monitord.storage.database import Database, DatabaseUnavailable
-from monitord.storage.outbox import outbox
-from monitord.storage.tables import runs, tenures, trends
-from monitord.storage.verification import verify
+from monitord.storage.tables import trends
+from tests.benchmarks.failover_findings import REMOVALS, report, report_removals
 from tests.benchmarks.faults import Hospital, stored
 from tests.support.databases import Pooler, Proxy, settings_for, throwaway_cluster
 from tests.support.hl7_peers import reserved_port
 from tests.support.processes import wait_for
-from tests.support.standby_pair import BUDGET_ML, DIASTOLIC, PairedDaemon, Transducer
+from tests.support.standby_pair import PairedDaemon, Transducer
 
 FAULTS = {
     "kill_holder": 3,
@@ -46,17 +47,18 @@ FAULTS = {
     "kill_pooler": 2,
     "receiver_outage": 3,
 }
-OPENING_ML = 0.45
-WRONG_MMHG = 10
-"""Half the least change of the transducer's offset."""
+CARE_SHARE = 0.4
+"""Of the rounds. The others bring their next fault to a line that is not yet tested again."""
 TO_LEARN_S = 10
 """From the return of a daemon that was zeroed unheard, until the holder must be in doubt."""
 
 
 class Ward:
-    def __init__(self, folder, cluster, seed, lease_s, stack):
+    def __init__(self, folder, cluster, outages, options, removal, stack):
         folder.mkdir()
-        self.chance, self.cluster, self.lease_s = random.Random(seed), cluster, lease_s
+        self.name, self.cluster, self.outages = folder.name, cluster, outages
+        self.chance, self.lease_s = random.Random(f"{options.seed} {self.name}"), options.lease
+        self.budget_ml = removal.budget_ml if removal else options.budget
         url = cluster.new_database()
         self.database = stack.enter_context(Database.of(settings_for(folder, url)))
         self.pooler = stack.enter_context(Pooler(cluster))
@@ -66,17 +68,19 @@ class Ward:
         for name in ("east", "west"):
             proxy = stack.enter_context(Proxy(self.pooler.port))
             place = {"url": proxy.before(self.pooler.before(url)), "port": self.hospital.port}
-            daemon = PairedDaemon(folder, name, proxy, self.transducer, lease_s=lease_s, **place)
+            place |= {"lease_s": self.lease_s, "budget_ml": self.budget_ml}
+            daemon = PairedDaemon(folder, name, proxy, self.transducer, removal and removal.sabotage, **place)
             stack.callback(lambda each=daemon: each.process and each.process.kill())
             self.daemons.append(daemon)
-        self.dealt, self.takeovers_s = Counter(), []
+        self.dealt, self.takeovers = Counter(), []
         self.rows, self.messages = set(), set()
-        self.in_air, self.unheard = [], []
+        self.in_air, self.unheard, self.fault = [], [], ""
 
     def play(self, take_round, faults):
         for daemon in self.daemons:
             daemon.start()
-        self.wait_for_a_number(corrected=True)
+        while not self.has_charted(0, trends.c.corrected):
+            self.care(trends.c.corrected)
         while take_round():
             [fault] = self.chance.choices(list(faults), list(faults.values()))
             holder = self.holder()
@@ -84,31 +88,47 @@ class Ward:
                 rows, messages = stored(self.database)
                 self.rows |= set(rows)
                 self.messages |= set(messages)
+            self.fault = fault
             getattr(self, fault)(holder, next(each for each in self.daemons if each is not holder))
             self.dealt[fault] += 1
-            # A daemon needs 10 s for its first number, and most faults would come sooner.
-            if self.chance.random() < 0.1:
-                self.wait_for_a_number()
+            if self.chance.random() < CARE_SHARE:
+                self.care()
 
     def holder(self):
         return wait_for(lambda: next((each for each in self.daemons if each.ask("holds")), None), "a holder")
 
-    def wait_for_a_number(self, corrected=False):
-        began, wanted = time.time(), trends.c.corrected if corrected else trends.c.valid
-        while time.time() < began + 40:
-            with suppress(DatabaseUnavailable), self.database.reading() as connection:
-                latest = connection.scalar(select(func.max(trends.c.at)).where(wanted))
-                if latest and latest.timestamp() + EPOCH_S > began:
-                    return
-            time.sleep(0.5)
+    def has_charted(self, since, wanted):
+        with suppress(DatabaseUnavailable), self.database.reading() as connection:
+            latest = connection.scalar(select(func.max(trends.c.at)).where(wanted))
+            return latest and latest.timestamp() + EPOCH_S > since
+
+    def care(self, wanted=trends.c.valid & ~trends.c.doubtful):
+        """The nurse zeroes only when asked to, so a zero that was lost in silence stays lost."""
+        began = time.time()
+        test_at = began + EPOCH_S
+        while time.time() < began + 60 and not self.has_charted(began, wanted):
+            holder = self.holder()
+            if holder.ask("needs zero"):
+                self.zero(holder, None)
+            elif time.time() > test_at and holder.ask("test if uncorrected"):
+                test_at = time.time() + 20
+            time.sleep(1)
+
+    def test_at_both(self):
+        """One of them has lost the bed without knowing it. Until the other has charted."""
+        began = time.time()
+        while time.time() < began + 20 and not self.has_charted(began + EPOCH_S, trends.c.valid):
+            for daemon in self.daemons:
+                daemon.ask("test")
+            time.sleep(2)
 
     def pause(self, leases=1.0):
         time.sleep(self.chance.uniform(0, leases * self.lease_s))
 
     def await_takeover(self, standby):
-        began = time.monotonic()
+        began = time.time()
         wait_for(lambda: standby.ask("holds"), "the takeover")
-        self.takeovers_s.append(time.monotonic() - began)
+        self.takeovers.append((began, time.time(), self.fault))
 
     def kill_holder(self, holder, standby, number=signal.SIGKILL):
         holder.end(number)
@@ -132,7 +152,7 @@ class Ward:
         if meanwhile:
             meanwhile()
         self.await_takeover(standby)
-        self.wait_for_a_number() if self.chance.random() < 0.3 else self.pause()
+        self.test_at_both() if self.chance.random() < 0.3 else self.pause()
         for daemon in (holder, standby):
             if self.chance.random() < 0.25:
                 daemon.end()
@@ -157,7 +177,7 @@ class Ward:
         """The nurse fits another transducer, and puts the old one back if the zero is refused."""
         offset, began = self.transducer.offset_mmhg, time.time()
         old, self.transducer.in_air.value = offset.value, True
-        offset.value = self.chance.choice([each for each in (-18, 2, 22) if abs(each - old) > 15])
+        offset.value = self.chance.choice([each for each in (-18, 12, 32) if 15 < abs(each - old) < 35])
         time.sleep(2.6)
         if not (answer := holder.ask("zero")):
             offset.value = old
@@ -195,8 +215,10 @@ class Ward:
         self.hospital.start()
 
     def crash_server(self, *_):
+        began = time.time()
         with self.cluster.stopped(crash=True):
             self.pause()
+        self.outages.append((began, time.time()))
 
     def settle(self):
         wait_for(lambda: all(each.ask("idle") for each in self.daemons), "empty spools")
@@ -207,60 +229,6 @@ class Ward:
         for daemon in self.daemons:
             daemon.end(signal.SIGTERM)
 
-    def findings(self):
-        """What must be 0, and other counts."""
-        rows, messages = stored(self.database)
-        with self.database.reading() as connection:
-            faults = verify(connection).fault_count
-            epochs = connection.execute(select(trends).order_by(trends.c.at)).all()
-            held = connection.execute(select(tenures)).all()
-            observations = connection.scalar(select(func.count()).where(outbox.c.queue == "observations"))
-            lives = connection.scalar(select(func.count()).select_from(runs))
-        numbers = [each for each in epochs if each.valid and not _overlaps(each, self.in_air)]
-        trusted = [each for each in numbers if not each.doubtful]
-        unzeroed = [each for each in trusted if abs(each.raw_diastolic - DIASTOLIC) > WRONG_MMHG]
-        unheard = [each for each in unzeroed if _overlaps(each, self.unheard)]
-        tested = min((each.at for each in numbers if each.corrected), default=None)
-        openings = [(daemon, at) for daemon in self.daemons for at in daemon.openings]
-        return {
-            "committed rows lost": len(self.rows - set(rows)),
-            "committed messages lost": len(self.messages - set(messages)),
-            "rows stored twice": len(rows) - len(set(rows)),
-            "messages that never arrived": len(self.queued - set(self.hospital.received)),
-            "faults in the audit trail": faults,
-            "epochs that two runs charted": sum(
-                first.run != second.run and (second.at - first.at).total_seconds() < EPOCH_S - 0.1
-                for first, second in pairwise(epochs)
-            ),
-            "openings outside their daemon's tenure": sum(not _holds(held, *each) for each in openings),
-            "openings over the budget": max(0, len(openings) - int(BUDGET_ML / OPENING_ML)),
-            "unzeroed numbers without doubt": len(unzeroed) - len(unheard),
-            "distorted numbers without doubt": sum(
-                bool(tested) and each.at > tested and not each.corrected for each in trusted
-            ),
-        }, {
-            "unzeroed numbers without doubt, after a zero that staff were told was not stored": len(unheard),
-            "valid numbers": len(numbers),
-            "of them without doubt": len(trusted),
-            "observations": observations,
-            "openings": len(openings),
-            "runs": lives,
-            "tenures": len(held),
-        }
-
-
-def _overlaps(epoch, spans):
-    return any(start - EPOCH_S < epoch.at.timestamp() < stop for start, stop in spans)
-
-
-def _holds(held, daemon, at):
-    return any(
-        f"{daemon.state} (" in each.daemon
-        and each.since.timestamp() <= at
-        and (each.ended is None or at < each.ended.timestamp())
-        for each in held
-    )
-
 
 def run(folder, cluster, options):
     turns, deadline = threading.Semaphore(options.rounds), time.monotonic() + 60 * options.minutes
@@ -268,35 +236,31 @@ def run(folder, cluster, options):
     def take_round():
         return time.monotonic() < deadline and turns.acquire(blocking=False)
 
-    with ExitStack() as stack, ThreadPoolExecutor(options.wards) as threads:
+    if options.without:
+        removals = [REMOVALS[name] for name in options.without]
+        faults = [dict.fromkeys(each.faults, 1) for each in removals]
+    else:
+        removals = [None] * options.wards
+        faults = [FAULTS | {"crash_server": 2}] + [FAULTS] * (options.wards - 1)
+    with ExitStack() as stack, ThreadPoolExecutor(len(faults)) as threads:
+        outages = []
         wards = [
-            Ward(folder / str(place), cluster, f"{options.seed} {place}", options.lease, stack)
-            for place in range(options.wards)
+            Ward(folder / str(place), cluster, outages, options, removal, stack)
+            for place, removal in enumerate(removals)
         ]
-        faults = [FAULTS | {"crash_server": 2}] + [FAULTS] * (len(wards) - 1)
         list(threads.map(lambda ward, own: ward.play(take_round, own), wards, faults))
         list(threads.map(Ward.settle, wards))
-        failures, counts, dealt = Counter(), Counter(), Counter()
-        for place, ward in enumerate(wards):
-            wrong, seen = ward.findings()
-            for total, part in ((failures, wrong), (counts, seen), (dealt, ward.dealt)):
-                total.update(part)
-            if any(wrong.values()):
-                print(f"ward {place}: {+Counter(wrong)}")
-    waits_s = sorted(each for ward in wards for each in ward.takeovers_s) or [0]
-    print(f"{dealt.total()} rounds, seed {options.seed}: {dict(dealt)}")
-    print(f"{len(waits_s)} takeovers: median {waits_s[len(waits_s) // 2]:.1f} s, at most {waits_s[-1]:.1f} s")
-    for what, count in (*counts.items(), *failures.items()):
-        print(f"  {what}: {count}")
-    return not any(failures.values())
+        return report_removals(wards, options.without) if options.without else report(wards, outages)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--wards", type=int, default=10)
-    parser.add_argument("--lease", type=float, default=2, help="lease_s")
+    parser.add_argument("--wards", type=int, default=8)
+    parser.add_argument("--lease", type=float, default=3, help="lease_s")
+    parser.add_argument("--budget", type=float, default=9, help="hourly_budget_ml")
+    parser.add_argument("--without", nargs="+", choices=REMOVALS, help="guards to take out, one in each ward")
     parser.add_argument("--minutes", type=float, default=50, help="no later round begins; budgets are hourly")
     parser.add_argument("--keep", type=Path, help="a folder for the daemons' logs and state")
     options = parser.parse_args()
