@@ -9,9 +9,10 @@ import re
 import socket
 import threading
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, Literal
 
 from sqlalchemy import URL, Connection, Engine, event, exc, make_url
 
@@ -32,6 +33,8 @@ _WITH_SEVERAL_HOSTS = {"target_session_attrs": "read-write", "connect_timeout": 
 """Only the primary will do, and a dead first host must leave time for the second."""
 _READABLE_VALUES = "SET LOCAL datestyle = 'ISO'; SET LOCAL extra_float_digits = 3"
 """psycopg reads no other style of time, and a rounded number would break its seal."""
+_ROWS_AT_ONCE = 50
+"""In one INSERT: few round trips, and yet a statement that a socket takes whole."""
 _ABOUT_THE_PASSWORD = re.compile("passwor|auth?enti", re.IGNORECASE)
 """A failed connection has no SQLSTATE. These stems are in the server's text in most of its languages."""
 _FIRST_REFUSAL_S, _LONGEST_REFUSAL_S = 2.0, 120.0
@@ -111,6 +114,16 @@ def equip(engine: Engine, frozen_s: float) -> None:
         connection = login.connect(arguments, options)
         _use(connection.fileno())
         return connection
+
+    # psycopg would send many rows as a pipeline, and the server's limit does not run while one is open.
+    engine.dialect.use_insertmanyvalues_wo_returning = True
+    engine.dialect.insertmanyvalues_page_size = _ROWS_AT_ONCE
+
+    @event.listens_for(engine, "do_executemany")
+    def execute_each(cursor: Any, statement: str, rows: Sequence[Any], _context: object) -> Literal[True]:
+        for row in rows:
+            cursor.execute(statement, row)
+        return True
 
     event.listen(engine, "checkout", lambda connection, *_: _use(connection.fileno()))
     event.listen(engine, "checkin", lambda *_: _use(None))

@@ -5,15 +5,18 @@ from datetime import UTC, datetime
 
 import pytest
 from pydantic import ValidationError
-from sqlalchemy import Double, func, literal, select
+from sqlalchemy import Double, bindparam, func, literal, select
 
 from monitord.storage import async_database
 from monitord.storage import postgresql as connecting
 from monitord.storage.async_database import DatabaseLink
 from monitord.storage.database import Database, DatabaseUnavailable
-from monitord.storage.leases import database_time
+from monitord.storage.leases import database_time, hold_beds
+from monitord.storage.schema import migrate
+from monitord.storage.tables import leases, trends
 from tests.storage.test_storage import until
 from tests.support.databases import Proxy, settings_for
+from tests.support.facts import action, column, epoch, store
 
 pytestmark = pytest.mark.anyio
 
@@ -109,3 +112,23 @@ async def test_a_wrong_password_is_not_tried_again_at_once(postgresql, link_to, 
         with pytest.raises(DatabaseUnavailable, match="password authentication failed"):
             await link.prepare()
     assert postgresql.log.count('password authentication failed for user "forgetful"') == 1
+
+
+def test_no_rows_go_as_a_pipeline_in_which_a_stalled_writer_would_keep_its_locks(
+    postgresql, tmp_path, monkeypatch
+):
+    def refuse(*_):
+        raise AssertionError("the server cannot time out a pipeline")
+
+    with Database.of(settings_for(tmp_path, postgresql.new_database())) as database:
+        migrate(database)
+        monkeypatch.setattr("psycopg.Pipeline.__enter__", refuse)
+        store(database, [each(number) for number in range(60) for each in (action, epoch)])
+        with database.writing() as connection:
+            hold_beds(connection, "here", ["a", "b"], None)
+            renaming = leases.update().where(leases.c.bed == bindparam("old")).values(bed=bindparam("new"))
+            connection.execute(renaming, [{"old": "a", "new": "c"}, {"old": "b", "new": "d"}])
+        assert (column(database, trends.c.time_s), column(database, leases.c.bed)) == (
+            [*range(60)],
+            ["c", "d"],
+        )
