@@ -259,7 +259,7 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--wards", type=int, default=8)
     parser.add_argument("--lease", type=float, default=3, help="lease_s")
-    parser.add_argument("--budget", type=float, default=9, help="hourly_budget_ml")
+    parser.add_argument("--budget", type=float, default=15, help="hourly_budget_ml")
     parser.add_argument("--without", nargs="+", choices=REMOVALS, help="guards to take out, one in each ward")
     parser.add_argument("--minutes", type=float, default=50, help="no later round begins; budgets are hourly")
     parser.add_argument("--keep", type=Path, help="a folder for the daemons' logs and state")

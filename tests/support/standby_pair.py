@@ -20,7 +20,7 @@ import anyio.to_thread
 from monitord.acquisition.devices.simulated import Simulator, SimulatorValve
 from monitord.config.loading import load_settings
 from monitord.config.simulation import Flush
-from monitord.core.commands import Acknowledge, Calibrate, RequestTest, SetArmed
+from monitord.core.commands import Acknowledge, Calibrate, ConfirmClamped, RequestTest, SetArmed
 from monitord.core.errors import Refusal
 from monitord.daemon.cross_validation import CrossValidator
 from monitord.daemon.service import running_ward, until_signalled
@@ -91,7 +91,8 @@ async def _test_the_line(bed):
         with suppress(Refusal):
             bed.command(Acknowledge(alarm.id, "n1"))
     if bed.engine.status().lines[0].disarmed:
-        await _act(bed, SetArmed("ART", True, "n1"))
+        # A new zero just after an opening can look like a valve that is stuck.
+        await _act(bed, ConfirmClamped("ART", "n1"), SetArmed("ART", True, "n1"))
     try:
         bed.command(RequestTest("ART", "n1"))
     except Refusal as refusal:
