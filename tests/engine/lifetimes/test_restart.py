@@ -1,8 +1,10 @@
 """No restart, whatever it changes in the configuration, undoes a zero or a finding in silence."""
 
+import numpy as np
 import pytest
 
 from monitord.core.events.actions import CalibrationChange
+from monitord.core.events.alarms import AlarmKind
 from monitord.core.events.vitals import Doubt
 from monitord.engine.bed import BedEngine
 from monitord.engine.valve import arming
@@ -56,6 +58,14 @@ def test_a_flush_whose_verdict_went_with_the_last_run_is_doubt():
     memory = saved(None)
     memory.person.lines["ART"].flushes.unjudged_s = -3
     assert Rig(memory=memory).line.doubt.now(corrected=False) is Doubt.INCONCLUSIVE
+
+
+def test_without_a_valve_the_nurse_is_asked_at_once_to_test_a_line_that_lost_its_correction():
+    memory = saved(None, valve=None)
+    memory.person.lines["ART"].flushes.distortion = Doubt.UNCORRECTED
+    engine = BedEngine("a", [Rig(valve=None).settings], RATE_HZ, memory=memory)
+    engine.feed(90 + 25 * np.sin(2 * np.pi * np.arange(8 * RATE_HZ) / RATE_HZ)[:, None])
+    assert AlarmKind.TEST_DUE in {alarm.kind for alarm in engine.alarms}
 
 
 def test_a_new_name_hides_no_distortion():
