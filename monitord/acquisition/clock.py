@@ -27,6 +27,8 @@ _EASING_S = 1.0
 """Twice the largest error that is eased, so that stamps keep rising while they are pulled back."""
 _STEP_S = 0.5
 """An error this large is a step of the wall clock, and is followed at once."""
+_LOOK_S = 0.25
+"""Between two looks for such a step under a replay. One in each round would cost as much as correcting."""
 _MOST_KNOTS = 4096
 """Bounds memory. At two bends a second, the fastest, stamps can still be looked up half an hour back."""
 
@@ -44,9 +46,10 @@ class _Offsets:
         self._offsets = [first]
 
     def at(self, time_s: float) -> float:
-        after = bisect_right(self._times_s, time_s)
-        if after in (0, len(self._times_s)):
-            return self._offsets[max(0, after - 1)]
+        if time_s >= self._times_s[-1]:
+            return self._offsets[-1]
+        if not (after := bisect_right(self._times_s, time_s)):
+            return self._offsets[0]
         start_s, stop_s = self._times_s[after - 1 : after + 1]
         start, stop = self._offsets[after - 1 : after + 1]
         return start + (stop - start) * (time_s - start_s) / (stop_s - start_s)
@@ -80,6 +83,7 @@ class SampleClock:
         self.pace = 1 / speed
         """Seconds of the host's clock to a second of signal."""
         self._wall = wall
+        self._next_look = 0.0
         self._live = speed == 1
         self._position = _Arrival(0.0, monotonic())
         self._recent: deque[_Arrival] = deque()
@@ -95,7 +99,15 @@ class SampleClock:
         """That many more samples have fallen due on the host's own clock."""
         self.count += count
         if self._live:
-            self._offsets.follow(self.count / self.rate_hz, self._wanted_offset(), self.pace - 1)
+            now_s = self.count / self.rate_hz
+            self._offsets.follow(now_s, self._wanted_offset(now_s), self.pace - 1)
+
+    def count_played(self, count: int) -> None:
+        """As `advance`, for a source without jitter, whose stamps stray only when the wall clock is set."""
+        self.count += count
+        if self.count >= self._next_look:
+            self._next_look = self.count + _LOOK_S * self.rate_hz
+            self.advance(0)
 
     def arrive(self, count: int) -> None:
         """That many more have come from a device with a clock of its own, the last of them just now."""
@@ -107,7 +119,7 @@ class SampleClock:
         self._position = min(recent, key=lambda each: each.monotonic - each.time_s * self.pace)
         self._learn_pace()
         if not self.count:
-            self._offsets.bend(0.0, 0.0, self._wanted_offset())
+            self._offsets.bend(0.0, 0.0, self._wanted_offset(0.0))
         self.advance(count)
 
     def overdue(self) -> int:
@@ -122,8 +134,7 @@ class SampleClock:
         """When, on `time.monotonic`, the sample at `time_s` arrives. For times near the present."""
         return self._position.monotonic + (time_s - self._position.time_s) * self.pace
 
-    def _wanted_offset(self) -> float:
-        now_s = self.count / self.rate_hz
+    def _wanted_offset(self, now_s: float) -> float:
         return self.monotonic_time(now_s) + self._wall() - self.monotonic() - now_s
 
     def _learn_pace(self) -> None:

@@ -1,6 +1,7 @@
 """A source that plays a recording as if it were live, reading it chunk by chunk."""
 
 from collections.abc import Iterator
+from random import Random
 
 import anyio
 import anyio.to_thread
@@ -14,8 +15,8 @@ from monitord.config.devices import ReplaySource
 from monitord.core.errors import DeviceError, InputError
 from monitord.core.samples import Samples
 
-_READ_AHEAD_S = 20
-"""Time for every bed of a ward to have its turn at the reader."""
+_READ_AHEAD_S = (15, 35)
+"""Time for every bed of a ward to have its turn at the reader. Each has its own, so that they come apart."""
 
 
 class Replay:
@@ -32,20 +33,21 @@ class Replay:
         self.rate_hz = signals.rate_hz
         self.speed = settings.speed
         self._readers = readers
+        self._lead = round(Random(bed.id).uniform(*_READ_AHEAD_S) * self.rate_hz)
         self._chunks = _chunks_of(signals, round(settings.start_s * self.rate_hz), settings.loop)
         self._ending = "the recording has ended"
         self._next = next(self._chunks, None)
         if self._next is None:
             raise InputError(f"{settings.path}: there are no samples from {settings.start_s:g} s on")
-        self._rest = self._next[:0]
+        self._playing, self._taken = self._next[:0], 0
 
     async def stream(self, deliver: Deliver) -> None:
         pace = Pace(self.rate_hz, self.speed)
         while self._next is not None:
-            chunk, lead = self._next, round(_READ_AHEAD_S * self.rate_hz)
-            self._rest = chunk[:-lead]
+            chunk, lead = self._next, self._lead
+            self._playing, self._taken = chunk[:-lead], 0
             await pace.play(self._take, deliver)
-            self._rest = chunk[-lead:].copy()
+            self._playing, self._taken = chunk[-lead:].copy(), 0
             del chunk
             async with anyio.create_task_group() as tasks:
                 tasks.start_soon(self._fetch)
@@ -62,8 +64,8 @@ class Replay:
             self._next, self._ending = None, str(error)
 
     def _take(self, count: int) -> Samples:
-        block, self._rest = self._rest[:count], self._rest[count:]
-        return block
+        start, self._taken = self._taken, self._taken + count
+        return self._playing[start : self._taken]
 
 
 def _chunks_of(signals: Signals, skip: int, loop: bool) -> Iterator[Samples]:
