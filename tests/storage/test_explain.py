@@ -1,3 +1,4 @@
+import re
 import shutil
 from dataclasses import replace
 from datetime import timedelta
@@ -5,7 +6,7 @@ from datetime import timedelta
 import pytest
 
 from monitord.config.loading import load_settings
-from monitord.core.events.flushes import CorrectionChange, FlushTest
+from monitord.core.events.flushes import Adequacy, CorrectionChange, FlushTest
 from monitord.core.events.vitals import Trend
 from monitord.storage.database import Database
 from monitord.storage.provenance import epochs_at
@@ -61,7 +62,7 @@ def test_explain_names_and_recomputes_the_flush_behind_a_number(ward, command, t
     )
     assert status == 0
     assert f"{number.event.shown.systolic:.1f}/{number.event.shown.diastolic:.1f}" in output
-    assert f"{test.at.isoformat(timespec='seconds')}: manual flush accepted" in output
+    assert f"{test.at.isoformat(timespec='seconds')}: manual flush test passed" in output
     assert all(estimate.method in output for estimate in test.event.estimates)
     assert "recomputed from the stored waveform, they give the stored numbers" in output
     assert "The stored number matches its seal" in output
@@ -87,6 +88,19 @@ def test_explain_fails_when_the_signal_does_not_give_the_stored_result(ward, dat
     store(database, map(misreported, ward[1]))
     status, output, _ = explain(command, config, at(ward[1], 50).at)
     assert (status, "does not get the stored result" in output) == (1, True)
+
+
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+def test_explain_fails_when_the_same_finding_has_another_outcome(ward, database, config, command):
+    def failed(each):
+        if not isinstance(test := each.event, FlushTest):
+            return each
+        return replace(each, event=replace(test, adequacy=Adequacy.BEYOND_CORRECTION))
+
+    store(database, map(failed, ward[1]))
+    status, output, _ = explain(command, config, at(ward[1], 50).at)
+    assert (status, "does not get the stored result" in output) == (1, True)
+    assert re.search(r"outcome +failed, .* passed, ", output)
 
 
 @pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)

@@ -12,6 +12,7 @@ from monitord.console.screens.answering import AnsweringScreen
 from monitord.console.screens.base import ALARM_KEYS, BACK, QUIT
 from monitord.console.theme import acknowledged_mark
 from monitord.console.widgets.words import Words
+from monitord.core.flush_outcome import OUTCOME_MEANINGS
 
 _NUMBERS = """\
 [b]Numbers[/]
@@ -36,6 +37,10 @@ _ALARMS = f"""\
  [b $primary]l[/]       list every alarm; there, [b $primary]w[/] shows the waveform around one
  [b $primary]p[/]       pause the sound here for 2 minutes, or until a new !! or !!! alarm
  "Flushing needed" ends when a flush test passes."""
+
+_TESTS = "[b]Flush tests[/]   A fast flush by hand counts as one." + "".join(
+    f"\n  {outcome.capitalize():18}{meaning}" for outcome, meaning in OUTCOME_MEANINGS.items()
+)
 
 _BED = """\
 [b]Looking closer[/]   Choose a bed with the arrows and Enter, or click it.
@@ -62,7 +67,7 @@ class HelpScreen(AnsweringScreen):
     def body(self) -> ComposeResult:
         actions = "".join(f"\n [b $primary]{key}[/]       {offer.name}" for key, offer in OFFERS.items())
         actions = f"[b]Actions[/]   Each is for the selected line, not for the banner's.{actions}"
-        sections = (Words(Content.from_markup(text)) for text in (_NUMBERS, _ALARMS, _BED, actions))
+        sections = (Words(Content.from_markup(text)) for text in (_NUMBERS, _ALARMS, _TESTS, _BED, actions))
         yield VerticalScroll(*sections, id="help")
 
     def action_read_on(self) -> None:

@@ -11,9 +11,10 @@ from monitord.config.correction import CorrectionSettings
 from monitord.control.wording import aligned
 from monitord.core.events.flushes import CorrectionChange, Estimate, FlushTest
 from monitord.core.events.vitals import DOUBT_WORDS, END_EXPIRATORY_WORDS, Pressures, Trend, average
+from monitord.core.flush_outcome import outcome_of
 from monitord.core.terms import EPOCH_S, LineParameters
 from monitord.dsp.flush_test.examination import examine
-from monitord.reports.listings.audit_words import flush_words, parameter_words, summary
+from monitord.reports.listings.audit_words import flush_words, outcome_words, parameter_words, summary
 from monitord.reports.listings.charting_words import fate_words, reading_of, reading_words
 from monitord.reports.listings.epoch_beats import EpochBeats, recompute_beats
 from monitord.reports.listings.formats import origin_words
@@ -172,8 +173,7 @@ def _comparison_lines(stored: FlushTest, again: FlushTest) -> Iterator[str]:
     table += [
         (method, _estimate_words(then.get(method)), _estimate_words(now.get(method))) for method in then | now
     ]
-    verdicts = [f"{test.finding} {parameter_words(test.parameters, '')}" for test in (stored, again)]
-    table.append(("verdict", verdicts[0], verdicts[1]))
+    table.append(("outcome", outcome_words(stored), outcome_words(again)))
     yield from (f"    {row}" for row in aligned(table))
     if stored.reason != again.reason:
         yield f"    recomputed: {flush_words(again)}"
@@ -186,9 +186,8 @@ def _estimate_words(estimate: Estimate | None) -> str:
 def _agree(stored: FlushTest, again: FlushTest) -> bool:
     now = {each.method: each.parameters for each in again.estimates}
     pairs = [(each.parameters, now[each.method]) for each in stored.estimates if each.method in now]
-    return stored.finding is again.finding and all(
-        _same(*pair) for pair in [(stored.parameters, again.parameters), *pairs]
-    )
+    alike = stored.finding is again.finding and outcome_of(stored) is outcome_of(again)
+    return alike and all(_same(*pair) for pair in [(stored.parameters, again.parameters), *pairs])
 
 
 def _same(first: LineParameters | None, second: LineParameters | None) -> bool:

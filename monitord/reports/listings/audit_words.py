@@ -5,6 +5,7 @@ from datetime import tzinfo
 from monitord.core.events.actions import CalibrationChange, PatientChange, StaffAction
 from monitord.core.events.alarms import ALARM_RULES, Alarm, AlarmChange, AlarmKind, AlarmPhase
 from monitord.core.events.flushes import CorrectionChange, FlushTest, TestDecision, ValveOpening
+from monitord.core.flush_outcome import outcome_of
 from monitord.core.terms import LineParameters, Patient
 from monitord.storage.notes import Configuration, Loss, Note, Retirement, Seal, Strip
 from monitord.storage.queries import AuditRow
@@ -17,9 +18,12 @@ def parameter_words(line: LineParameters | None, absent: str = "uncorrected") ->
     return f"{line.natural_frequency_hz:.2f} Hz, damping {line.damping:.3f}" if line else absent
 
 
+def outcome_words(test: FlushTest) -> str:
+    return _because(outcome_of(test), parameter_words(test.parameters, ""), ", ")
+
+
 def flush_words(test: FlushTest) -> str:
-    numbers = f", {parameter_words(test.parameters)}" if test.parameters else ""
-    return f"{'accepted' if test.accepted else 'rejected'} ({test.finding}){numbers}: {test.reason}"
+    return f"{outcome_words(test)}: {test.reason}"
 
 
 def summary(row: AuditRow, zone: tzinfo) -> str:
@@ -34,7 +38,7 @@ def pin_words(row: AuditRow) -> str:
 def _event_words(row: AuditRow, zone: tzinfo) -> str:
     match event := row.event:
         case FlushTest():
-            return f"{'automatic' if event.capture.automatic else 'manual'} flush {flush_words(event)}"
+            return f"{'automatic' if event.capture.automatic else 'manual'} flush test {flush_words(event)}"
         case CorrectionChange():
             return f"{parameter_words(event.old)} -> {parameter_words(event.new)}: {event.reason}"
         case TestDecision():
