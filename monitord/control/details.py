@@ -47,7 +47,6 @@ class PastView(View):
 
 class FlushView(View):
     at: datetime
-    accepted: bool
     verdict: str
     meaning: str
     """In a nurse's words. `reason` may speak of the estimators."""

@@ -7,6 +7,7 @@ from monitord.core.events.actions import StaffAction
 from monitord.core.events.alarms import AlarmChange, AlarmPhase
 from monitord.core.events.flushes import CorrectionChange, FlushTest, TestDecision
 from monitord.core.events.vitals import Trend
+from monitord.core.flush_outcome import outcome_of
 from monitord.core.plain_text import terminal_text
 from monitord.dsp.catheter.model import describe
 
@@ -36,7 +37,7 @@ def log_record(record: Record, trend_level: int = logging.DEBUG) -> None:
                 "corrected" if trend.corrected else "measured",
             )
         case FlushTest() as test:
-            log.info("%s %s: flush test %s: %s", bed, test.line, test.finding, test.reason)
+            log.info("%s %s: flush test %s: %s", bed, test.line, outcome_of(test), test.reason)
         case CorrectionChange(new=new) as change:
             state = f"on ({describe(new)})" if new else "off"
             log.info("%s %s: correction %s: %s", bed, change.line, state, change.reason)

@@ -39,6 +39,8 @@ UNTESTED = {
         ({"last_test": GOOD}, "Good line, tested 4 min ago"),
         ({"last_test": GOOD, "test_stands": False}, "Uncorrected, test outdated"),
         ({"last_test": replace(GOOD, finding=Finding.DOUBTFUL)}, "Uncorrected, test unclear"),
+        ({"last_test": replace(GOOD, adequacy=None)}, "Uncorrected, test passed"),
+        ({"last_test": replace(GOOD, suspect=True), "doubt": "inconclusive"}, "Flush test left doubt"),
         ({"last_test": GOOD, "parameters": LINE}, "Correction starting"),
         ({"last_test": GOOD, "parameters": LINE, "trend": CORRECTED}, "Corrected, tested 4 min ago"),
         (

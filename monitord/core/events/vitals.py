@@ -47,7 +47,7 @@ DOUBT_WORDS: dict[str, str] = {
     Doubt.RINGING: "Line seems to ring",
     Doubt.OBSTRUCTED: "Line may be blocked",
     Doubt.UNCORRECTED: "Line distorts, uncorrected",
-    Doubt.INCONCLUSIVE: "Flush test was unclear",
+    Doubt.INCONCLUSIVE: "Flush test left doubt",
     Doubt.NOT_ZEROED: "Not zeroed",
     Doubt.SET_BY_HAND: "Set by hand, not tested",
     Doubt.COMPRESSIONS: "Chest compressions?",

@@ -15,9 +15,10 @@ from monitord.control.details import DetailsView, FlushView, HistoryEntry, Trend
 from monitord.control.requests import Details
 from monitord.core.events.actions import PatientChange
 from monitord.core.events.flushes import Finding, FlushTest
+from monitord.core.flush_outcome import outcome_of
 from monitord.core.terms import Patient
 from monitord.daemon.control.actions import find_bed
-from monitord.daemon.control.history import history_entry, meaning, verdict
+from monitord.daemon.control.history import history_entry, meaning
 from monitord.daemon.control.snapshot import reading
 from monitord.daemon.control.waves import wave
 from monitord.daemon.ward import Ward
@@ -94,8 +95,7 @@ def _flush_view(test: FlushTest, at: datetime) -> FlushView:
     counted = (each.parameters for each in test.estimates if each.parameters and not each.remark)
     return FlushView(
         at=at,
-        accepted=test.accepted,
-        verdict=verdict(test),
+        verdict=outcome_of(test).capitalize(),
         meaning=meaning(test),
         reason=test.reason,
         parameters=test.parameters,

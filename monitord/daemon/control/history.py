@@ -3,21 +3,14 @@
 from datetime import timedelta
 
 from monitord.control.details import AlarmMoment, HistoryEntry
-from monitord.core.events.actions import StaffAction
+from monitord.core.events.actions import MONITORD, StaffAction
 from monitord.core.events.alarms import ALARM_RULES, AlarmChange, AlarmPhase
 from monitord.core.events.flushes import CorrectionChange, Finding, FlushTest
+from monitord.core.flush_outcome import outcome_of
 from monitord.dsp.catheter.model import describe
 from monitord.dsp.correction.adequacy import error_words
 from monitord.storage.queries import AuditRow
 
-_FINDINGS = {
-    Finding.IDENTIFIED: "Passed",
-    Finding.FAST: "Passed",
-    Finding.DOUBTFUL: "To be confirmed",
-    Finding.DAMPED: "Failed",
-    Finding.UNCLEAR: "Unclear",
-    Finding.NOT_A_TEST: "Not counted",
-}
 _PHASES = {
     AlarmPhase.START: "began",
     AlarmPhase.ACKNOWLEDGED: "acknowledged",
@@ -29,16 +22,13 @@ _PHASES = {
 }
 
 
-def verdict(test: FlushTest) -> str:
-    return "Failed" if test.failed else _FINDINGS[test.finding]
-
-
 def meaning(test: FlushTest) -> str:
     if test.finding is not Finding.IDENTIFIED:
         return test.reason
     if test.systolic_error is None:
         return "the line's response is known"
-    return f"as measured, systolic reads about {error_words(test.systolic_error)}"
+    doubt = "; some error may remain, so the numbers are in doubt" if test.passed and test.suspect else ""
+    return f"as measured, systolic reads about {error_words(test.systolic_error)}{doubt}"
 
 
 def history_entry(row: AuditRow) -> HistoryEntry | None:
@@ -56,11 +46,11 @@ def history_entry(row: AuditRow) -> HistoryEntry | None:
         case CorrectionChange(reason=reason):
             text = f"Correction off{by}: {reason}"
         case FlushTest(parameters=found) as test:
-            text = f"Flush test {verdict(test).lower()}: {describe(found) if found else test.reason}"
+            text = f"Flush test {outcome_of(test)}: {describe(found) if found else test.reason}"
         case StaffAction(action=action, detail=detail, refusal=refusal):
-            text = (
-                f"{action.capitalize()} {detail}".strip() + by + (f", refused: {refusal}" if refusal else "")
-            )
+            # What monitord did by itself ends in its reason, which a name would garble.
+            text = f"{action.capitalize()} {detail}".strip() + by * (row.staff != MONITORD)
+            text += f", refused: {refusal}" if refusal else ""
         case _:
             return None
     return HistoryEntry(at=row.at, text=text, priority=priority, alarm=_moment(row))

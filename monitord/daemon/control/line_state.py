@@ -3,6 +3,7 @@
 from monitord.control.wording import span
 from monitord.core.events.flushes import Adequacy, Finding, FlushTest
 from monitord.core.events.vitals import DOUBT_WORDS, DOUBTS_OF_THE_MEAN, Ventilation
+from monitord.core.flush_outcome import outcome_of
 from monitord.engine.alarms.pulse_watch import Signal
 from monitord.engine.status import LineStatus
 from monitord.engine.valve.scheduler import Phase
@@ -40,7 +41,7 @@ def line_state(line: LineStatus, now_s: float) -> str:
     if not line.test_stands:
         return "Uncorrected, test outdated"
     if not (line.last_test.passed and _needs_no_correction(line.last_test)):
-        return "Uncorrected, test unclear"
+        return f"Uncorrected, test {outcome_of(line.last_test)}"
     return f"Good line, tested {_ago(now_s - line.last_test.time_s)}"
 
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from monitord import __version__
 from monitord.core.events.alarms import ALARM_RULES, Priority
 from monitord.core.events.vitals import DOUBT_WORDS
+from monitord.core.flush_outcome import outcome_of
 from monitord.dsp.correction.distortion import ACCEPTABLE_MMHG
 from monitord.reports.analysis.summary import Analysis
 from monitord.reports.analysis.tally import TREND_SERIES, LineTally
@@ -45,6 +46,7 @@ def write_report(outcome: Analysis, path: Path) -> None:
     pages.filters |= {
         "clock": clock_text,
         "embedded": _embedded,
+        "outcome": outcome_of,
         "words": lambda name: name.replace("_", " "),
     }
     page = pages.get_template("report.html.jinja").stream(

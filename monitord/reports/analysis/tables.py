@@ -8,6 +8,7 @@ from typing import TextIO
 
 from monitord.core.events.flushes import FlushTest
 from monitord.core.events.vitals import Beat, Pressures, Trend
+from monitord.core.flush_outcome import outcome_of
 from monitord.core.plain_text import spreadsheet_text
 from monitord.core.terms import LineParameters
 from monitord.core.values import END_EXPIRATORY, END_EXPIRATORY_NOTES, VALUE_NAMES, VALUES
@@ -36,7 +37,8 @@ _COLUMNS = {
     f"corrected valid reason duration_s dp_dt raw_dp_dt {_END_EXPIRATORY}",
     "flushes": "line release_s verdict natural_frequency_hz damping reason "
     + " ".join(f"{method}_natural_frequency_hz {method}_damping" for method in METHODS)
-    + " finding natural_frequency_sd_hz damping_sd adequacy systolic_error opened_s corrector cutoff_hz",
+    + " finding natural_frequency_sd_hz damping_sd adequacy systolic_error opened_s corrector cutoff_hz"
+    + " outcome",
     "trend": " ".join(_TREND),
     "alarms": "line alarm priority start_s end_s detail value limit",
 }
@@ -99,6 +101,7 @@ class Tables:
             *((line.frequency_sd_hz, line.damping_sd) if line else (None, None)),
             *(test.adequacy, test.systolic_error, test.capture.opened_s),
             *((corrector.method, corrector.cutoff_hz) if corrector else (None, None)),
+            outcome_of(test),
         )
 
     def add_alarm(self, span: AlarmSpan) -> None:

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from monitord.core.events.flushes import FlushTest
+from monitord.core.flush_outcome import outcome_of
 from monitord.dsp.catheter.model import describe
 from monitord.reports.plots.style import FIT, MEASURED, drawing
 
@@ -30,10 +31,8 @@ def _draw_response(axes: Axes, test: FlushTest) -> None:
     if test.fit:
         axes.plot(fit_s, test.fit, color=FIT, label="fitted model")
         axes.legend(loc="upper right")
-    verdict = "accepted" if test.accepted else "rejected"
-    if line := test.parameters:
-        verdict += f": {describe(line)}"
-    axes.set_title(verdict)
+    found = f": {describe(test.parameters)}" if test.parameters else ""
+    axes.set_title(f"{outcome_of(test).capitalize()}{found}")
 
 
 def _draw_samples(axes: Axes, test: FlushTest, from_s: float, to_s: float, marker: str = "") -> None:

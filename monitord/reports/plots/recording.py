@@ -10,14 +10,21 @@ from matplotlib.figure import Figure
 
 from monitord.core.events.flushes import FlushTest
 from monitord.core.events.vitals import Beat, Trend
+from monitord.core.flush_outcome import FlushOutcome, outcome_of
 from monitord.core.samples import Samples
 from monitord.core.terms import EPOCH_S
 from monitord.reports.plots.pressure_bands import END_EXPIRATORY, READING, draw_bands
-from monitord.reports.plots.style import BAD, CORRECTED, DOUBTFUL, GOOD, INVALID, MEASURED, drawing
+from monitord.reports.plots.style import BAD, CAUTION, CORRECTED, DOUBTFUL, GOOD, INVALID, MEASURED, drawing
 
 _MOST_POINTS = 1200
 """About one for each pixel across the figure. A longer trend is averaged."""
 _HOURS_FROM_S = 3 * 3600
+_TEST_MARKS = {
+    FlushOutcome.PASSED: (GOOD, "v"),
+    FlushOutcome.FAILED: (BAD, "x"),
+    FlushOutcome.UNCLEAR: (CAUTION, "d"),
+    FlushOutcome.NOT_COUNTED: (MEASURED, "."),
+}
 
 
 def excerpt_figure(start_s: float, rate_hz: float, measured: Samples, corrected: Samples | None) -> Figure:
@@ -81,9 +88,9 @@ def overview_figure(trend: Mapping[str, Samples], doubtful: Samples, tests: Sequ
             if own.any():
                 axes.stairs(top, edges, fill=True, color=colour, transform=up, zorder=0, label=label)
         axes.set_ylim(limits)
-        for accepted, colour, marker in ((True, GOOD, "v"), (False, BAD, "x")):
-            if times := [test.time_s / unit_s for test in tests if test.accepted == accepted]:
-                label = "flush accepted" if accepted else "flush rejected"
+        for outcome, (colour, marker) in _TEST_MARKS.items():
+            if times := [test.time_s / unit_s for test in tests if outcome_of(test) is outcome]:
+                label = f"test {outcome}"
                 axes.plot(times, [0.98] * len(times), marker, color=colour, transform=up, label=label)
         averaged = f", averaged over {group * EPOCH_S} s" * (group > 1)
         _label(axes, f"{unit}{averaged}; {READING}", *bands.values())
@@ -100,4 +107,4 @@ def _label(axes: Axes, time_unit: str, *entries: Artist) -> None:
     axes.set(xlabel=time_unit, ylabel="mmHg")
     axes.margins(x=0)
     handles = [*entries, *axes.get_legend_handles_labels()[0]]
-    axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=7, borderaxespad=0)
+    axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=6, borderaxespad=0)
