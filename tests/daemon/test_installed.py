@@ -4,32 +4,15 @@ import csv
 import socketserver
 import sqlite3
 import subprocess
-import sys
 import threading
-import venv
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 from hl7apy.consts import VALIDATION_LEVEL
 from hl7apy.parser import parse_message
 
+from tests.support.installing import CHECKOUT, install, install_wheel
 from tests.support.processes import running_daemon, wait_for
-
-CHECKOUT = Path(__file__).parents[2]
-
-
-def install(folder, requirement):
-    """Into a new environment that borrows this one's libraries, but not its monitord."""
-    venv.create(folder, symlinks=True)
-    libraries = [entry for entry in sys.path if entry.endswith("site-packages")]
-    (next(folder.glob("lib/*/site-packages")) / "libraries.pth").write_text("\n".join(libraries))
-    options = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed"]
-    python = folder / "bin" / "python"
-    subprocess.run([python, "-m", "pip", "install", *options, requirement], check=True, cwd=folder)
-    where = subprocess.check_output([python, "-c", "import monitord; print(monitord.__file__)"], cwd=folder)
-    assert Path(where.decode()).is_relative_to(folder)
-    return folder / "bin" / "monitord"
 
 
 class Acknowledger(socketserver.BaseRequestHandler):
@@ -59,9 +42,7 @@ def query(folder, sql):
 
 
 def test_a_wheel_replays_a_real_recording_to_sqlite_and_hl7_as_analyze_does(tmp_path, recordings, receiver):
-    build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, CHECKOUT]
-    subprocess.run(build, check=True, capture_output=True)
-    command = install(tmp_path / "environment", next(tmp_path.glob("*.whl")))
+    command = install_wheel(tmp_path)
     record = recordings / "challenge2015" / "a226s"
     config = tmp_path / "ward.toml"
     config.write_text(
