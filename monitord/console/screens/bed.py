@@ -32,7 +32,7 @@ from monitord.core.errors import InputError, Refusal
 from monitord.core.terms import LineKind
 
 FRAME_S = 1 / 12
-"""Smooth enough for a sweep, at about 15% of a core (docs/console.md)."""
+"""Smooth enough for a sweep, at about 15% of a core (docs/performance.md)."""
 _DETAILS_S = 2.5
 """Half an epoch, so that the trend is never a whole one behind."""
 _LONGEST_FREEZE_S = 120.0
