@@ -12,7 +12,7 @@ from monitord.core.samples import Samples
 _TRUTHS = {"valid", "corrected", "doubtful", "tested"}
 _TEXTS = {
     *("line", "reason", "doubt", "ventilation", "end_expiratory_method", "end_expiratory_reason"),
-    *("verdict", "finding", "adequacy", "corrector", "alarm", "priority", "detail"),
+    *("verdict", "outcome", "finding", "adequacy", "corrector", "alarm", "priority", "detail"),
 }
 """Every other column holds numbers. The types are stated, since an empty table would not show them."""
 

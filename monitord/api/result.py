@@ -116,14 +116,14 @@ class Result:
         length = f"{clock_text(summary['duration_s'])} at {summary['rate_hz']:g} Hz"
         rows: list[tuple[str, ...]] = [("line", "average", "valid beats", "trusted", "flushes", "alarms")]
         notes = []
-        for line in summary["lines"]:
+        for line, tally in zip(summary["lines"], self._outcome.lines, strict=True):
             rows.append(
                 (
                     line["name"],
                     pressure_words(Pressures(**line["average"])) if line["average"] else "none",
                     f"{line['valid_beats']} of {line['beats']}",
                     f"{line['trusted_share']:.0%}",
-                    f"{line['accepted_flushes']} of {line['flushes']} accepted",
+                    f"{sum(test.passed for test in tally.tests)} of {line['flushes']} passed",
                     str(sum(line["alarms"].values())),
                 )
             )

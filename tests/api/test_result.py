@@ -104,7 +104,7 @@ def test_a_result_can_come_back_from_another_process(result):
 
 def test_it_reads_as_its_answer(result):
     for text in (repr(result), result._repr_html_()):
-        for words in ("0:00:45 at 250 Hz", "1 of 1 accepted", "mmHg high (corrected)", "PAP: end-expiratory"):
+        for words in ("0:00:45 at 250 Hz", "1 of 1 passed", "mmHg high (corrected)", "PAP: end-expiratory"):
             assert words in text
 
 
