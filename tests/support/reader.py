@@ -4,7 +4,7 @@
 |---|---|
 | `console` | Runs each `$` command, which must succeed, print the lines under it, and write its `--out` |
 | `toml` | Adds it to `monitord.toml`, with the test's own receiver for the customary HL7 port |
-| `python` | Runs the page's as one script, which must print the page's `text` blocks |
+| `python` | Runs the page's as one script, which must print the page's `text` blocks and save its files |
 | Any other | Leaves it: `sh` is for installing, which needs the network |
 
 `monitord demo` opens in a terminal, where the numbered steps under it are followed. `monitord run` is left
@@ -49,6 +49,7 @@ class Reader:
         if script := "\n".join(text for language, text, _ in found if language == "python"):
             (self._folder / "example.py").write_text(script)
             self._run("python example.py", "".join(text for language, text, _ in found if language == "text"))
+            self._find(re.findall(r'\.save(?:fig)?\("(.+?)"', script))
 
     def _configure(self, text):
         assert _HL7_PORT in text
@@ -77,7 +78,10 @@ class Reader:
         while not shows(output := self._output(command), expected) and time.monotonic() < give_up:
             time.sleep(_AGAIN_S)
         assert shows(output, expected), f"$ {command}\n{output}\nbut the page has\n{expected}"
-        for name in re.findall(r"--out (\S+)", command):
+        self._find(re.findall(r"--out (\S+)", command))
+
+    def _find(self, names):
+        for name in names:
             assert (self._folder / name).stat().st_size
 
     def _start(self, command, expected):
