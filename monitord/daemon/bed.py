@@ -23,12 +23,13 @@ from monitord.core.events import Event, Record
 from monitord.core.events.actions import PatientChange, StaffAction
 from monitord.core.events.alarms import AlarmChange, AlarmKind, AlarmPhase, AlarmState
 from monitord.core.events.flushes import FlushCapture
-from monitord.core.events.vitals import Beat
+from monitord.core.events.vitals import Beat, Trend
 from monitord.daemon.bed_tasks import BedTasks
 from monitord.daemon.cross_validation import CrossValidator
 from monitord.daemon.feeding import Feed
 from monitord.daemon.memory_file import MemoryFile
 from monitord.daemon.rounds import Rounds
+from monitord.daemon.snapshot_order import SnapshotOrder
 from monitord.daemon.valve_task import ValveTask
 from monitord.engine.bed import BedEngine
 from monitord.engine.lifetimes.memory import BedMemory
@@ -67,6 +68,7 @@ class BedRunner:
         """Whether `remember` last reached the database, where another daemon may need it."""
         self._is_running = custody is None or settings.id in custody.held
         self.file = MemoryFile(state_dir, settings.id)
+        self._order = SnapshotOrder()
         self.last_fed = time.monotonic()
         """When the engine last took a block, on `time.monotonic`."""
         self.on_latency: Callable[[float], None] | None = None
@@ -105,8 +107,8 @@ class BedRunner:
         if not self.file.serial:
             self.file.serial = 1
             self.file.mark_changed()
-        text, now = self.file.encode(self._memory()), datetime.now(UTC)
-        return Snapshot(self.file.serial, max(now, self.clock.wall_time(self.engine.now_s)), text)
+        known_until = self._order.of_snapshot(self.clock.wall_time(self.engine.now_s))
+        return Snapshot(self.file.serial, known_until, self.file.encode(self._memory()))
 
     def take_up(self, memory: BedMemory) -> None:
         """Start afresh. The caller ends any tasks that still run, and starts them again."""
@@ -248,6 +250,7 @@ class BedRunner:
                 patient, self._patient = event.new or event.old, event.new
             at = self.clock.wall_time(event.time_s)
             at = max(at, given_at) if given_at and _is_deed(event) else at
+            at = at if isinstance(event, Trend) else self._order.of_record(at)
             self._record(Record(self.settings.id, at, patient, event, self.devices.source.simulated))
 
 
