@@ -1,8 +1,7 @@
-"""Keeps the interpreter's housekeeping from holding up a round, and returns freed memory to the system."""
+"""Keeps the garbage collector from holding up a round, and returns freed memory to the system."""
 
 import ctypes
 import gc
-import sys
 
 import anyio
 
@@ -10,8 +9,6 @@ _EVERY_S = 20.0
 """A trim holds up the event loop, so it is seldom done; between trims a full ward's heap fragments."""
 _COLLECT_AFTER = (700, 1, 5000)
 """Young objects are collected often, since a pause grows with their number. All of a full ward's, seldom."""
-_SWITCH_S = 0.001
-"""A round may have to get the interpreter back from a thread several times, and the default is 5 ms each."""
 
 
 def keep_pauses_short() -> None:
@@ -19,7 +16,6 @@ def keep_pauses_short() -> None:
     gc.collect()
     gc.freeze()
     gc.set_threshold(*_COLLECT_AFTER)
-    sys.setswitchinterval(_SWITCH_S)
 
 
 async def keep_trimmed() -> None:

@@ -14,7 +14,7 @@ from anyio.lowlevel import checkpoint
 from monitord.engine.corrector_bank import CorrectorBanks
 
 Step = Callable[[], None]
-_SLICE_S = 0.001
+_SLICE_S = 0.003
 """A round waits for two such slices at most, and a message to the hospital for one in each of its steps."""
 _OVERDUE_S = 0.25
 """Once a decision has waited this long, the rounds give way. Judged: a quarter of the alarms' own step."""
