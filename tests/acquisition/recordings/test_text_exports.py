@@ -112,6 +112,21 @@ def test_times_overrule_a_stated_rate_with_a_warning(tmp_path):
     assert "500 Hz is ignored" in notes["rate"]
 
 
+@pytest.mark.parametrize("inserted", ["", ",,", "Checked"])
+@pytest.mark.parametrize(
+    ("labels", "row"), [("sec,CH1,CH2\n,500,500", "{t},0.1,{p}"), ("CH1,CH2\n500,500", "0.1,{p}")]
+)
+def test_a_row_inserted_into_acqknowledges_heading_makes_no_sample(tmp_path, inserted, labels, row):
+    lines = f"a.acq\n8 msec/sample\n2 channels\nECG\nmV\nABP\nmmHg\n{labels}".split("\n")
+    for at in range(len(lines)):
+        path = saved(tmp_path, table("\n".join([*lines[:at], inserted, *lines[at:]]), row))
+        if inserted == "Checked" and 3 <= at <= 7:
+            with pytest.raises(InputError, match="a name and a unit for each channel"):
+                recognised(path)
+        else:
+            np.testing.assert_array_equal(recognised(path)[0], WAVE)
+
+
 def test_dwl_writes_hundredths_after_a_colon(tmp_path):
     rows = [f"09:20:{i // 100:02}:{i % 100:02}\t{i}\t55,1\t{p}\n" for i, p in enumerate(WAVE)]
     heading = "Patient Name:\nSampling Rate: 100Hz\nTime\tSample\tMCA L\tABP\nHH:mm:ss:ms\tN\tcm/s\tmmHg\n"

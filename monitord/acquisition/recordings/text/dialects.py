@@ -2,18 +2,21 @@
 
 import re
 from itertools import takewhile
+from pathlib import Path
 
-from monitord.acquisition.recordings.recording import Track
+from monitord.acquisition.recordings.recording import RecordingError, Track
 from monitord.acquisition.recordings.text.labchart import is_key, labchart_tracks
-from monitord.acquisition.recordings.text.lines import holds_samples, without_padding
+from monitord.acquisition.recordings.text.lines import holds_samples, is_value, without_padding
 from monitord.acquisition.recordings.text.stamps import is_stamp
 
 _Table = list[list[str]]
 _TOP_LINES = 20
 """AcqKnowledge counts its channels near the top. Further down, such a line is somebody's remark."""
+_CHANNEL = re.compile(r"CH\d+")
+_LENGTH = re.compile(r"\d+( samples)?|\d[.,]\d+E\+\d+")
 
 
-def known_heading(name: str, lines: list[str], rows: _Table, separator: str) -> tuple[list[Track], int, int]:
+def known_heading(path: Path, lines: list[str], rows: _Table, separator: str) -> tuple[list[Track], int, int]:
     """The tracks, if the form is known, and the first and the end of the rows that they hold for."""
     rows = [[cell.strip() for cell in row] or [""] for row in rows]
     first = next((at for at, row in enumerate(rows) if is_key(row)), len(rows))
@@ -21,28 +24,32 @@ def known_heading(name: str, lines: list[str], rows: _Table, separator: str) -> 
     block = list(takewhile(lambda row: not is_key(row), rows[first:]))
     if tracks := labchart_tracks(lines[:first], separator, list(filter(holds_samples, block))):
         return tracks, first, first + len(block)
-    return *(_acqknowledge(rows) or (_vscapture(name, rows), 0)), len(rows)
+    return *(_acqknowledge(path, rows) or (_vscapture(path.name, rows), 0)), len(rows)
 
 
-def _acqknowledge(rows: _Table) -> tuple[list[Track], int] | None:
+def _acqknowledge(path: Path, rows: _Table) -> tuple[list[Track], int] | None:
     """`2 channels`, a line for each name and each unit, `sec,CH1,CH2`, and each channel's length."""
-    counts = (re.fullmatch(r"(\d{1,3}) channels?", row[0]) for row in rows[:_TOP_LINES])
-    at, count = next(((at, int(found[1])) for at, found in enumerate(counts) if found), (0, 0))
-    labels_at = at + 1 + 2 * count
-    if not count or len(rows) < labels_at + 2:
+    top = next((at for at, row in enumerate(rows) if re.fullmatch(r"\d{1,3} channels?", row[0])), len(rows))
+    at = next((at for at in range(top, len(rows)) if any(map(_CHANNEL.fullmatch, rows[at]))), None)
+    if at is None or top > _TOP_LINES:
         return None
-    listed, labels = rows[at + 1 : labels_at], without_padding(rows[labels_at])
-    if sum(bool(re.fullmatch(r"CH\d+", label)) for label in labels[-count:]) < count:
-        return None
+    labels, listed = without_padding(rows[at]), rows[top + 1 : at]
+    count = sum(bool(_CHANNEL.fullmatch(label)) for label in labels)
+    # A name or a unit may be empty, so empty lines are only dropped where there are too many.
+    listed = listed if len(listed) == 2 * count else list(filter(any, listed))
+    if len(listed) != 2 * count:
+        raise RecordingError(path, f"lines {top + 2} to {at} must give a name and a unit for each channel")
     times = [Track("time", label, label=label) for label in labels[:-count]]
     channels = [
         Track(" ".join(name).strip() or label, unit[0], label=label)
         for name, unit, label in zip(listed[0::2], listed[1::2], labels[-count:], strict=True)
     ]
-    lengths = rows[labels_at + 1][: len(labels)]
-    counted = all(re.fullmatch(r"\d+( samples)?", cell) for cell in lengths)
-    has_lengths = not lengths[0] if times else counted
-    return times + channels, labels_at + 1 + has_lengths
+    for first, row in enumerate(rows[at + 1 :], at + 1):
+        if (any(row) and not row[0]) if times else all(map(_LENGTH.fullmatch, row[:count])):
+            return times + channels, first + 1
+        if is_value(row[0]):
+            break
+    return times + channels, at + 1
 
 
 def _vscapture(name: str, rows: _Table) -> list[Track]:

@@ -67,7 +67,7 @@ def find_layout(source: Source, separator: str | None) -> Layout:
     rows = [split_row(line, separator) for line in lines]
     if (widest := max(map(len, rows))) > MAX_CHANNELS:
         raise RecordingError(source.path, f"it has {widest} columns; the limit is {MAX_CHANNELS}")
-    tracks, known, end = known_heading(source.path.name, lines, rows, separator)
+    tracks, known, end = known_heading(source.path, lines, rows, separator)
     first = known if tracks else _first_sample_row(rows)
     sampled = [] if first is None else [at for at in range(first, end) if holds_samples(rows[at])]
     if first is None or not sampled:
