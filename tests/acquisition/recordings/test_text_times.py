@@ -230,3 +230,50 @@ def test_steps_that_are_no_decimal_of_a_second_are_no_gaps(tmp_path, rate_hz, st
     samples, found_hz, _ = read(tmp_path, numbers / rate_hz, stamp)
     assert found_hz == rate_hz
     assert_in_place(samples, numbers)
+
+
+@pytest.mark.parametrize("within_s", [0, 0.016])
+@pytest.mark.parametrize("gap_at", [1024, 1280, 1408])
+def test_bursts_and_a_gap_in_a_short_file_do_not_pass_for_128_hz(tmp_path, gap_at, within_s):
+    numbers = np.delete(np.arange(2500), range(gap_at, gap_at + 384))
+    times_s = in_bursts(numbers, 1, within_s)
+    with pytest.raises(InputError, match=r"too uneven .* --rate"):
+        read(tmp_path, times_s, "{:.3f}".format, numbers)
+    samples, _, _ = read(tmp_path, times_s, "{:.3f}".format, numbers, rate_hz=125)
+    assert np.nanmax(abs(samples - np.arange(len(samples)))) <= 32
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_harsh_stamps_give_the_true_rate_or_ask_for_it(tmp_path, seed):
+    random = np.random.default_rng(seed)
+    rate_hz, numbers = random.choice([120, 125, 128, 137, 250, 256]), np.arange(2000)
+    for first in random.integers(50, 1900, random.choice([1, 3, 8])):
+        numbers = numbers[(numbers < first) | (numbers >= first + random.choice([1, 5, 40]))]
+    times_s = np.maximum.accumulate(50 + random.normal(numbers, random.choice([0, 0.4])) / rate_hz)
+    try:
+        found_hz = read(tmp_path, times_s, f"{{:.{seed % 4}f}}".format, numbers)[1]
+    except InputError as error:
+        assert "--rate" in str(error)
+        assert seed % 4 < 2 or rate_hz == 137
+    else:
+        assert found_hz == pytest.approx(rate_hz, rel=0.002)
+
+
+@pytest.mark.parametrize(("rate_hz", "form"), [(100, ".2f"), (360, ".3f"), (1000, ".3f")])
+def test_single_losses_that_look_like_rounding_do_not_lower_the_rate(tmp_path, rate_hz, form):
+    numbers = np.flatnonzero(np.random.default_rng(0).random(30_000) > 0.01)
+    samples, found_hz, _ = read(tmp_path, numbers / rate_hz, lambda t: format(t, form), numbers)
+    assert found_hz == rate_hz
+    assert_in_place(samples, numbers)
+
+
+def test_two_near_rates_are_not_averaged(tmp_path):
+    with pytest.raises(InputError, match="the rate changes"):
+        read(tmp_path, np.cumsum(np.repeat([1 / 125, 1 / 120], 5000)), "{:.3f}".format)
+
+
+@pytest.mark.parametrize("rate_hz", [101, 128, 199])
+def test_equal_samples_under_one_rounded_stamp_are_not_taken_for_a_repeated_row(tmp_path, rate_hz):
+    numbers = np.arange(400)
+    for start_s in np.arange(10) / 1000:
+        assert len(read(tmp_path, start_s + numbers / rate_hz, "{:.2f}".format, numbers // 50)[0]) == 400

@@ -1,48 +1,29 @@
 """Turns rows with time stamps into evenly spaced samples, with NaN where samples were lost.
 
-Rows are judged in overlapping batches, in which `timing` or `arrivals` finds the losses and the repeated
+Rows are judged in overlapping batches, in which `timing` finds the losses and the repeated
 rows. A time that goes back, stands still or changes its rate is refused, unless the user gave the rate.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitord.acquisition.recordings.recording import MAX_GAP_S, RecordingError, missing_blocks
-from monitord.acquisition.recordings.text.arrivals import (
-    arrival_rate_hz,
-    find_bursts,
-    find_losses,
-    given_back,
-    is_late,
-    lasting_bursts,
-)
+from monitord.acquisition.recordings.text import timing
+from monitord.acquisition.recordings.text.rate import TOLERANCE, measure_rate
 from monitord.acquisition.recordings.text.rows import MAX_FOOTER_LINES, Rows
-from monitord.acquisition.recordings.text.timing import (
-    Slips,
-    Ticks,
-    find_slips,
-    find_ticks,
-    floors,
-    is_steady,
-    lasting_ticks,
-    rough_rate,
-)
+from monitord.acquisition.recordings.text.timing import Bursts, Flags, find_bursts, find_stamps
 from monitord.core.samples import Samples
 
-RATE_TOLERANCE = 0.03
-"""Stamps this near to a given rate agree with it: room for a poor clock, but not for 120 against 125 Hz."""
-_RATE_CHANGE = 3 * RATE_TOLERANCE
-"""Wider, since the rate of a short part is less sure, and a false finding refuses the file."""
+_RATE_CHANGE = 3 * TOLERANCE
+"""Wide, since a false finding refuses the file."""
 _LEAST_ROWS = 2**14
 """In a batch: 16 s at 1000 Hz, well over the few seconds by which batches overlap."""
 _MOST_ROWS = 2**20
 """17 minutes at 1000 Hz. With hardly a new stamp in so many, the clock has stopped."""
-_TICKS_FOR_A_RATE = 10
-"""With fewer, one late stamp could pass for a change of the rate."""
-_PART_ROWS, _PART_TICKS = 4096, 100
+_PART_ROWS, _PART_STAMPS = 4096, 100
 """The rate is checked in parts of at least this size. Smaller ones are noisy; larger hide a change."""
 _SURPLUS_S = 0.5
 """Rows beyond what their time holds. More show a faster stretch, not a clock that was set."""
@@ -68,14 +49,12 @@ class Spacing:
                 continue
             rows, waiting = _joined(held), 0
             held = [rows]
-            ticks, bursts = self._ticks(rows)
-            judged, lasting = (bursts, lasting_bursts) if bursts else (ticks, lasting_ticks)
-            margin = lasting(judged, self._rate_hz) + 1 if len(judged) > 1 else 1
-            # A row is judged by a margin of stamps on each side. How bursts stray shows only over more.
-            overlap = (4 if bursts else 2) * margin
-            if len(judged) > overlap + margin:
-                keep, stop = int(judged.rows[-overlap]), int(judged.rows[-margin])
-                yield from self._lay(rows, ticks, bursts, done, stop)
+            stamps = find_stamps(rows.values[:, 0])
+            bursts = find_bursts(stamps, self._rate_hz) if stamps else stamps
+            # A row is judged by a margin of bursts on each side. How they stray shows only over more.
+            if len(bursts) > 5 * (margin := bursts.window(self._rate_hz) + 1):
+                keep, stop = int(bursts.firsts[-4 * margin]), int(bursts.firsts[-margin])
+                yield from self._lay(rows, stamps, done, stop)
                 held, done = [Rows(rows.lines[keep:].copy(), rows.values[keep:].copy())], stop - keep
             elif len(rows.lines) > _MOST_ROWS:
                 if np.isnan(rows.values[:, 0]).mean() < 0.5:
@@ -84,18 +63,7 @@ class Spacing:
                 held, done = [], 0
         if held:
             rows = _joined(held)
-            yield from self._lay(rows, *self._ticks(rows), done, self._end_of_samples(rows))
-
-    def _ticks(self, rows: Rows) -> tuple[Ticks, Ticks | None]:
-        """Also the bursts, if the stamps are late."""
-        ticks = find_ticks(rows.values[:, 0])
-        late = not is_steady(ticks, self._rate_hz) and is_late(ticks, self._rate_hz)
-        if not late or len(bursts := find_bursts(ticks, self._rate_hz)) < 2:
-            return ticks, None
-        self._notes["late"] = (
-            f"the stamps are late or in bursts, so the rows are spaced evenly at {self._rate_hz:g} Hz"
-        )
-        return ticks, bursts
+            yield from self._lay(rows, find_stamps(rows.values[:, 0]), done, self._end_of_samples(rows))
 
     def _end_of_samples(self, rows: Rows) -> int:
         """Where all other rows have a time, a few last ones without are sums or averages."""
@@ -110,31 +78,17 @@ class Spacing:
         self._notes["untimed"] = f"the rows from line {rows.lines[end]} on have no time and are left out"
         return end
 
-    def _lay(
-        self, rows: Rows, ticks: Ticks, bursts: Ticks | None, start: int, stop: int
-    ) -> Iterator[Samples]:
-        if is_steady(ticks, self._rate_hz):
+    def _lay(self, rows: Rows, stamps: Bursts, start: int, stop: int) -> Iterator[Samples]:
+        if len(stamps) < 2 or np.ptp(stamps.first_lead(self._rate_hz)) <= timing.SLIP:
             yield rows.values[start:stop, 1:]
             return
-        values = rows.values[:, 1:].copy()
-        kept = np.ones(len(values), dtype=bool)
-        lost = np.zeros(len(values), dtype=np.int64)
-        slips = find_losses(bursts, self._rate_hz) if bursts else find_slips(ticks, self._rate_hz)
-        judged = bursts or ticks
-        breaks = self._breaks(rows, judged, slips)
-        if self._rate_holds(rows, ticks):
-            lost[slips.places] = slips.lost
-            for at in np.flatnonzero(slips.unplaced):
-                values[judged.rows[at] : judged.rows[at + 1]] = np.nan
-            for at in np.flatnonzero(slips.doubled):
-                first, last = ticks.rows[at : at + 2]
-                kept[first + 1 : last] = (values[first + 1 : last] != values[first]).any(axis=1)
-        lost[breaks] = 1
-        self._check_surplus(rows, ticks, kept)
+        kept = self._once(rows, stamps)
         for row in start + np.flatnonzero(~kept[start:stop])[:1]:
             self._notes.setdefault("doubled", f"repeated rows, such as line {rows.lines[row]}, count once")
+        rows, start, stop = Rows(rows.lines[kept], rows.values[kept]), kept[:start].sum(), kept[:stop].sum()
+        values, lost = rows.values[:, 1:], self._losses(rows)
         for gap in start + np.flatnonzero(lost[start:stop]):
-            yield values[start:gap][kept[start:gap]]
+            yield values[start:gap]
             yield from missing_blocks(int(lost[gap]), values.shape[1])
             self._lost += int(lost[gap])
             self._notes["gaps"] = (
@@ -142,38 +96,54 @@ class Spacing:
                 f"{rows.lines[gap]}; those samples count as missing"
             )
             start = int(gap)
-        yield values[start:stop][kept[start:stop]]
+        yield values[start:stop]
 
-    def _breaks(self, rows: Rows, ticks: Ticks, slips: Slips) -> list[int]:
-        """Rows at which the clock jumps. One missing sample there keeps a beat from spanning the join."""
-        steps_s = np.diff(ticks.times)
-        jumps = np.flatnonzero(slips.back | (steps_s > MAX_GAP_S))
+    def _once(self, rows: Rows, stamps: Bursts) -> Flags:
+        """All but the rows that were written again."""
+        kept, doubled = np.ones(len(rows.lines), dtype=bool), timing.find_doubled(stamps, self._rate_hz)
+        for first, last in zip(doubled.firsts, doubled.lasts + 1, strict=True):
+            kept[first + 1 : last] = (rows.values[first + 1 : last] != rows.values[first]).any(axis=1)
+        return kept
+
+    def _losses(self, rows: Rows) -> timing.Indices:
+        """The samples lost before each row. Rows whose place is unknown are blanked."""
+        rate_hz, stamps = self._rate_hz, find_stamps(rows.values[:, 0])
+        bursts, lost = find_bursts(stamps, rate_hz), np.zeros(len(rows.lines), dtype=np.int64)
+        if late := timing.is_late(stamps, bursts, rate_hz):
+            self._notes["late"] = (
+                f"the stamps are late or in bursts, so the rows are spaced evenly at {rate_hz:g} Hz"
+            )
+        steps_s = np.diff(stamps.times)
+        jumps = np.flatnonzero(timing.goes_back(stamps, rate_hz, late) | (steps_s > MAX_GAP_S))
         for at in jumps[:1]:
             way = "goes back by" if steps_s[at] < 0 else "skips more than 24 hours:"
-            self._object(rows.lines[slips.places[at]], f"the time {way} {abs(steps_s[at]):.6g} s")
-        return [int(row) for row in slips.places[jumps]]
+            self._object(rows.lines[stamps.firsts[at + 1]], f"the time {way} {abs(steps_s[at]):.6g} s")
+        if len(jumps):
+            # The clock is set right again, and one missing sample keeps a beat from spanning the join.
+            steps_s[jumps] = np.diff(stamps.lasts)[jumps] / rate_hz
+            stamps = replace(stamps, times=stamps.times[0] + np.append(0, np.cumsum(steps_s)))
+            bursts = find_bursts(stamps, rate_hz)
+        if len(bursts) > 1 and self._rate_holds(rows, stamps):
+            self._check_surplus(rows, bursts)
+            lost[bursts.firsts[1:]], within = timing.find_losses(bursts, rate_hz)
+            for at in np.flatnonzero(within):
+                rows.values[bursts.lasts[at] + 1 : bursts.lasts[at + 1] + 1] = np.nan
+        lost[stamps.firsts[jumps + 1]] = 1
+        return lost
 
-    def _check_surplus(self, rows: Rows, ticks: Ticks, kept: NDArray[np.bool_]) -> None:
-        bursts = find_bursts(Ticks(np.cumsum(kept)[ticks.rows] - 1, ticks.times), self._rate_hz)
-        if len(bursts) > 1:
-            lead = bursts.lead(self._rate_hz) + RATE_TOLERANCE * bursts.rows
-            surplus = given_back(np.minimum(floors(lead, lasting_bursts(bursts, self._rate_hz))[0], lead[1:]))
-            # Stamps that lose a figure shift by half of their new step.
-            allowed = _SURPLUS_S * self._rate_hz + np.diff(ticks.rows).max() / 2
-            for at in np.flatnonzero(surplus > allowed)[:1]:
-                cause = f"the rate changes from {self._rate_hz:g} Hz to a higher one near here"
-                self._object(rows.lines[bursts.rows[at] - 1], cause)
+    def _check_surplus(self, rows: Rows, bursts: Bursts) -> None:
+        lead = bursts.lead(self._rate_hz) + TOLERANCE * bursts.lasts
+        floor = np.minimum(timing.floors(lead, bursts.window(self._rate_hz))[0], lead[1:])
+        for at in np.flatnonzero(timing.given_back(floor) > _SURPLUS_S * self._rate_hz)[:1]:
+            cause = f"the rate changes from {self._rate_hz:g} Hz to a higher one near here"
+            self._object(rows.lines[bursts.lasts[at]], cause)
 
-    def _rate_holds(self, rows: Rows, ticks: Ticks) -> bool:
-        parts = max(1, min(len(rows.lines) // _PART_ROWS, len(ticks) // _PART_TICKS))
-        for part in np.array_split(np.arange(len(ticks)), parts):
-            if np.sum(np.diff(ticks.times[part]) > 0) < _TICKS_FOR_A_RATE:
-                continue
-            some = Ticks(ticks.rows[part], ticks.times[part])
-            rate_hz = arrival_rate_hz(some) or rough_rate(some)
-            if abs(rate_hz / self._rate_hz - 1) > _RATE_CHANGE:
-                cause = f"the rate changes from {self._rate_hz:g} Hz to about {rate_hz:.0f} Hz near here"
-                self._object(rows.lines[ticks.rows[part[0]]], cause)
+    def _rate_holds(self, rows: Rows, stamps: Bursts) -> bool:
+        parts = min((stamps.lasts[-1] - stamps.firsts[0]) // _PART_ROWS, len(stamps) // _PART_STAMPS)
+        for part in np.array_split(np.arange(len(stamps)), max(1, parts)):
+            if (rate := measure_rate(stamps[part])) and not rate.allows(self._rate_hz, _RATE_CHANGE):
+                cause = f"the rate changes from {self._rate_hz:g} Hz to about {rate.hz:.0f} Hz near here"
+                self._object(rows.lines[stamps.firsts[part[0]]], cause)
                 return False
         return True
 
