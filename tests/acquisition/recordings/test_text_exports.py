@@ -60,6 +60,10 @@ SAME = {
     "AcqKnowledge, saved by a spreadsheet": table(
         "8 msec/sample\n1 channels\nABP\nmmHg\nsec,CH1\n,5.00E+02", "{t},{p}"
     ),
+    "a title that counts the channels": table("3 channels\ntime,CH1,CH2,ABP", "{t},0.1,0.2,{p}"),
+    "AcqKnowledge with a name like a label": table(
+        "8 msec/sample\n2 channels\nCH1\n\nABP\nmmHg\nCH1,CH2\n500,500", "0.1,{p}"
+    ),
     "counted samples at a stated rate": table("fs = 125\ntime,ABP", "{i},{p}"),
     "one stamp and a stated rate": table("fs = 125\ntime,ABP", "10:00:00,{p}"),
 }

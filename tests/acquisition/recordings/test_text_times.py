@@ -274,6 +274,6 @@ def test_two_near_rates_are_not_averaged(tmp_path):
 
 @pytest.mark.parametrize("rate_hz", [101, 128, 199])
 def test_equal_samples_under_one_rounded_stamp_are_not_taken_for_a_repeated_row(tmp_path, rate_hz):
-    numbers = np.arange(400)
-    for start_s in np.arange(10) / 1000:
-        assert len(read(tmp_path, start_s + numbers / rate_hz, "{:.2f}".format, numbers // 50)[0]) == 400
+    numbers = np.arange(3000)
+    for start_s in np.arange(0, 10, 2) / 1000:
+        assert len(read(tmp_path, start_s + numbers / rate_hz, "{:.2f}".format, numbers // 50)[0]) == 3000

@@ -29,12 +29,13 @@ def known_heading(path: Path, lines: list[str], rows: _Table, separator: str) ->
 
 def _acqknowledge(path: Path, rows: _Table) -> tuple[list[Track], int] | None:
     """`2 channels`, a line for each name and each unit, `sec,CH1,CH2`, and each channel's length."""
-    top = next((at for at, row in enumerate(rows) if re.fullmatch(r"\d{1,3} channels?", row[0])), len(rows))
-    at = next((at for at in range(top, len(rows)) if any(map(_CHANNEL.fullmatch, rows[at]))), None)
-    if at is None or top > _TOP_LINES:
+    counts = (re.fullmatch(r"(\d{1,3}) channels?", row[0]) for row in rows[:_TOP_LINES])
+    top, count = next(((at, int(found[1])) for at, found in enumerate(counts) if found), (0, 0))
+    below = range(top + 1 + 2 * count, len(rows)) if count else ()
+    at = next((at for at in below if sum(bool(_CHANNEL.fullmatch(cell)) for cell in rows[at]) == count), None)
+    if at is None:
         return None
     labels, listed = without_padding(rows[at]), rows[top + 1 : at]
-    count = sum(bool(_CHANNEL.fullmatch(label)) for label in labels)
     # A name or a unit may be empty, so empty lines are only dropped where there are too many.
     listed = listed if len(listed) == 2 * count else list(filter(any, listed))
     if len(listed) != 2 * count:
