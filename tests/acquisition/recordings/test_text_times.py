@@ -277,3 +277,10 @@ def test_equal_samples_under_one_rounded_stamp_are_not_taken_for_a_repeated_row(
     numbers = np.arange(3000)
     for start_s in np.arange(0, 10, 2) / 1000:
         assert len(read(tmp_path, start_s + numbers / rate_hz, "{:.2f}".format, numbers // 50)[0]) == 3000
+
+
+@pytest.mark.parametrize("slower_hz", [125, 200])
+def test_a_stretch_at_a_lower_rate_is_refused(tmp_path, slower_hz):
+    steps_s = np.repeat([1 / 250, 1 / slower_hz, 1 / 250], [25_000, 1000, 2000])
+    with pytest.raises(InputError, match=r"line 25\d{3}: the rate changes"):
+        read(tmp_path, np.cumsum(steps_s), "{:.3f}".format)

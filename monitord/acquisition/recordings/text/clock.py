@@ -13,10 +13,10 @@ import numpy as np
 from monitord.acquisition.recordings.recording import MAX_FILE_RATE_HZ, RATES_NEEDED, RecordingError
 from monitord.acquisition.recordings.text.heading import stated_rates_hz
 from monitord.acquisition.recordings.text.layout import Layout
-from monitord.acquisition.recordings.text.rate import TOLERANCE, Rate, measure_rate
+from monitord.acquisition.recordings.text.rate import Rate, measure_rate
 from monitord.acquisition.recordings.text.rows import Rows
 from monitord.acquisition.recordings.text.time_columns import head_times, possible_units_s
-from monitord.acquisition.recordings.text.timing import Bursts, find_stamps
+from monitord.acquisition.recordings.text.timing import TOLERANCE, Bursts, find_stamps
 from monitord.core.terms import MAX_RATE_HZ, MIN_RATE_HZ
 
 _RATE_ROWS = 20_000
@@ -44,17 +44,15 @@ class ClockFinder:
     notes: dict[str, str]
 
     def without_times(self) -> Clock:
-        if self.given_hz is not None:
-            return Clock(self.given_hz)
-        stated = stated_rates_hz(self.layout.heading, self.layout.separator)
+        stated = (
+            [self.given_hz] if self.given_hz else stated_rates_hz(self.layout.heading, self.layout.separator)
+        )
         if not stated:
             raise RecordingError(self.path, "no time column gives the sample rate; give it with --rate")
         if len(stated) > 1:
             raise self._unsettled(f"the heading gives rates of {stated[0]:g} Hz and {stated[1]:g} Hz")
         if not MIN_RATE_HZ <= stated[0] <= MAX_FILE_RATE_HZ:
-            raise RecordingError(
-                self.path, f"the heading gives {stated[0]:g} Hz; {RATES_NEEDED}. If it is wrong, give --rate"
-            )
+            raise self._out_of_range("the heading", stated[0])
         return Clock(stated[0])
 
     def from_times(self, column: int, chunks: Iterator[Rows]) -> Clock:
@@ -92,17 +90,15 @@ class ClockFinder:
             if not rate or not rate.allows(min(max(rate.hz, MIN_RATE_HZ), highest_hz), _DRIFT):
                 continue
             if not (rate_hz := rate.settled_hz(stated)):
-                raise self._unsettled(
-                    f"the rate changes, or {name} is too uneven to settle it near {rate.hz:.4g} Hz"
-                )
+                raise self._unsettled(f"the rate changes, or {name} is too uneven to settle the rate")
             if len(stated) == 1 and not agreeing_s:
                 self.notes["rate"] = f"the heading's {stated[0]:g} Hz is ignored: {name} gives {rate_hz:g}"
             return Clock(min(max(rate_hz, MIN_RATE_HZ), highest_hz), unit_s)
-        raise RecordingError(
-            self.path,
-            f"{name} gives a rate of {first.hz:.6g} Hz; {RATES_NEEDED}. "
-            "If its times are wrong or in another unit, give --rate",
-        )
+        raise self._out_of_range(name, first.hz)
+
+    def _out_of_range(self, source: str, rate_hz: float) -> RecordingError:
+        cause = f"{source} gives a rate of {rate_hz:.6g} Hz; {RATES_NEEDED}"
+        return RecordingError(self.path, f"{cause}. If that is wrong or in another unit, give --rate")
 
     def _unsettled(self, cause: str) -> RecordingError:
         return RecordingError(self.path, f"{cause}; give --rate")

@@ -11,11 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitord.acquisition.recordings.text import timing
-from monitord.acquisition.recordings.text.timing import Bursts, Flags, find_bursts
+from monitord.acquisition.recordings.text.timing import TOLERANCE, Bursts, Flags, find_bursts
 from monitord.core.samples import Samples
 
-TOLERANCE = 0.03
-"""Stamps this near to a given rate agree with it: room for a poor clock, but not for 120 against 125 Hz."""
 _USUAL_HZ = (100, 120, 125, 128, 180, 200, 240, 250, 256, 300, 360, 400, 500, 512, 1000, 1024, 2000)
 """Of monitors and recorders."""
 _HARMLESS_DOUBT = 0.002

@@ -34,6 +34,9 @@ class Rows:
     lines: NDArray[np.int64]
     values: Samples
 
+    def __getitem__(self, part: slice | NDArray[np.bool_]) -> "Rows":
+        return Rows(self.lines[part], self.values[part])
+
 
 class RowReader:
     """One pass over a table. Regular chunks are cut at once, and others line by line."""
@@ -62,7 +65,7 @@ class RowReader:
             if written := int(np.searchsorted(rows.lines, self._last_written, "right")):
                 for block in missing_blocks(waiting, len(readers)):
                     yield Rows(np.full(len(block), line), block)
-                yield Rows(rows.lines[:written], rows.values[:written])
+                yield rows[:written]
                 waiting = 0
             waiting += len(rows.lines) - written
         if len(self._quoted) > 1:

@@ -1,7 +1,7 @@
 """Turns rows with time stamps into evenly spaced samples, with NaN where samples were lost.
 
-Rows are judged in overlapping batches, in which `timing` finds the losses and the repeated
-rows. A time that goes back, stands still or changes its rate is refused, unless the user gave the rate.
+Rows are judged in overlapping batches, in which `timing` finds the losses and the repeated rows. A time
+that goes back, stands still or changes its rate is refused, unless the user gave the rate.
 """
 
 from collections.abc import Iterator
@@ -12,21 +12,14 @@ import numpy as np
 
 from monitord.acquisition.recordings.recording import MAX_GAP_S, RecordingError, missing_blocks
 from monitord.acquisition.recordings.text import timing
-from monitord.acquisition.recordings.text.rate import TOLERANCE, measure_rate
 from monitord.acquisition.recordings.text.rows import MAX_FOOTER_LINES, Rows
-from monitord.acquisition.recordings.text.timing import Bursts, Flags, find_bursts, find_stamps
+from monitord.acquisition.recordings.text.timing import Bursts, find_bursts, find_stamps
 from monitord.core.samples import Samples
 
-_RATE_CHANGE = 3 * TOLERANCE
-"""Wide, since a false finding refuses the file."""
 _LEAST_ROWS = 2**14
 """In a batch: 16 s at 1000 Hz, well over the few seconds by which batches overlap."""
 _MOST_ROWS = 2**20
 """17 minutes at 1000 Hz. With hardly a new stamp in so many, the clock has stopped."""
-_PART_ROWS, _PART_STAMPS = 4096, 100
-"""The rate is checked in parts of at least this size. Smaller ones are noisy; larger hide a change."""
-_SURPLUS_S = 0.5
-"""Rows beyond what their time holds. More show a faster stretch, not a clock that was set."""
 
 
 class Spacing:
@@ -55,7 +48,7 @@ class Spacing:
             if len(bursts) > 5 * (margin := bursts.window(self._rate_hz) + 1):
                 keep, stop = int(bursts.firsts[-4 * margin]), int(bursts.firsts[-margin])
                 yield from self._lay(rows, stamps, done, stop)
-                held, done = [Rows(rows.lines[keep:].copy(), rows.values[keep:].copy())], stop - keep
+                held, done = [_joined([rows[keep:]])], stop - keep
             elif len(rows.lines) > _MOST_ROWS:
                 if np.isnan(rows.values[:, 0]).mean() < 0.5:
                     self._object(rows.lines[done], "the time stands still")
@@ -82,10 +75,10 @@ class Spacing:
         if len(stamps) < 2 or np.ptp(stamps.first_lead(self._rate_hz)) <= timing.SLIP:
             yield rows.values[start:stop, 1:]
             return
-        kept = self._once(rows, stamps)
+        kept = ~timing.find_repeats(stamps, self._rate_hz, rows.values)
         for row in start + np.flatnonzero(~kept[start:stop])[:1]:
             self._notes.setdefault("doubled", f"repeated rows, such as line {rows.lines[row]}, count once")
-        rows, start, stop = Rows(rows.lines[kept], rows.values[kept]), kept[:start].sum(), kept[:stop].sum()
+        rows, start, stop = rows[kept], kept[:start].sum(), kept[:stop].sum()
         values, lost = rows.values[:, 1:], self._losses(rows)
         for gap in start + np.flatnonzero(lost[start:stop]):
             yield values[start:gap]
@@ -97,13 +90,6 @@ class Spacing:
             )
             start = int(gap)
         yield values[start:stop]
-
-    def _once(self, rows: Rows, stamps: Bursts) -> Flags:
-        """All but the rows that were written again."""
-        kept, doubled = np.ones(len(rows.lines), dtype=bool), timing.find_doubled(stamps, self._rate_hz)
-        for first, last in zip(doubled.firsts, doubled.lasts + 1, strict=True):
-            kept[first + 1 : last] = (rows.values[first + 1 : last] != rows.values[first]).any(axis=1)
-        return kept
 
     def _losses(self, rows: Rows) -> timing.Indices:
         """The samples lost before each row. Rows whose place is unknown are blanked."""
@@ -123,29 +109,14 @@ class Spacing:
             steps_s[jumps] = np.diff(stamps.lasts)[jumps] / rate_hz
             stamps = replace(stamps, times=stamps.times[0] + np.append(0, np.cumsum(steps_s)))
             bursts = find_bursts(stamps, rate_hz)
-        if len(bursts) > 1 and self._rate_holds(rows, stamps):
-            self._check_surplus(rows, bursts)
+        if len(bursts) > 1:
             lost[bursts.firsts[1:]], within = timing.find_losses(bursts, rate_hz)
+            for at in np.flatnonzero(timing.find_changes(bursts, rate_hz, lost[bursts.firsts[1:]]))[:1]:
+                self._object(rows.lines[bursts.lasts[at]], f"the rate changes from {rate_hz:g} Hz near here")
             for at in np.flatnonzero(within):
                 rows.values[bursts.lasts[at] + 1 : bursts.lasts[at + 1] + 1] = np.nan
         lost[stamps.firsts[jumps + 1]] = 1
         return lost
-
-    def _check_surplus(self, rows: Rows, bursts: Bursts) -> None:
-        lead = bursts.lead(self._rate_hz) + TOLERANCE * bursts.lasts
-        floor = np.minimum(timing.floors(lead, bursts.window(self._rate_hz))[0], lead[1:])
-        for at in np.flatnonzero(timing.given_back(floor) > _SURPLUS_S * self._rate_hz)[:1]:
-            cause = f"the rate changes from {self._rate_hz:g} Hz to a higher one near here"
-            self._object(rows.lines[bursts.lasts[at]], cause)
-
-    def _rate_holds(self, rows: Rows, stamps: Bursts) -> bool:
-        parts = min((stamps.lasts[-1] - stamps.firsts[0]) // _PART_ROWS, len(stamps) // _PART_STAMPS)
-        for part in np.array_split(np.arange(len(stamps)), max(1, parts)):
-            if (rate := measure_rate(stamps[part])) and not rate.allows(self._rate_hz, _RATE_CHANGE):
-                cause = f"the rate changes from {self._rate_hz:g} Hz to about {rate.hz:.0f} Hz near here"
-                self._object(rows.lines[stamps.firsts[part[0]]], cause)
-                return False
-        return True
 
     def _object(self, line: int, cause: str) -> None:
         if not self._insisted:

@@ -18,6 +18,10 @@ Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 LASTING_S = 2.0
 """Stamps taken on arrival run ahead in a stall and then come back. A lead that outlasts this is a loss."""
+TOLERANCE = 0.03
+"""Stamps this near to a rate agree with it: room for a poor clock, but not for 120 against 125 Hz."""
+_CHANGE_S = 0.5
+"""Rows too many or too few for their time. More show another rate, not a clock that was set."""
 _LASTING_BURSTS = 5
 """The least where those seconds hold only a burst or two. Among so many, one is likely to be prompt."""
 _POWERS_OF_TEN_S = (1, 10, 100, 1e3, 1e4, 1e5, 1e6, 60, 600, 6e3, 6e4)
@@ -97,7 +101,7 @@ def typical(values: Samples | Indices) -> Samples:
     return np.sort(sliding_window_view(np.pad(values, 2, "reflect"), 5))[:, 2].astype(float)
 
 
-def given_back(lead: Samples) -> Samples:
+def _given_back(lead: Samples) -> Samples:
     """How far it lies under its highest so far."""
     return np.maximum.accumulate(lead) - lead
 
@@ -110,14 +114,16 @@ def is_late(stamps: Bursts, bursts: Bursts, rate_hz: float) -> bool:
     return len(bursts) < (1 - _HURRY) * len(stamps) or bool(stalls.any())
 
 
-def find_doubled(bursts: Bursts, rate_hz: float) -> Bursts:
-    """Those that have several rows in one sample's time, and lower the floor for good."""
-    window = bursts.window(rate_hz)
-    before, after = floors(bursts.lead(rate_hz), window)
-    crowded = (bursts.lasts > bursts.firsts)[1:] & (np.diff(bursts.times) * rate_hz < 2 - 1e-6)
-    # Until the first window is full, rounding can lower the floor by nearly a sample.
-    least = np.where(np.arange(len(before)) < window, _MOST_ROUNDING, SLIP)
-    return bursts[1 + np.flatnonzero(crowded & (before - after > least))]
+def find_repeats(stamps: Bursts, rate_hz: float, values: Samples) -> Flags:
+    """Rows that equal the one before, within one sample's time, and lower the floor for good."""
+    window = stamps.window(rate_hz)
+    before, after = floors(stamps.lead(rate_hz), window)
+    # Until the first window is full, rounding can lower the floor too.
+    sinks = before - after > np.where(np.arange(len(before)) < window, _MOST_ROUNDING, SLIP)
+    crowded = np.append(False, sinks & (np.diff(stamps.times) * rate_hz < 1 + _MOST_ROUNDING))
+    repeats = np.append(False, (values[1:] == values[:-1]).all(axis=1))
+    repeats[repeats] = crowded[np.searchsorted(stamps.lasts, np.flatnonzero(repeats))]
+    return repeats
 
 
 def find_losses(bursts: Bursts, rate_hz: float) -> tuple[Indices, Flags]:
@@ -129,7 +135,7 @@ def find_losses(bursts: Bursts, rate_hz: float) -> tuple[Indices, Flags]:
     stray, wobble = ((each[:-1] - floors(each, 2 * window)[1]).max(initial=0) for each in (lead, after))
     wobble = np.where(np.arange(len(steps)) > len(steps) - window, stray, wobble)
     # Rounding, or packets that another clock fetches, can lower the floor slowly until it springs back.
-    spring = np.minimum(MARGIN * given_back(after).max(), np.maximum(SLIP * usual_rows, _MOST_ROUNDING))
+    spring = np.minimum(MARGIN * _given_back(after).max(), np.maximum(SLIP * usual_rows, _MOST_ROUNDING))
     least = np.where(usual_rows > 1, MARGIN + _SHARED_PER_ROW * usual_rows, SLIP)
     tolerance = np.max((MARGIN * wobble, spring, least), axis=0)
     # The last burst may be cut short.
@@ -144,6 +150,17 @@ def find_losses(bursts: Bursts, rate_hz: float) -> tuple[Indices, Flags]:
     for at in np.flatnonzero(within[:-1] & (lost[1:] > 0) & ~within[1:]):
         lost[at : at + 2], within[at] = (0, lost[at] + lost[at + 1]), False
     return lost, within
+
+
+def find_changes(bursts: Bursts, rate_hz: float, lost: Indices) -> Flags:
+    """For each interval, whether the floor has moved by more than a poor clock and separate losses explain."""
+    separate = lost * (np.roll(lost, 1) * np.roll(lost, -1) == 0)
+    lead, window = bursts.lead(rate_hz) - np.append(0, np.cumsum(separate)), bursts.window(rate_hz)
+    drift = TOLERANCE * bursts.lasts
+    faster = _given_back(np.minimum(floors(lead + drift, window)[0], (lead + drift)[1:]))
+    slower = _given_back(-floors(lead - drift, window)[1])
+    slower[-window:] = 0
+    return np.asarray(np.maximum(faster, slower) > _CHANGE_S * rate_hz)
 
 
 def goes_back(stamps: Bursts, rate_hz: float, late: bool) -> Flags:
