@@ -13,10 +13,8 @@ _SEARCHED_CELLS = 32
 
 
 def split_row(line: str, separator: str) -> list[str]:
-    if separator == BLANKS and '"' not in line:
-        return line.split()
     if '"' not in line:
-        return line.split(separator)
+        return line.split(None if separator == BLANKS else separator)
     line = line.strip() if separator == BLANKS else line
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
 

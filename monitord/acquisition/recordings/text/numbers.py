@@ -12,7 +12,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from monitord.acquisition.recordings.text.cells import Cells, cell_text
+from monitord.acquisition.recordings.text.cells import LONGEST_CELL, Cells, cell_text
 from monitord.core.samples import Samples
 
 _MISSING = re.compile(
@@ -30,8 +30,6 @@ _EXACT_FIGURES = 15
 """A double holds every whole number of this many digits exactly."""
 _POWERS_OF_TEN = tuple(float(10**power) for power in range(_EXACT_FIGURES + 2))
 """Divisors by the number of decimals. A double holds these exactly too."""
-_LONGEST_NUMBER = 64
-"""Characters, as for a cell. It keeps long text away from the patterns."""
 
 
 class BadCell(Exception):
@@ -49,7 +47,7 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     bare = _bare(cell)
-    return len(bare) < _LONGEST_NUMBER and bool(_NUMBER.fullmatch(bare) or _GROUPED.fullmatch(bare))
+    return len(bare) < LONGEST_CELL and bool(_NUMBER.fullmatch(bare) or _GROUPED.fullmatch(bare))
 
 
 def number_or_nan(cell: str) -> float:

@@ -39,7 +39,7 @@ class Rows:
 
 
 class RowReader:
-    """One pass over a table. Regular chunks are cut at once, and others line by line."""
+    """One pass over a table."""
 
     def __init__(self, path: Path, layout: Layout, timed: bool, notes: dict[str, str]) -> None:
         self._path, self._layout, self._timed, self._notes = path, layout, timed, notes

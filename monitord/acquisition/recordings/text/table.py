@@ -5,7 +5,7 @@ Text, workbooks and parquet share this, and differ only in how they find the lay
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -45,8 +45,7 @@ class TableRecording(Recording):
         super().__init__(path, hints)
         self._layout, self.tracks = layout, layout.tracks
         self._time_columns = find_time_columns(layout)
-        self._clocks: dict[int | None, Clock] = {}
-        self._strides: dict[int, int] = {}
+        self._clock, self._stride = cache(self._find_clock), cache(self._find_stride)
         self._refuse_mixed_rows()
 
     @abstractmethod
@@ -117,30 +116,24 @@ class TableRecording(Recording):
             return f"the file mentions {unit}, but {self.names[column]!r} has no unit"
         return None
 
-    def _stride(self, column: int) -> int:
-        if column not in self._strides:
-            blocks = self._read(self._readers([column]))
-            values = (rows.values[:, -1] for _, chunks in blocks for rows in chunks)
-            self._strides[column] = find_stride(values, self.names[column], self.path)
-        return self._strides[column]
+    def _find_stride(self, column: int) -> int:
+        values = (rows.values[:, -1] for _, chunks in self._read(self._readers([column])) for rows in chunks)
+        return find_stride(values, self.names[column], self.path)
 
     def _time_column_of(self, column: int) -> int | None:
         """The nearest on its left, or else the first."""
         before = [each for each in self._time_columns if each < column]
         return before[-1] if before else next(iter(self._time_columns), None)
 
-    def _clock(self, column: int | None) -> Clock:
+    def _find_clock(self, column: int | None) -> Clock:
         given_hz = self.hints.rate_hz
         if given_hz is not None and not MIN_RATE_HZ <= given_hz <= MAX_FILE_RATE_HZ:
             raise RecordingError(self.path, f"the given rate is {given_hz:g} Hz; {RATES_NEEDED}")
-        if column not in self._clocks:
-            finder = ClockFinder(self.path, self._layout, given_hz, self.notes)
-            if column is None:
-                self._clocks[column] = finder.without_times()
-            else:
-                _, chunks = next(self._read({column: time_reader(self._layout, column)}), (None, iter(())))
-                self._clocks[column] = finder.from_times(column, chunks)
-        return self._clocks[column]
+        finder = ClockFinder(self.path, self._layout, given_hz, self.notes)
+        if column is None:
+            return finder.without_times()
+        _, chunks = next(self._read({column: time_reader(self._layout, column)}), (None, iter(())))
+        return finder.from_times(column, chunks)
 
     def _readers(self, columns: list[int]) -> dict[int, ColumnReader]:
         """The time comes first, if it is used."""

@@ -147,13 +147,13 @@ def find_losses(bursts: Bursts, rate_hz: float) -> tuple[Indices, Flags]:
             lost[at], level_from = round(shift), at + 1
     within = (lost > 0) & (steps < MARGIN * typical(steps))
     # A burst that a gap cuts short lacks its end, so that the loss is one gap.
-    for at in np.flatnonzero(within[:-1] & (lost[1:] > 0) & ~within[1:]):
+    for at in np.flatnonzero(within[:-1] & (lost[1:] > 0) & ~within[1:]).tolist():
         lost[at : at + 2], within[at] = (0, lost[at] + lost[at + 1]), False
     return lost, within
 
 
 def find_changes(bursts: Bursts, rate_hz: float, lost: Indices) -> Flags:
-    """For each interval, whether the floor has moved by more than a poor clock and separate losses explain."""
+    """For each interval, whether the floor has moved more than a poor clock and separate losses explain."""
     separate = lost * (np.roll(lost, 1) * np.roll(lost, -1) == 0)
     lead, window = bursts.lead(rate_hz) - np.append(0, np.cumsum(separate)), bursts.window(rate_hz)
     drift = TOLERANCE * bursts.lasts
