@@ -284,3 +284,9 @@ def test_a_stretch_at_a_lower_rate_is_refused(tmp_path, slower_hz):
     steps_s = np.repeat([1 / 250, 1 / slower_hz, 1 / 250], [25_000, 1000, 2000])
     with pytest.raises(InputError, match=r"line 25\d{3}: the rate changes"):
         read(tmp_path, np.cumsum(steps_s), "{:.3f}".format)
+
+
+def test_ten_seconds_of_full_bursts_do_not_pass_for_128_hz(tmp_path):
+    numbers = np.arange(1280, 2650)
+    with pytest.raises(InputError, match="too uneven"):
+        read(tmp_path, in_bursts(numbers, 1, 0.004), "{:.3f}".format)
