@@ -100,6 +100,7 @@ def test_the_pressure_is_found_under_its_name_and_at_its_rate(tmp_path, form):
         ("cannot be matched", "sample\tABP", "{n}\t{p}\t0.1"),
         ("cannot be matched", '"id","ABP"', '"{n}",{p:.0f},25'),
         ("cannot be matched", '"id" "ABP"', '"P1" {p} 0.1'),
+        ("must end with the channels", "1 channels\nABP\nmmHg\nsec,CH1,added\n,500,", "{t},{p},{q}"),
         ("rates of 125 Hz and 500 Hz", "Sample rate;500;125\nECG;ABP", "0.1;{p}"),
         ("no time column", "Sample interval: 8\nABP", "{p}"),
         ("no time column", "Sample rate: 125 per minute\nABP", "{p}"),

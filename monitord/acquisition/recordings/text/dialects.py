@@ -40,6 +40,8 @@ def _acqknowledge(path: Path, rows: _Table) -> tuple[list[Track], int] | None:
     listed = listed if len(listed) == 2 * count else list(filter(any, listed))
     if len(listed) != 2 * count:
         raise RecordingError(path, f"lines {top + 2} to {at} must give a name and a unit for each channel")
+    if not all(map(_CHANNEL.fullmatch, labels[-count:])):
+        raise RecordingError(path, f"line {at + 1} must end with the channels, as AcqKnowledge exports it")
     times = [Track("time", label, label=label) for label in labels[:-count]]
     channels = [
         Track(" ".join(name).strip() or label, unit[0], label=label)
