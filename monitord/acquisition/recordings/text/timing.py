@@ -1,4 +1,4 @@
-"""Finds the lost samples and the repeated rows from a column of times in seconds.
+"""Finds the lost samples, repeated rows and changes of rate from a column of times in seconds.
 
 Stamps are rounded, repeated or taken on arrival, so no single one is trusted. A row's lead is its time,
 counted in samples, less its number; the excess is the change of lead. Rounding and lateness only spread the
@@ -30,7 +30,7 @@ _HURRY = 0.25
 """Rows that come in under this share of their time had been waiting. No rounding shortens a step so."""
 SLIP = 0.75
 """A lasting shift this large is no rounding. It is under 1 so that a single lost sample shows."""
-MARGIN = 1.5
+_MARGIN = 1.5
 """Halfway between one step and two. A loss must also exceed the stamps' scatter by this factor."""
 _STALL = 2.0
 """More than any rounding puts a stamp ahead or behind."""
@@ -79,7 +79,7 @@ def find_bursts(stamps: Bursts, rate_hz: float) -> Bursts:
     for power_s in (each for each in _POWERS_OF_TEN_S if stamps.times[0] < each < stamps.times[-1]):
         later = stamps.times >= power_s * (1 - 1e-9)
         finer, unit = (abs(steps[part]).min(initial=power_s) for part in (~later[1:], later[:-1]))
-        if MARGIN * finer < unit and np.isclose(power_s / unit, 10.0 ** np.arange(1, 9)).any():
+        if _MARGIN * finer < unit and np.isclose(power_s / unit, 10.0 ** np.arange(1, 9)).any():
             times[later] += 0.45 * unit  # Half of the new unit, less half of the old.
     rows = np.diff(stamps.lasts)
     rows[-1:] = rows[-2:].max(initial=0)  # The last may be cut short.
@@ -135,9 +135,9 @@ def find_losses(bursts: Bursts, rate_hz: float) -> tuple[Indices, Flags]:
     stray, wobble = ((each[:-1] - floors(each, 2 * window)[1]).max(initial=0) for each in (lead, after))
     wobble = np.where(np.arange(len(steps)) > len(steps) - window, stray, wobble)
     # Rounding, or packets that another clock fetches, can lower the floor slowly until it springs back.
-    spring = np.minimum(MARGIN * _given_back(after).max(), np.maximum(SLIP * usual_rows, _MOST_ROUNDING))
-    least = np.where(usual_rows > 1, MARGIN + _SHARED_PER_ROW * usual_rows, SLIP)
-    tolerance = np.max((MARGIN * wobble, spring, least), axis=0)
+    spring = np.minimum(_MARGIN * _given_back(after).max(), np.maximum(SLIP * usual_rows, _MOST_ROUNDING))
+    least = np.where(usual_rows > 1, _MARGIN + _SHARED_PER_ROW * usual_rows, SLIP)
+    tolerance = np.max((_MARGIN * wobble, spring, least), axis=0)
     # The last burst may be cut short.
     tolerance[-1] += 2 * (rows[-window:].max() - 1)
     lost, level_from = np.zeros(len(steps), dtype=np.int64), 0
@@ -145,7 +145,7 @@ def find_losses(bursts: Bursts, rate_hz: float) -> tuple[Indices, Flags]:
         shift = after[at] - lead[max(level_from, at + 1 - window) : at + 1].min()
         if shift > tolerance[at]:
             lost[at], level_from = round(shift), at + 1
-    within = (lost > 0) & (steps < MARGIN * typical(steps))
+    within = (lost > 0) & (steps < _MARGIN * typical(steps))
     # A burst that a gap cuts short lacks its end, so that the loss is one gap.
     for at in np.flatnonzero(within[:-1] & (lost[1:] > 0) & ~within[1:]).tolist():
         lost[at : at + 2], within[at] = (0, lost[at] + lost[at + 1]), False
