@@ -60,6 +60,10 @@ SAME = {
     "AcqKnowledge, saved by a spreadsheet": table(
         "8 msec/sample\n1 channels\nABP\nmmHg\nsec,CH1\n,5.00E+02", "{t},{p}"
     ),
+    "a title that counts the channels": table("3 channels\ntime,CH1,CH2,ABP", "{t},0.1,0.2,{p}"),
+    "AcqKnowledge with a name like a label": table(
+        "8 msec/sample\n2 channels\nCH1\n\nABP\nmmHg\nCH1,CH2\n500,500", "0.1,{p}"
+    ),
     "counted samples at a stated rate": table("fs = 125\ntime,ABP", "{i},{p}"),
     "one stamp and a stated rate": table("fs = 125\ntime,ABP", "10:00:00,{p}"),
 }
@@ -96,6 +100,7 @@ def test_the_pressure_is_found_under_its_name_and_at_its_rate(tmp_path, form):
         ("cannot be matched", "sample\tABP", "{n}\t{p}\t0.1"),
         ("cannot be matched", '"id","ABP"', '"{n}",{p:.0f},25'),
         ("cannot be matched", '"id" "ABP"', '"P1" {p} 0.1'),
+        ("must end with the channels", "1 channels\nABP\nmmHg\nsec,CH1,added\n,500,", "{t},{p},{q}"),
         ("rates of 125 Hz and 500 Hz", "Sample rate;500;125\nECG;ABP", "0.1;{p}"),
         ("no time column", "Sample interval: 8\nABP", "{p}"),
         ("no time column", "Sample rate: 125 per minute\nABP", "{p}"),
@@ -110,6 +115,21 @@ def test_times_overrule_a_stated_rate_with_a_warning(tmp_path):
     _, rate_hz, notes = recognised(saved(tmp_path, table("fs: 500\ntime,ABP", "{t},{p}")))
     assert rate_hz == 125
     assert "500 Hz is ignored" in notes["rate"]
+
+
+@pytest.mark.parametrize("inserted", ["", ",,", "Checked"])
+@pytest.mark.parametrize(
+    ("labels", "row"), [("sec,CH1,CH2\n,500,500", "{t},0.1,{p}"), ("CH1,CH2\n500,500", "0.1,{p}")]
+)
+def test_a_row_inserted_into_acqknowledges_heading_makes_no_sample(tmp_path, inserted, labels, row):
+    lines = f"a.acq\n8 msec/sample\n2 channels\nECG\nmV\nABP\nmmHg\n{labels}".split("\n")
+    for at in range(len(lines)):
+        path = saved(tmp_path, table("\n".join([*lines[:at], inserted, *lines[at:]]), row))
+        if inserted == "Checked" and 3 <= at <= 7:
+            with pytest.raises(InputError, match="a name and a unit for each channel"):
+                recognised(path)
+        else:
+            np.testing.assert_array_equal(recognised(path)[0], WAVE)
 
 
 def test_dwl_writes_hundredths_after_a_colon(tmp_path):

@@ -34,9 +34,12 @@ class Rows:
     lines: NDArray[np.int64]
     values: Samples
 
+    def __getitem__(self, part: slice | NDArray[np.bool_]) -> "Rows":
+        return Rows(self.lines[part], self.values[part])
+
 
 class RowReader:
-    """One pass over a table. Regular chunks are cut at once, and others line by line."""
+    """One pass over a table."""
 
     def __init__(self, path: Path, layout: Layout, timed: bool, notes: dict[str, str]) -> None:
         self._path, self._layout, self._timed, self._notes = path, layout, timed, notes
@@ -62,7 +65,7 @@ class RowReader:
             if written := int(np.searchsorted(rows.lines, self._last_written, "right")):
                 for block in missing_blocks(waiting, len(readers)):
                     yield Rows(np.full(len(block), line), block)
-                yield Rows(rows.lines[:written], rows.values[:written])
+                yield rows[:written]
                 waiting = 0
             waiting += len(rows.lines) - written
         if len(self._quoted) > 1:
