@@ -102,7 +102,8 @@ async def test_a_sender_that_never_reads_its_answers_is_still_heard():
     other = framed(f"MSH|^~\\&|{'A' * 1500}||||||ORU^R01|1|P|2.3\rPV1||I|b\r")
     async with listening() as (_, source, port):
         with socket.socket() as sender, anyio.fail_after(20):
-            sender.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+            # Under one segment of loopback, the kernel drops packets and both ends back off for minutes.
+            sender.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**17)
             sender.settimeout(20)
             sender.connect(("127.0.0.1", port))
             await anyio.to_thread.run_sync(sender.sendall, other * 3000 + framed(wave()))
