@@ -75,7 +75,9 @@ def _fit_calibration(line: LineSettings, own: PersonsLine, equipment: Equipment)
     """A zero holds for one channel and one configured calibration. One that mattered is asked for again."""
     old = old_gain, old_offset = calibration_of(own, equipment)
     was_calibrated = own.offset is not None or equipment.gain != equipment.configured_calibration[0]
-    if _has_moved(line, equipment):
+    has_moved = _has_moved(line, equipment)
+    is_same_source = not has_moved and line.calibration.gain == equipment.configured_calibration[0]
+    if has_moved:
         own.needs_zero, own.offset = relies_on_zeroing(own, equipment), None
     if _configured(line) != equipment.configured_calibration:
         in_air_mmhg = line.calibration.offset - line.calibration.gain * old_offset / old_gain
@@ -83,6 +85,8 @@ def _fit_calibration(line: LineSettings, own: PersonsLine, equipment: Equipment)
         equipment.configured_calibration, equipment.gain = _configured(line), line.calibration.gain
         own.offset = None
     new = calibration_of(own, equipment)
+    if is_same_source:
+        equipment.follow_calibration(old, new)
     if new == old or not was_calibrated:
         return []
     return [CalibrationChange(line.name, 0.0, *old, *new, 0.0, MONITORD, "the line was configured anew")]

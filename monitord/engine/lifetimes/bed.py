@@ -1,6 +1,6 @@
 """What belongs to the bed and its equipment. It outlasts every patient and every restart."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from monitord.core.events.alarms import Alarm
@@ -22,6 +22,17 @@ class Baseline:
     spread: float
     """From the low to the high samples of those breaths."""
     beat_s: float
+
+    def restated(self, scale: float, shift: float) -> "Baseline":
+        return replace(
+            self,
+            systolic=scale * self.systolic + shift,
+            pulse=scale * self.pulse,
+            mean=scale * self.mean + shift,
+            level=scale * self.level + shift,
+            latest_level=scale * self.latest_level + shift,
+            spread=scale * self.spread,
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +62,15 @@ class Leak:
     usual_pulse: float = 0.0
     """The same, kept for good."""
 
+    def restated(self, scale: float, shift: float) -> "Leak":
+        return replace(
+            self,
+            mean_before=scale * self.mean_before + shift,
+            mean_after=scale * self.mean_after + shift,
+            pulse_before=self.pulse_before and scale * self.pulse_before,
+            usual_pulse=scale * self.usual_pulse,
+        )
+
 
 class Relay(StrEnum):
     OFF = "off"
@@ -73,6 +93,14 @@ class Equipment:
     relay: Relay = Relay.OFF
     corrected_with: LineParameters | None = None
     """The correction that the audit trail shows as in force, so that a restart can record its end."""
+
+    def follow_calibration(self, old: tuple[float, float], new: tuple[float, float]) -> None:
+        """Restate the pressures from before an opening as the new gain and offset would have shown them."""
+        scale = new[0] / old[0]
+        shift = new[1] - scale * old[1]
+        if self.closing:
+            self.closing = replace(self.closing, before=self.closing.before.restated(scale, shift))
+        self.leak = self.leak and self.leak.restated(scale, shift)
 
 
 @dataclass(slots=True)

@@ -40,6 +40,11 @@ class BedMemory:
             name: PersonsLine(needs_zero=relies_on_zeroing(line, self.bed.lines[name]))
             for name, line in old.lines.items()
         }
+        for name, line in old.lines.items():
+            equipment = self.bed.lines[name]
+            equipment.follow_calibration(
+                calibration_of(line, equipment), calibration_of(lines[name], equipment)
+            )
         self.person = PersonState(mark=old.mark, follows_child=old.may_be_child, lines=lines)
 
     def identify(self, patient: Patient) -> None:

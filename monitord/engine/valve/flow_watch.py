@@ -1,6 +1,6 @@
 """Whether fluid flows when it should not: "Flush valve stuck open", and "Flush had no effect".
 
-After each opening the pressure is looked at twice, and a gap or a restart only puts the look off.
+After each opening the pressure is looked at twice, and a gap, a zero or a restart only puts the look off.
 A stuck valve makes every beat invalid. That and its alarm end only on evidence that the flow has
 stopped, or on staff's word that the flush line is clamped.
 """
@@ -95,6 +95,13 @@ class FlowWatch:
         """After a restart, in which the line may have been given another name."""
         if self.is_stuck:
             self._line.alarms.start(self._line.name, AlarmKind.VALVE_STUCK_OPEN, _WAY_OUT)
+
+    def on_calibrated(self, old: tuple[float, float], new: tuple[float, float]) -> None:
+        """The looks begin again, so that none spans both calibrations."""
+        self._equipment.follow_calibration(old, new)
+        self._opening = None
+        if closing := self._equipment.closing:
+            self._plan_first_look(closing)
 
     def on_armed(self) -> None:
         self._equipment.leak, self._equipment.relay = None, Relay.OFF
