@@ -61,7 +61,9 @@ def carry_out(command: LineCommand, line: LineMonitor, behind_s: float = 0.0) ->
         case SetContinuousFlow():
             _set_continuous_flow(command, line)
         case Calibrate():
+            old = line.calibration.in_force
             line.calibration.calibrate(command.reference_mmhg, command.by)
+            line.guard.flow.on_calibrated(old, line.calibration.in_force)
             line.handled("the line was calibrated", line.context.timeline.now_s)
             line.procedure.on_calibrated(command.by)
         case SetCorrection():
