@@ -20,6 +20,8 @@ from monitord.engine.lifetimes.person import PersonsLine
 
 _NEED_A_VALVE = (AlarmKind.VALVE_UNREACHABLE, AlarmKind.VALVE_NO_PRESSURE)
 """A stuck valve is not among them: taking it out of the configuration does not shut it."""
+_USUAL_MMHG = 100.0
+"""About an arterial mean: where two gains are compared."""
 
 
 def fit_to_configuration(
@@ -40,7 +42,7 @@ def fit_to_configuration(
             continue
         memory.bed.lines[line.name] = Equipment(_configured(line), line.calibration.gain)
         # It may be one of those under a new name.
-        own.needs_zero |= any(relies_on_zeroing(*each) for each in dropped)
+        own.needs_zero |= any(relies_on_zeroing(*each) or _misses_gain(line, each[1]) for each in dropped)
         if _is_testable(line, memory) and any(each.flushes.distortion for each, _ in dropped):
             own.flushes.distortion = Doubt.INCONCLUSIVE
     put_in_doubt(memory, lines, all_of_it=False)
@@ -72,24 +74,33 @@ def _configured(line: LineSettings) -> tuple[float, float]:
 
 
 def _fit_calibration(line: LineSettings, own: PersonsLine, equipment: Equipment) -> list[CalibrationChange]:
-    """A zero holds for one channel and one configured calibration. One that mattered is asked for again."""
+    """What staff set holds for one channel and one configured calibration. If it mattered, they are told."""
+    has_moved, configured_gain = _has_moved(line, equipment), equipment.configured_calibration[0]
+    if not has_moved and _configured(line) == equipment.configured_calibration:
+        return []
     old = old_gain, old_offset = calibration_of(own, equipment)
-    was_calibrated = own.offset is not None or equipment.gain != equipment.configured_calibration[0]
-    has_moved = _has_moved(line, equipment)
-    is_same_source = not has_moved and line.calibration.gain == equipment.configured_calibration[0]
+    was_calibrated = own.offset is not None or equipment.gain != configured_gain
     if has_moved:
-        own.needs_zero, own.offset = relies_on_zeroing(own, equipment), None
-    if _configured(line) != equipment.configured_calibration:
+        own.needs_zero = relies_on_zeroing(own, equipment)
+    elif own.offset is not None:
         in_air_mmhg = line.calibration.offset - line.calibration.gain * old_offset / old_gain
-        own.needs_zero |= own.offset is not None and abs(in_air_mmhg) > NEGLIGIBLE_ZERO_MMHG
-        equipment.configured_calibration, equipment.gain = _configured(line), line.calibration.gain
-        own.offset = None
+        own.needs_zero |= abs(in_air_mmhg) > NEGLIGIBLE_ZERO_MMHG
+    own.needs_zero |= _misses_gain(line, equipment)
+    equipment.configured_calibration, equipment.gain = _configured(line), line.calibration.gain
+    own.offset = None
     new = calibration_of(own, equipment)
-    if is_same_source:
+    # Otherwise the source's values have changed too, and the pressures from before stand as they are.
+    if not has_moved and line.calibration.gain == configured_gain:
         equipment.follow_calibration(old, new)
     if new == old or not was_calibrated:
         return []
     return [CalibrationChange(line.name, 0.0, *old, *new, 0.0, MONITORD, "the line was configured anew")]
+
+
+def _misses_gain(line: LineSettings, equipment: Equipment) -> bool:
+    """Staff had calibrated a gain, and the one now configured reads notably otherwise."""
+    error_mmhg = _USUAL_MMHG * abs(line.calibration.gain / equipment.gain - 1)
+    return equipment.gain != equipment.configured_calibration[0] and error_mmhg > NEGLIGIBLE_ZERO_MMHG
 
 
 def _has_moved(line: LineSettings, equipment: Equipment) -> bool:

@@ -72,3 +72,22 @@ def test_a_new_name_hides_no_distortion():
     memory = saved(None)
     memory.person.lines["ART"].flushes.distortion = Doubt.UNCORRECTED
     assert Rig(memory=memory, name="RAD", valve=None).line.doubt.now(corrected=False) is Doubt.INCONCLUSIVE
+
+
+@pytest.mark.parametrize(
+    ("gain", "change", "expected"),
+    [
+        (1.2, {}, (1.2, False)),
+        (1.2, {"calibration": {"offset": 0.5}}, (1, True)),
+        (1.2, {"calibration": {"gain": 1.19}}, (1.19, False)),
+        (1.2, {"channel": 1}, (1, True)),
+        (1.01, {"channel": 1}, (1, False)),
+        (1.2, {"name": "RAD", "valve": None}, (1, True)),
+        (1, {"calibration": {"gain": 1.2}}, (1.2, False)),
+    ],
+)
+def test_a_calibrated_gain_stays_with_its_channel_and_does_not_end_in_silence(gain, change, expected):
+    memory = saved(0)
+    memory.bed.lines["ART"].gain = gain
+    after = Rig(memory=memory, **change)
+    assert (after.equipment.gain, after.own.needs_zero) == expected
