@@ -21,6 +21,7 @@ _ROW_S = 1.0
 _FEWEST_TAPS = 12
 """numpy sums a shorter filter in another order when it runs alone."""
 _NO_TAPS = np.empty(0)
+_FLOAT = _NO_TAPS.dtype
 
 
 class _Column(NamedTuple):
@@ -44,7 +45,7 @@ class Seat:
     def take(self, block: Samples) -> bool:
         """False if it does not fit. So a bed's faulty block fails that bed alone."""
         bank, (count, columns) = self._bank, block.shape
-        if not 0 < count <= self._room or columns != bank.columns:
+        if not 0 < count <= self._room or columns != bank.columns or block.dtype != _FLOAT:
             return False
         if self._waits_for == bank.runs:
             bank.run()

@@ -76,10 +76,11 @@ def test_a_bank_changes_no_bit_and_no_event(seed):
         assert bed.banked > len(bed.samples) / 4
 
 
-def test_a_block_of_the_wrong_shape_stays_out_of_the_bank():
+@pytest.mark.parametrize("block", [np.zeros((3, 2)), np.full((3, 1), None), np.zeros((3, 1), np.float32)])
+def test_a_block_of_the_wrong_shape_or_type_stays_out_of_the_bank(block):
     banks, bed = CorrectorBanks(), Bed(100, [ART], {})
     bed.take(1, banks)
-    assert not bed.engine.correct_in_bank(np.zeros((3, 2)))
+    assert not bed.engine.correct_in_bank(block)
     assert bed.engine.correct_in_bank(np.zeros((3, 1)))
 
 

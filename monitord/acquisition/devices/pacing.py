@@ -119,7 +119,8 @@ class Pace:
 
     async def _play_in_rounds(self, take: Take, offer: Offer) -> Samples:
         """Until there is a block that the task must see to: the empty last one, or one that was declined."""
-        left: asyncio.Future[Samples] = asyncio.get_running_loop().create_future()
+        # A failure is passed as a result, since a future refuses some and that would end the round.
+        left: asyncio.Future[Samples | Exception] = asyncio.get_running_loop().create_future()
 
         def play_round(now: float) -> None:
             if left.done():
@@ -134,15 +135,18 @@ class Pace:
                         left.set_result(block)
                         return
             except Exception as error:
-                left.set_exception(error)
+                left.set_result(error)
 
         metronome = _metronome()
         metronome.players[play_round] = None
         metronome.next_round()
         try:
-            return await left
+            outcome = await left
         finally:
             del metronome.players[play_round]
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
 
 
 async def play(take: Take, rate_hz: float, speed: float, deliver: Deliver) -> None:

@@ -74,11 +74,14 @@ def test_beds_that_start_apart_share_their_rounds():
     assert set(second.times) <= set(first.times)
 
 
-def test_a_failure_in_a_round_is_raised_in_its_own_task_and_spares_the_other_players():
-    failing, other = Player(100, 1, lambda _: 1 / 0), Player(100, 1, lambda _: True)
+@pytest.mark.parametrize(
+    ("offer", "error"), [(lambda _: 1 / 0, ZeroDivisionError), (lambda _: next(iter(())), RuntimeError)]
+)
+def test_a_failure_in_a_round_is_raised_in_its_own_task_and_spares_the_other_players(offer, error):
+    failing, other = Player(100, 1, offer), Player(100, 1, lambda _: True)
 
     async def fail():
-        with pytest.raises(ZeroDivisionError):
+        with pytest.raises(error):
             await failing.play([100])
 
     run(fail, lambda: other.play([100]))
