@@ -2,6 +2,8 @@
 
 A takeover finds what a snapshot lacks by comparing their times. Both are on the bed's sample clock, which
 stands still between two blocks, so whatever follows a snapshot within one sample is put a microsecond later.
+An action that is stamped ahead of the signal seems later than its own snapshot, so another is stored once
+its row is on the trail. A snapshot that was stamped ahead too would hide a flush in the signal still to come.
 """
 
 from datetime import datetime, timedelta

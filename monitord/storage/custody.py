@@ -161,6 +161,7 @@ class Custody:
             serials = {bed: self.beds.serial(bed) for bed in beds}
             snapshots = {bed: self.beds.snapshot(bed) for bed in changes}
             offer = replace(offer, serials=serials, snapshots=snapshots, resumed=dict(self.resumed))
+            offer = replace(offer, is_current=lambda bed: self._changes[bed] == changes[bed])
         try:
             patience_s = max(self.holder.lease_s / 2, _LEAST_PATIENCE_S) if self._sure_until else math.inf
             outcome = await self._link.write_first(

@@ -20,7 +20,7 @@ Locks are taken in the order leases, head of the trail, tenures.
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
@@ -86,6 +86,8 @@ class Offer:
     final: bool = False
     resumed: Mapping[str, int] = field(default_factory=dict)
     """The beds that it has run from their files ever since its start, with the serial that each had."""
+    is_current: Callable[[str], bool] = lambda _: True
+    """Whether a bed is still as in its snapshot. It is asked from the transaction's thread."""
 
 
 @dataclass(slots=True)
@@ -226,13 +228,15 @@ def _store_memories(
 ) -> None:
     if not beds:
         return
-    trail = connection.scalar(select(audit_head.c.sequence)) or 0
-    common = {"daemon": holder.daemon, "stored_at": now, "trail": trail, "final": offer.final}
+    head = connection.scalar(select(audit_head.c.sequence)) or 0
+    # The row of a later change may have overtaken a snapshot, which then vouches for none of the trail.
+    trails = {bed: head if offer.is_current(bed) else 0 for bed in sorted(beds)}
+    common = {"daemon": holder.daemon, "stored_at": now, "final": offer.final}
     upsert = insert_with_conflicts(connection, bed_memories)
     connection.execute(
         upsert.on_conflict_do_update(
             index_elements=["bed"],
-            set_={name: upsert.excluded[name] for name in (*common, *Snapshot._fields)},
+            set_={name: upsert.excluded[name] for name in ("trail", *common, *Snapshot._fields)},
         ),
-        [common | offer.snapshots[bed]._asdict() | {"bed": bed} for bed in sorted(beds)],
+        [common | offer.snapshots[bed]._asdict() | {"bed": bed, "trail": trails[bed]} for bed in trails],
     )

@@ -27,7 +27,7 @@ from monitord.storage.notes import Loss, Note, Strip, configuration_notes
 from monitord.storage.pending_rows import PendingRow, row_of_note, row_of_record, row_of_strip
 from monitord.storage.retention_task import keep_retention
 from monitord.storage.sealing_task import keep_sealed, seal_new_rows
-from monitord.storage.tenure_checks import rival_tenures
+from monitord.storage.tenure_checks import is_change, rival_tenures
 from monitord.storage.writer import Entry, store_once
 
 log = logging.getLogger(__name__)
@@ -200,6 +200,10 @@ class Storage:
             refused = await self._link.write(partial(self._write, rows))
             for loss in refused:
                 log.error("%s: a row is set aside in the audit trail: the database refused it", loss.beds[0])
+            # A change may be stamped ahead of the signal, and so of the snapshot that holds it. Only one that
+            # is stored after its row is then known to hold it.
+            for bed in {row.bed for row in rows if is_change(row)} & self.custody.held:
+                self.custody.note_change(bed)
             if rows:
                 self._commit.set()
                 self._commit = anyio.Event()

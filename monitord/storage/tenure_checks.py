@@ -27,7 +27,7 @@ IS_CHANGE = audit.c.staff.not_in(_NOT_STAFF) & (
 """A row that a bed's memory must keep up with. A refusal is none, nor is an action on the outbox."""
 
 
-def _is_change(row: PendingRow) -> bool:
+def is_change(row: PendingRow) -> bool:
     """As `IS_CHANGE`."""
     kind, values = row.values.get("kind"), row.values
     is_done = kind == AuditKind.ACTION and values["line"] and _CARRIED_OUT in values["detail"]
@@ -65,7 +65,7 @@ def _with_its_chart(connection: Connection, tenure: Lease) -> Lease:
 
 def note_missed(connection: Connection, daemon: str, rows: Sequence[PendingRow]) -> None:
     """After the rows are written, whose lock on the trail orders this against a takeover."""
-    for row in filter(_is_change, rows):
+    for row in filter(is_change, rows):
         unseen = tenures.c.since > row.at
         # A later flush was on the holder's own signal.
         if row.values["kind"] != AuditKind.FLUSH:
