@@ -20,7 +20,7 @@ _STEADY_S = 2.0
 """Holds a beat at any rate that gives a pulse."""
 _STEADY_MMHG, _STEADY_PERCENTILES = 3.0, (5, 95)
 """More than a monitor's noise and rounding, and less than an arterial pulse."""
-_LARGEST_ZERO_MMHG = 40.0
+LARGEST_ZERO_MMHG = 40.0
 """Half a metre of water. A transducer that is further off is not open to air."""
 _REFERENCE_MMHG = (20, 400)
 """Under 20, the noise would be a large share of the reference."""
@@ -83,7 +83,7 @@ class LineCalibration:
         return float(recent.mean())
 
     def _require_air(self, level: float) -> None:
-        if abs(level) > _LARGEST_ZERO_MMHG:
+        if abs(level) > LARGEST_ZERO_MMHG:
             raise Refusal(f"the line reads {level:.0f} mmHg, too far from zero; open the transducer to air")
         if self._line.settings.kind is LineKind.PULMONARY and level > _LEAST_WEDGE_MMHG:
             width = self._line.timeline.sample_at(_SMOOTHING_S)

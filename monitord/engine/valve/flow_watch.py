@@ -20,6 +20,7 @@ from monitord.core.samples import Samples
 from monitord.core.terms import LineKind
 from monitord.dsp.quality.beat_validation import SCALES
 from monitord.engine.alarms.pulse_watch import PulseWatch, usual_of
+from monitord.engine.calibration import LARGEST_ZERO_MMHG
 from monitord.engine.context import LineContext
 from monitord.engine.lifetimes.bed import Baseline, Closing, Leak, Relay
 from monitord.engine.valve import closure
@@ -38,6 +39,14 @@ _WAY_OUT = "once it is clamped, say so with `clamped`"
 def _leak(before: Baseline, mean: float) -> Leak:
     """A relay may have been on for some seconds when it is found, so the lower of the two means counts."""
     return Leak(min(before.level, before.mean), mean, pulse_before=before.pulse, usual_pulse=before.pulse)
+
+
+def _air_mmhg(line: LineContext, before: Baseline, length_s: float) -> float:
+    """The most that air reads in a look. Unzeroed, it is told from a trough by outlasting a beat."""
+    unzeroed = min(LARGEST_ZERO_MMHG, (before.systolic - before.pulse) / 2)
+    is_low, beat = line.last(length_s + before.beat_s) <= unzeroed, line.timeline.sample_at(before.beat_s)
+    stays_low = np.convolve(is_low, np.ones(beat), "valid").max() == beat
+    return max(SCALES[LineKind.ARTERIAL].open_below, unzeroed if stays_low else 0.0)
 
 
 class FlowWatch:
@@ -99,7 +108,6 @@ class FlowWatch:
     def on_calibrated(self, old: tuple[float, float], new: tuple[float, float]) -> None:
         """The looks begin again, so that none spans both calibrations."""
         self._equipment.follow_calibration(old, new)
-        self._opening = None
         if closing := self._equipment.closing:
             self._plan_first_look(closing)
 
@@ -203,7 +211,7 @@ class FlowWatch:
             return None
         after = self._line.last(length_s)
         # A line that is open to air shows as little of the valve as a gap does.
-        after = np.where(after > SCALES[LineKind.ARTERIAL].open_below, after, np.nan)
+        after = np.where(after > _air_mmhg(self._line, closing.before, length_s), after, np.nan)
         if np.isnan(after).mean() <= _MOST_MISSING:
             return after
         self.on_unconfirmed("the signal was lost after an opening, so the valve was not seen to close")

@@ -282,9 +282,12 @@ def test_a_restart_awaits_no_release():
     assert not Rig(memory=opened().memory.aged(20)).feed(wave(seconds=6)).present
 
 
-@pytest.mark.parametrize(("level", "seen"), [(0, False), (14, False), (14.1, True)])
-def test_a_line_open_to_air_shows_nothing_of_the_valve(level, seen):
-    assert bool(opened().hold(level, 1).own.armed_by) == seen
+@pytest.mark.parametrize(("diastolic", "air"), [(20, 14), (70, 35), (100, 40)])
+@pytest.mark.parametrize(("over", "seen"), [(-14, False), (0, False), (0.1, True)])
+def test_a_line_open_to_air_shows_nothing_of_the_valve_although_it_is_not_zeroed(diastolic, air, over, seen):
+    rig = ready().pulse(8, diastolic=diastolic)
+    rig.flow.expect(ValveOpening("ART", 18.5, 0.3, 0.45))
+    assert bool(rig.hold(300, 1.5).hold(air + over, 1).own.armed_by) == seen
 
 
 @pytest.mark.parametrize(("before", "alarms"), [(leaking, {STUCK}), (opened, set())])

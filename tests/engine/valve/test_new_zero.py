@@ -16,21 +16,21 @@ from tests.support.engine_rig import OTHER, Rig, beat, ready, wave
 STUCK = AlarmKind.VALVE_STUCK_OPEN
 
 
-def zeroed_after_an_opening(error_mmhg, *script):
+def in_air_after_an_opening(error_mmhg, air_s, script):
+    """It is a second before the line is given back to the patient."""
     line = WITH_VALVE | {"calibration": {"offset": error_mmhg}}
     patient = {"systolic": 150, "diastolic": 95, "script": script, "valve_resistance": 8}
     loop = Loop(line, examiner=finding(Finding.IDENTIFIED), rate_hz=125, **patient, **GOOD_LINE)
-    loop.run(30, until=lambda: openings_s(loop)).run(1).bed.apply(Zeroing(duration_s=4))
-    loop.run(3).command(Calibrate("ART", 0, "n1"))
-    assert loop.engine.memory().bed.lines["ART"].closing
-    return loop.run(9)
+    loop.run(30, until=lambda: openings_s(loop)).run(1).bed.apply(Zeroing(duration_s=air_s))
+    return loop.run(air_s - 1)
 
 
-@pytest.mark.parametrize("error_mmhg", [-30, 30])
+@pytest.mark.parametrize(("error_mmhg", "air_s"), [(-20, 4), (20, 4), (15, 9)])
 @pytest.mark.parametrize("script", [[], [StuckValve()]])
-def test_a_zero_just_after_an_opening_neither_shows_a_leak_nor_hides_one(error_mmhg, script):
-    loop = zeroed_after_an_opening(error_mmhg, *script)
-    assert (STUCK in loop.standing()) == bool(script)
+def test_a_zero_just_after_an_opening_neither_shows_a_leak_nor_hides_one(error_mmhg, air_s, script):
+    loop = in_air_after_an_opening(error_mmhg, air_s, script)
+    loop.command(Calibrate("ART", 0, "n1"))
+    assert (STUCK in loop.run(9).standing()) == bool(script)
     assert loop.engine.memory().bed.lines["ART"].closing is None
 
 
