@@ -24,7 +24,7 @@ LARGEST_ZERO_MMHG = 40.0
 """Half a metre of water. A transducer that is further off is not open to air."""
 _REFERENCE_MMHG = (20, 400)
 """Under 20, the noise would be a large share of the reference."""
-_GAIN_CHANGE = (0.5, 2.0)
+GAIN_CHANGE = (0.5, 2.0)
 """A larger change is a wrong reference or a wrong unit."""
 _LEAST_WEDGE_MMHG = 2.0
 """Under this, a zero taken on a wedged catheter would be off by less than this."""
@@ -99,5 +99,5 @@ def _require_reference(level: float, reference_mmhg: float) -> None:
     lowest, highest = _REFERENCE_MMHG
     if not lowest <= reference_mmhg <= highest:
         raise Refusal(f"the reference pressure must be {lowest} to {highest} mmHg")
-    if not _GAIN_CHANGE[0] <= level / reference_mmhg <= _GAIN_CHANGE[1]:
+    if not GAIN_CHANGE[0] <= level / reference_mmhg <= GAIN_CHANGE[1]:
         raise Refusal(f"the line reads {level:.0f} mmHg, too far from the reference of {reference_mmhg:g}")

@@ -9,6 +9,7 @@ from monitord.core.events.alarms import AlarmKind
 from monitord.core.events.vitals import Doubt
 from monitord.core.terms import LineKind
 from monitord.engine.alarms.board import AlarmBoard
+from monitord.engine.calibration import GAIN_CHANGE
 from monitord.engine.lifetimes.bed import Equipment
 from monitord.engine.lifetimes.memory import (
     NEGLIGIBLE_ZERO_MMHG,
@@ -75,11 +76,11 @@ def _configured(line: LineSettings) -> tuple[float, float]:
 
 def _fit_calibration(line: LineSettings, own: PersonsLine, equipment: Equipment) -> list[CalibrationChange]:
     """What staff set holds for one channel and one configured calibration. If it mattered, they are told."""
-    has_moved, configured_gain = _has_moved(line, equipment), equipment.configured_calibration[0]
+    has_moved = _has_moved(line, equipment)
     if not has_moved and _configured(line) == equipment.configured_calibration:
         return []
     old = old_gain, old_offset = calibration_of(own, equipment)
-    was_calibrated = own.offset is not None or equipment.gain != configured_gain
+    was_calibrated = own.offset is not None or equipment.gain != equipment.configured_calibration[0]
     if has_moved:
         own.needs_zero = relies_on_zeroing(own, equipment)
     elif own.offset is not None:
@@ -89,8 +90,8 @@ def _fit_calibration(line: LineSettings, own: PersonsLine, equipment: Equipment)
     equipment.configured_calibration, equipment.gain = _configured(line), line.calibration.gain
     own.offset = None
     new = calibration_of(own, equipment)
-    # Otherwise the source's values have changed too, and the pressures from before stand as they are.
-    if not has_moved and line.calibration.gain == configured_gain:
+    # The values of another channel or unit say nothing of the pressures from before, which then stand.
+    if not has_moved and GAIN_CHANGE[0] <= line.calibration.gain / old_gain <= GAIN_CHANGE[1]:
         equipment.follow_calibration(old, new)
     if new == old or not was_calibrated:
         return []

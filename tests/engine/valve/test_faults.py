@@ -18,7 +18,15 @@ from monitord.config.simulation import (
     StuckValve,
     Zeroing,
 )
-from monitord.core.commands import Acknowledge, AssignPatient, ConfirmClamped, RequestTest, SetArmed, SetLimit
+from monitord.core.commands import (
+    Acknowledge,
+    AssignPatient,
+    Calibrate,
+    ConfirmClamped,
+    RequestTest,
+    SetArmed,
+    SetLimit,
+)
 from monitord.core.errors import Refusal
 from monitord.core.events.actions import StaffAction
 from monitord.core.events.alarms import AlarmKind, AlarmState
@@ -27,7 +35,7 @@ from monitord.core.events.vitals import Trend
 from monitord.core.terms import AgeGroup, Patient, Vital
 from monitord.dsp.flush_test.examination import examine
 from monitord.engine.bed import BedEngine
-from tests.support.bedside import ADULT, WITH_VALVE, armed, finding, openings_s
+from tests.support.bedside import ADULT, GOOD_LINE, WITH_VALVE, Loop, armed, finding, openings_s
 
 STUCK = AlarmKind.VALVE_STUCK_OPEN
 FALL = {"systolic": 62, "diastolic": 34}
@@ -61,6 +69,18 @@ def test_a_stuck_valves_alarm_ends_when_the_flow_does(resistance, patient):
     assert not is_stuck(loop.run(25))
     assert loop.status.trend.shown.mean == pytest.approx(loop.true[-1250:].mean(), abs=3)
     assert loop.status.disarmed
+
+
+@pytest.mark.parametrize(("error_mmhg", "air_s"), [(-20, 4), (20, 4), (15, 9)])
+@pytest.mark.parametrize("script", [[], [StuckValve()]])
+def test_a_zero_just_after_an_opening_neither_shows_a_leak_nor_hides_one(error_mmhg, air_s, script):
+    line = WITH_VALVE | {"calibration": {"offset": error_mmhg}}
+    patient = {"systolic": 150, "diastolic": 95, "script": script, "valve_resistance": 8}
+    loop = Loop(line, examiner=finding(Finding.IDENTIFIED), rate_hz=125, **patient, **GOOD_LINE)
+    loop.run(30, until=lambda: openings_s(loop)).run(1).bed.apply(Zeroing(duration_s=air_s))
+    loop.run(air_s - 1).command(Calibrate("ART", 0, "n1"))
+    assert (STUCK in loop.run(9).standing()) == bool(script)
+    assert loop.engine.memory().bed.lines["ART"].closing is None
 
 
 def test_an_end_that_only_the_pressure_showed_leaves_doubt_until_staff_give_their_word():

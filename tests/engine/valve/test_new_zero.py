@@ -4,38 +4,19 @@ from dataclasses import astuple
 
 import pytest
 
-from monitord.config.simulation import StuckValve, Zeroing
 from monitord.core.commands import Calibrate
 from monitord.core.events.alarms import AlarmKind
-from monitord.core.events.flushes import Finding, ValveOpening
+from monitord.core.events.flushes import ValveOpening
 from monitord.engine.lifetimes.bed import Baseline, Closing, Equipment, Leak
 from monitord.engine.staff_actions import carry_out
-from tests.support.bedside import GOOD_LINE, WITH_VALVE, Loop, finding, openings_s
+from monitord.engine.valve import arming
 from tests.support.engine_rig import OTHER, Rig, beat, ready, wave
 
 STUCK = AlarmKind.VALVE_STUCK_OPEN
 
 
-def in_air_after_an_opening(error_mmhg, air_s, script):
-    """It is a second before the line is given back to the patient."""
-    line = WITH_VALVE | {"calibration": {"offset": error_mmhg}}
-    patient = {"systolic": 150, "diastolic": 95, "script": script, "valve_resistance": 8}
-    loop = Loop(line, examiner=finding(Finding.IDENTIFIED), rate_hz=125, **patient, **GOOD_LINE)
-    loop.run(30, until=lambda: openings_s(loop)).run(1).bed.apply(Zeroing(duration_s=air_s))
-    return loop.run(air_s - 1)
-
-
-@pytest.mark.parametrize(("error_mmhg", "air_s"), [(-20, 4), (20, 4), (15, 9)])
-@pytest.mark.parametrize("script", [[], [StuckValve()]])
-def test_a_zero_just_after_an_opening_neither_shows_a_leak_nor_hides_one(error_mmhg, air_s, script):
-    loop = in_air_after_an_opening(error_mmhg, air_s, script)
-    loop.command(Calibrate("ART", 0, "n1"))
-    assert (STUCK in loop.run(9).standing()) == bool(script)
-    assert loop.engine.memory().bed.lines["ART"].closing is None
-
-
-def opened_with_zero(offset):
-    rig = ready()
+def opened_with_zero(offset, **line):
+    rig = ready(**line)
     rig.own.offset = offset
     rig.flow.expect(ValveOpening("ART", 10.5, 0.3, 0.45))
     return rig.hold(90, 0.5).hold(300, 0.3).hold(90, 0.7)
@@ -47,7 +28,7 @@ def next_person(rig):
 
 
 def configured_anew(rig):
-    return Rig(memory=rig.memory.aged(13), calibration={"offset": 0.1})
+    return Rig(memory=rig.memory.aged(13), calibration={"gain": 1.01})
 
 
 @pytest.mark.parametrize("end_zero", [next_person, configured_anew])
@@ -57,9 +38,14 @@ def test_nor_does_the_end_of_a_zero(end_zero, offset, mean, leaks):
     assert (STUCK in rig.present, rig.equipment.closing) == (leaks, None)
 
 
-def test_a_new_configured_gain_is_another_source_whose_old_pressures_stand():
-    rig = Rig(memory=opened_with_zero(None).memory.aged(13), calibration={"gain": 100})
-    assert STUCK in rig.hold(200, 1).present
+@pytest.mark.parametrize(
+    ("channel", "gain", "mean"), [(None, 1, 45), (None, 4, 180), (None, 0.9, 90), (None, 200, 90), (1, 4, 90)]
+)
+def test_the_pressures_from_before_stand_under_another_unit_or_channel(channel, gain, mean):
+    rig = opened_with_zero(None, calibration={"gain": 2})
+    arming.resume(rig.context, configured=False, outage_s=0)
+    after = Rig(memory=rig.memory.aged(13), channel=channel, calibration={"gain": gain})
+    assert after.equipment.closing.before.mean == mean
 
 
 @pytest.mark.parametrize(("error_mmhg", "mean", "ends"), [(-30, 120, True), (30, 90, False)])
@@ -79,3 +65,22 @@ def test_a_second_point_scales_the_swings_too():
     equipment.follow_calibration((2, 10), (3, 5))
     assert astuple(equipment.closing.before) == (170, 75, 125, 126.5, 128, 72, 0.8)
     assert equipment.leak == Leak(125, 200, pulse_before=75, usual_pulse=60)
+
+
+@pytest.mark.parametrize(("mean", "leaks"), [(120, False), (135, True)])
+def test_the_looks_begin_again_with_a_zero(mean, leaks):
+    rig = opened_with_zero(None).hold(-30, 2)
+    carry_out(Calibrate("ART", 0, "n1"), rig.line)
+    assert (STUCK in rig.feed(wave(mean, seconds=5)).present, rig.equipment.closing) == (leaks, None)
+
+
+@pytest.mark.parametrize(("low_s", "is_air"), [(0.99, False), (1, True)])
+def test_a_low_pressure_is_air_once_it_has_lasted_a_beat(low_s, is_air):
+    rig = opened_with_zero(None).hold(90, 1 - low_s).hold(30, low_s)
+    assert (not rig.own.armed_by) == is_air
+
+
+def test_air_that_ends_within_a_look_counts_from_before_it():
+    rig = ready()
+    rig.flow.expect(ValveOpening("ART", 10.5, 0.3, 0.45))
+    assert not rig.hold(300, 1.1).hold(30, 1).hold(90, 0.4).own.armed_by
