@@ -100,7 +100,7 @@ def _fit_calibration(line: LineSettings, own: PersonsLine, equipment: Equipment)
 
 def _misses_gain(line: LineSettings, equipment: Equipment) -> bool:
     """Staff had calibrated a gain, and the one now configured reads notably otherwise."""
-    error_mmhg = _USUAL_MMHG * abs(line.calibration.gain / equipment.gain - 1)
+    error_mmhg = abs(_USUAL_MMHG * line.calibration.gain / equipment.gain - _USUAL_MMHG)
     return equipment.gain != equipment.configured_calibration[0] and error_mmhg > NEGLIGIBLE_ZERO_MMHG
 
 

@@ -45,8 +45,8 @@ def _air_mmhg(line: LineContext, before: Baseline, length_s: float) -> float:
     """The most that air reads in a look. Unzeroed, it is told from a trough by outlasting a beat."""
     unzeroed = min(LARGEST_ZERO_MMHG, (before.systolic - before.pulse) / 2)
     is_low, beat = line.last(length_s + before.beat_s) <= unzeroed, line.timeline.sample_at(before.beat_s)
-    stays_low = np.convolve(is_low, np.ones(beat), "valid").max() == beat
-    return max(SCALES[LineKind.ARTERIAL].open_below, unzeroed if stays_low else 0.0)
+    zeroed = SCALES[LineKind.ARTERIAL].open_below
+    return max(zeroed, unzeroed) if beat in np.convolve(is_low, np.ones(beat), "valid") else zeroed
 
 
 class FlowWatch:

@@ -282,7 +282,7 @@ def test_a_restart_awaits_no_release():
     assert not Rig(memory=opened().memory.aged(20)).feed(wave(seconds=6)).present
 
 
-@pytest.mark.parametrize(("diastolic", "air"), [(20, 14), (70, 35), (100, 40)])
+@pytest.mark.parametrize(("diastolic", "air"), [(20, 14), (71, 35.5), (100, 40)])
 @pytest.mark.parametrize(("over", "seen"), [(-14, False), (0, False), (0.1, True)])
 def test_a_line_open_to_air_shows_nothing_of_the_valve_although_it_is_not_zeroed(diastolic, air, over, seen):
     rig = ready().pulse(8, diastolic=diastolic)
