@@ -91,7 +91,7 @@ async def _test_the_line(bed):
         with suppress(Refusal):
             bed.command(Acknowledge(alarm.id, "n1"))
     if bed.engine.status().lines[0].disarmed:
-        # A new zero just after an opening can look like a valve that is stuck.
+        # Another transducer, fitted just after an opening, can look like a valve that is stuck.
         await _act(bed, ConfirmClamped("ART", "n1"), SetArmed("ART", True, "n1"))
     try:
         bed.command(RequestTest("ART", "n1"))

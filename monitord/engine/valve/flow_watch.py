@@ -106,7 +106,10 @@ class FlowWatch:
             self._line.alarms.start(self._line.name, AlarmKind.VALVE_STUCK_OPEN, _WAY_OUT)
 
     def on_calibrated(self, old: tuple[float, float], new: tuple[float, float]) -> None:
-        """The looks begin again, so that none spans both calibrations."""
+        """The looks begin again, so that none spans both calibrations.
+
+        The error is taken to date from before the opening, which is wrong for a transducer fitted since.
+        """
         self._equipment.follow_calibration(old, new)
         if closing := self._equipment.closing:
             self._plan_first_look(closing)
