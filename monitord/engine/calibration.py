@@ -20,11 +20,11 @@ _STEADY_S = 2.0
 """Holds a beat at any rate that gives a pulse."""
 _STEADY_MMHG, _STEADY_PERCENTILES = 3.0, (5, 95)
 """More than a monitor's noise and rounding, and less than an arterial pulse."""
-_LARGEST_ZERO_MMHG = 40.0
+LARGEST_ZERO_MMHG = 40.0
 """Half a metre of water. A transducer that is further off is not open to air."""
 _REFERENCE_MMHG = (20, 400)
 """Under 20, the noise would be a large share of the reference."""
-_GAIN_CHANGE = (0.5, 2.0)
+GAIN_CHANGE = (0.5, 2.0)
 """A larger change is a wrong reference or a wrong unit."""
 _LEAST_WEDGE_MMHG = 2.0
 """Under this, a zero taken on a wedged catheter would be off by less than this."""
@@ -83,7 +83,7 @@ class LineCalibration:
         return float(recent.mean())
 
     def _require_air(self, level: float) -> None:
-        if abs(level) > _LARGEST_ZERO_MMHG:
+        if abs(level) > LARGEST_ZERO_MMHG:
             raise Refusal(f"the line reads {level:.0f} mmHg, too far from zero; open the transducer to air")
         if self._line.settings.kind is LineKind.PULMONARY and level > _LEAST_WEDGE_MMHG:
             width = self._line.timeline.sample_at(_SMOOTHING_S)
@@ -99,5 +99,5 @@ def _require_reference(level: float, reference_mmhg: float) -> None:
     lowest, highest = _REFERENCE_MMHG
     if not lowest <= reference_mmhg <= highest:
         raise Refusal(f"the reference pressure must be {lowest} to {highest} mmHg")
-    if not _GAIN_CHANGE[0] <= level / reference_mmhg <= _GAIN_CHANGE[1]:
+    if not GAIN_CHANGE[0] <= level / reference_mmhg <= GAIN_CHANGE[1]:
         raise Refusal(f"the line reads {level:.0f} mmHg, too far from the reference of {reference_mmhg:g}")
