@@ -153,3 +153,19 @@ def test_the_last_eight_results_are_the_history():
     known = Rig().known
     known.accepted.extend(range(10))
     assert list(known.accepted) == list(range(2, 10))
+
+
+def test_a_mark_follows_the_person_and_not_the_id():
+    memory = memory_of(None)
+    memory.identify(ADULT)
+    first = memory.person.mark
+    memory.identify(OTHER)
+    assert memory.person.mark == first
+    memory.replace_person()
+    memory.identify(ADULT)
+    assert memory.person.mark != first
+    assert len(first) == 16
+
+
+def test_equipment_that_nobody_calibrated_changes_no_pressure():
+    assert calibration_of(PersonsLine(), Equipment()) == Equipment().configured_calibration == (1, 0)
