@@ -109,3 +109,12 @@ def test_restating_puts_each_alarm_on_the_record_unchanged():
     rig = after("start ack", HIGH)
     rig.alarms.restate()
     assert rig.of(AlarmChange)[-1] == AlarmChange(0, AlarmPhase.CONTINUED, *rig.alarms.standing)
+
+
+def test_one_lines_alarm_is_not_anothers():
+    alarms = after("start", HIGH).alarms
+    assert [line for line in ("ABP", "ART", "PAP") if alarms.is_present(line, HIGH)] == ["ART"]
+
+
+def test_a_notice_ends_when_it_is_acknowledged():
+    assert not after("start ack", AlarmKind.MEMORY_IN_DOUBT).alarms.standing

@@ -142,3 +142,9 @@ def test_after_a_restart_a_zero_does_not_answer_an_older_alarm():
     rig = Rig(memory=rig.memory.aged(20)).flat(3, 0)
     rig.procedure.on_calibrated("n1")
     assert rig.present[AlarmKind.MEAN_LOW].state is AlarmState.ACTIVE
+
+
+def test_an_end_waits_for_the_signal_that_the_monitor_has_yet_to_send():
+    rig = announced()
+    rig.procedure.end(after_s=3)
+    assert rig.procedure.left_s == 3
