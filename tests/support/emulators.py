@@ -70,8 +70,10 @@ class DataqConverter(Emulator):
                 words &= ~0xF
             if self._model == "1100":
                 words[:, 0] |= 0b11
-            self.say(words.tobytes()[self.lose_a_byte :])
-            self.lose_a_byte = False
+            # Only a wish that was read is cleared, since the test's thread may set it at any moment.
+            if lost := self.lose_a_byte:
+                self.lose_a_byte = False
+            self.say(words.tobytes()[lost:])
 
 
 def dri_frame(main_type, subrecords, sent_s=0, number=0, level=10):

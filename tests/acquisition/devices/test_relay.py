@@ -160,7 +160,8 @@ async def test_a_late_answer_for_one_relay_is_not_taken_for_anothers(pty):
             boards.on_until[1, 1], say, timers = math.inf, boards.say, []
 
             def say_late(answer):
-                timers.append(threading.Timer(0.3, say, [answer]))
+                # The answer to the second try must fall well inside the wait for the other relay.
+                timers.append(threading.Timer(0.2 if len(timers) == 1 else 0.3, say, [answer]))
                 timers[-1].start()
 
             boards.say = say_late
