@@ -192,8 +192,9 @@ def test_a_bed_that_comes_back_from_another_daemon_brings_its_budget(tmp_path, d
     with live_ward(config_of("first", "")) as live:
         wait_for(lambda: live.ward.beds["a"].engine.valves.flushes_known, "the trail to be read")
         live.portal.call(live.ward.beds["a"].remember)
-    with live_ward(config_of("second", AUTOMATIC)) as live:
-        wait_for(lambda: live.events(ValveOpening, "a"), "a test")
+    with live_ward(config_of("second", AUTOMATIC)) as live, Database.of(live.ward.settings) as database:
+        # The valve moves only once the database has counted the order, which a stop may forestall.
+        wait_for(lambda: audit_events(database, "pulse"), "a test")
     with live_ward(config_of("first", AUTOMATIC)) as live:
         wait_for(lambda: AlarmKind.BUDGET_SPENT in alarm_kinds(live, "a"), "the budget to hold")
         assert not live.events(ValveOpening, "a")

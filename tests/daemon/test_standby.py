@@ -146,9 +146,11 @@ def test_no_opening_is_given_that_the_database_has_not_counted(pair, monkeypatch
 
 
 def test_a_renamed_host_that_starts_in_an_outage_keeps_its_bed_memory_and_rows(pair, monkeypatch):
-    pair.rest = simulated_bed("a", source="speed = 10")
+    pair.rest = simulated_bed("a")
     with pair.daemon("first") as first:
         wait_for(lambda: act(first, SetLimit("ART", Vital.MEAN, 70, 111, "n1")))
+    # Not before: a hurried run charts the future, over which the next holder rightly charts nothing.
+    pair.rest = simulated_bed("a", source="speed = 10")
     monkeypatch.setattr(socket, "gethostname", lambda: "renamed")
     pair.proxy.refuses = True
     with pair.daemon("first") as first, pair.database() as database:
